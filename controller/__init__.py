@@ -1,0 +1,1 @@
+"""Decides where VNFs run. Only `controller.api` is public."""

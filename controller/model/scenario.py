@@ -1,0 +1,26 @@
+"""Everything that defines one experiment."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.model.interference import Interference
+from controller.model.request import Request
+from controller.model.slice import Slice
+
+PathLoss = Literal["paper", "per-vnf", "bottleneck"]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    slice: Slice
+    requests: tuple[Request, ...]
+    slots: int
+    slot_ms: float
+    eta: float
+    beta: float
+    migration_mbps_per_unit: float
+    path_loss: PathLoss = "paper"
+    interference: Interference | None = None
+    # What was assumed, left out or synthetic in its inputs; shown, and kept in the results.
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,66 @@
+"""What the controller asks of a back end, and what comes back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from controller.model.deployment import Deployment
+from controller.model.request import Request
+
+
+@dataclass(frozen=True)
+class MoveMeasurement:
+    """One real move, in wall time. The counts come from the sink's sequence numbers."""
+
+    packets: int
+    lost: int  # by the move itself
+    overload_drops: int  # at VNFs' full queues while it ran
+    duplicated: int
+    reordered: int
+    pause_ms: float  # for which packets were held
+    gap_ms: float  # the longest silence at the sink, less the usual spacing
+    bytes_copied: int
+    phases_ms: Mapping[str, float]
+    cold: bool = False
+
+
+@dataclass(frozen=True)
+class MoveOutcome:
+    """With a `failure`, the old instance still serves and the books must stay as they were."""
+
+    failure: str | None = None
+    measured: MoveMeasurement | None = None
+
+
+@dataclass(frozen=True)
+class RequestMeasurement:
+    """One request in one slot, in the model's units."""
+
+    sent: int
+    delivered: int
+    throughput_mbps: float
+    latency_ms: float | None  # the median on the slowest path; None if nothing arrived
+    throttled: bool  # it met a spent CPU budget, so its latency shows the quota period
+    replies_sent: int = 0
+    replies_delivered: int = 0
+
+
+@dataclass(frozen=True)
+class SlotMeasurement:
+    requests: Mapping[str, RequestMeasurement] = field(default_factory=dict)
+    # Why these figures show the testbed's own limits (sender, switch, machine); empty if sound.
+    bottlenecks: tuple[str, ...] = ()
+
+
+class Backend(Protocol):
+    """Each slot brings releases, then admissions and moves as they are decided, then `serve`."""
+
+    def release(self, request: Request) -> None: ...
+
+    def admit(self, request: Request, deployment: Deployment) -> None: ...
+
+    def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
+        """Move `vnf`; `deployment` differs from the last only in it and its flows' routes."""
+
+    def serve(self, slot: int) -> SlotMeasurement | None:
+        """Let the slot pass. None means that nothing was measured."""

@@ -1,0 +1,84 @@
+"""What the slot loop reports. Every rate here is predicted, unless it is under `measured`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from controller.model.deployment import Deployment
+from controller.online.backend import MoveOutcome, SlotMeasurement
+
+
+@dataclass(frozen=True, slots=True)
+class Admitted:
+    request: str
+    deployment: Deployment
+
+
+@dataclass(frozen=True, slots=True)
+class Rejected:
+    """The request waits. Reported on arrival, and again only if the reason changes."""
+
+    request: str
+    reason: str  # cpu, memory, bandwidth, latency or deferred
+
+
+@dataclass(frozen=True, slots=True)
+class Released:
+    request: str
+
+
+@dataclass(frozen=True, slots=True)
+class GaveUp:
+    """Its window ended while it waited."""
+
+    request: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Migrated:
+    """If the move failed, `deployment` is the unchanged one and the cost is 0."""
+
+    request: str
+    vnf: str
+    source: str
+    target: str
+    cost_mbps: float
+    deployment: Deployment
+    outcome: MoveOutcome
+
+
+Decision = Admitted | Rejected | Released | GaveUp | Migrated
+
+
+@dataclass(frozen=True, slots=True)
+class RequestPrediction:
+    throughput_mbps: float
+    bottleneck_throughput_mbps: float
+    ideal_throughput_mbps: float
+    latency_ms: float
+
+
+@dataclass(frozen=True, slots=True)
+class ServerLoad:
+    cpu_utilization: float
+    mem_utilization: float
+    vnf_count: int
+    alpha: float
+
+
+@dataclass(frozen=True, slots=True)
+class SlotRecord:
+    slot: int
+    decisions: tuple[Decision, ...]
+    in_service: int
+    waiting: int
+    throughput_mbps: float
+    bottleneck_throughput_mbps: float
+    migration_cost_mbps: float
+    non_migration_cost_mbps: float  # added in this slot (Eq. 17)
+    reward_mbps: float
+    decision_seconds: float  # without the back end's time
+    # Only when detail is asked for: requests in service, and servers that host a VNF.
+    requests: Mapping[str, RequestPrediction] = field(default_factory=dict)
+    servers: Mapping[str, ServerLoad] = field(default_factory=dict)
+    measured: SlotMeasurement | None = None

@@ -1,0 +1,1 @@
+"""Carries decisions out, and measures. Only `testbed.api` is public."""

@@ -1,0 +1,1 @@
+"""Measuring and fitting interference. Private: it may change in any release."""

@@ -1,0 +1,1 @@
+"""One file for each verb. Private: it may change in any release."""

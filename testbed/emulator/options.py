@@ -1,0 +1,17 @@
+"""What a user can choose about an emulation. None means: pick it automatically."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class EmulationOptions:
+    controller: Literal["os-ken", "ryu"] = "os-ken"
+    datapath: Literal["auto", "kernel", "user"] = "auto"
+    latency_scale: float | None = None  # wall time ÷ the model's
+    slot_seconds: float | None = None
+    rate_scale: float | None = None  # packets a second for each Mbit/s of the model
+    cpu_scale: float | None = None  # cores for each CPU unit
+    overcommit: float = 2.0
+    extra_work: bool = True
+    mininet_cli: bool = False

@@ -1,0 +1,1 @@
+"""Scenario files, generators and readers. Private: it may change in any release."""

@@ -1,0 +1,1 @@
+"""Setting a machine up. Private: it may change in any release."""

@@ -1,0 +1,1 @@
+"""Results files, plots and pages. Private: it may change in any release."""

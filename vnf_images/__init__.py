@@ -1,0 +1,1 @@
+"""What runs inside the containers. Private: it may change in any release."""
