@@ -1,0 +1,113 @@
+"""Flags that several verbs share. A verb gives the default: `seed: options.Seed = 1`."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from controller.model.errors import OlaiaError
+
+
+def between(low: float, high: float) -> Callable[[float | None], float | None]:
+    """A range check that also refuses NaN, which passes typer's own."""
+
+    def check(value: float | None) -> float | None:
+        if value is not None and not low <= value <= high:
+            raise typer.BadParameter(f"{value} is not between {low:,} and {high:,}")
+        return value
+
+    return check
+
+
+def ranged(flag: str, low: float, high: float, text: str, metavar: str = "N") -> Any:
+    return typer.Option(flag, callback=between(low, high), metavar=metavar, help=text)
+
+
+def require_root(verb: str, instead: str = "") -> None:
+    if os.geteuid() != 0:
+        raise OlaiaError(f"`olaia {verb}` needs root: run it with sudo{instead}")
+
+
+# The scenario
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name, such as autonomous, or a file.")
+]
+Seed = Annotated[int, ranged("--seed", 0, 2**63 - 1, "Seed of everything that is drawn.")]
+Workload = Annotated[
+    Literal["emulation", "paper"],
+    typer.Option("--workload", help="Sized for two cores, or the paper's ranges."),
+]
+EdgeServers = Annotated[
+    int | None, ranged("--edge-servers", 1, 10**6, "Edge servers; the core has twice as many.")
+]
+Requests = Annotated[int | None, ranged("--requests", 1, 10**7, "Requests in all.")]
+Slots = Annotated[int | None, ranged("--slots", 1, 10**7, "Slots; with 1, all arrive at once.")]
+Load = Annotated[
+    float | None, ranged("--load", 0.001, 100, "Mean offered CPU ÷ the slice's CPU.", "X")
+]
+Topology = Annotated[
+    Path | None, typer.Option("--topology", metavar="FILE", help="Take the network from a file.")
+]
+Trace = Annotated[
+    Path | None, typer.Option("--trace", metavar="FILE", help="Take the requests from a trace.")
+]
+
+# The decisions
+Algorithm = Annotated[
+    str, typer.Option("--algorithm", metavar="NAME", help="A built-in name, or FILE.py:Class.")
+]
+Calibration = Annotated[
+    str | None,
+    typer.Option(
+        "--calibration",
+        metavar="FILE|none",
+        help="Interference coefficients; none skips this machine's latest calibration.",
+    ),
+]
+InterferenceModel = Annotated[
+    Literal["linear", "knee"],
+    typer.Option("--interference-model", help="Which fitted curve predicts α."),
+]
+
+# The output
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="A new or empty folder; by default under results/."),
+]
+Live = Annotated[bool, typer.Option("--live", help="Serve a live view on 127.0.0.1.")]
+LivePort = Annotated[int, ranged("--live-port", 0, 65535, "Its port; 0 takes a free one.")]
+
+# The emulation (EmulationOptions)
+Controller = Annotated[
+    Literal["os-ken", "ryu"], typer.Option("--controller", help="What runs the Ryu app.")
+]
+Datapath = Annotated[
+    Literal["auto", "kernel", "user"], typer.Option("--datapath", help="Of Open vSwitch.")
+]
+LatencyScale = Annotated[
+    float | None, ranged("--latency-scale", 0.001, 10_000, "Wall time ÷ the model's time.", "X")
+]
+SlotSeconds = Annotated[
+    float | None, ranged("--slot-seconds", 0.1, 3600, "Wall time of one slot.", "S")
+]
+RateScale = Annotated[
+    float | None, ranged("--rate-scale", 0.0001, 10**6, "Packets a second for each Mbit/s.", "X")
+]
+CpuScale = Annotated[float | None, ranged("--cpu-scale", 0.0001, 64, "Cores a CPU unit.", "X")]
+Overcommit = Annotated[
+    float, ranged("--overcommit", 1, 64, "A server's capacity ÷ the CPU that backs it.", "X")
+]
+ExtraWork = Annotated[
+    bool,
+    typer.Option(
+        "--extra-work/--no-extra-work",
+        help="Pad each built-in VNF's work to fit its declared CPU.",
+    ),
+]
+MininetCli = Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt on the slice.")]
+
+# The set-up
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Install what is missing without asking.")]
+NoInstall = Annotated[bool, typer.Option("--no-install", help="Only report what is missing.")]

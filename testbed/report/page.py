@@ -1,0 +1,64 @@
+"""Offline HTML pages. Templates are in templates/, and extend base.html."""
+
+import base64
+import functools
+import io
+import math
+from typing import TYPE_CHECKING
+
+import jinja2
+from markupsafe import Markup
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def render_page(template: str, **context: object) -> str:
+    """Every value is escaped, and a name missing from the context is an error."""
+    return _environment().get_template(template).render(**context)
+
+
+def figure_png(figure: "Figure", dpi: int = 150) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, bbox_inches="tight")
+    return buffer.getvalue()
+
+
+def figure_svg(figure: "Figure") -> Markup:
+    """An <svg> element for a template: {{ figure }}."""
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", bbox_inches="tight", metadata=_NO_METADATA)
+    document = buffer.getvalue()
+    return Markup(document[document.index("<svg") :])
+
+
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+
+
+def png_uri(png: bytes) -> str:
+    """For <img src="{{ png | png_uri }}">."""
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least `digits` significant digits, and a dash for a missing value."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    return f"{value:,.{decimals}f}" if decimals <= 8 else f"{value:.{digits}g}"
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("testbed.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=number, png_uri=png_uri)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment
