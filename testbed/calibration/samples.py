@@ -1,11 +1,14 @@
 """One measurement of one VNF's α, and the CSV file that keeps such measurements."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from controller.model.errors import InputError
 from testbed.calibration.machine import this_platform
+from testbed.calibration.sheet import Row, read_rows
 from testbed.report.files import write_csv
 
 
@@ -31,6 +34,47 @@ class Sample:
 
 COLUMNS = tuple(field.name for field in fields(Sample))
 REQUIRED_COLUMNS = COLUMNS[:3]
+# Leaves room for noise and for oversold servers, and still catches a percentage without its sign.
+LARGEST_RATIO = 2.0
+
+
+def read_samples(path: Path) -> list[Sample]:
+    return [_sample(row) for row in read_rows(path, REQUIRED_COLUMNS, COLUMNS[3:])]
+
+
+def discard_reason(row: Row) -> str:
+    """Empty for a row that counts, also where a user filled the column with yes and no."""
+    kept = row.is_blank("discarded") or row.text("discarded").lower() in ("0", "no", "false")
+    return "" if kept else row.text("discarded")
+
+
+def measured_ratio(row: Row, column: str) -> float:
+    """A discarded row may lack the value, or hold a wild one."""
+    if not discard_reason(row):
+        return row.ratio(column, LARGEST_RATIO)
+    try:
+        return row.number(column)
+    except InputError:
+        return math.nan
+
+
+def _sample(row: Row) -> Sample:
+    return Sample(
+        cpu_utilization=measured_ratio(row, "cpu_utilization"),
+        mem_utilization=measured_ratio(row, "mem_utilization"),
+        alpha=measured_ratio(row, "alpha"),
+        kind=row.text("kind").lower(),
+        run=row.text("run"),
+        vnfs=None if row.is_blank("vnfs") else row.count("vnfs"),
+        vnf=row.text("vnf"),
+        second=row.optional_number("second"),
+        throughput_pps=row.optional_number("throughput_pps"),
+        cpu_cores=row.optional_number("cpu_cores"),
+        mem_mib=row.optional_number("mem_mib"),
+        overcommit=row.optional_number("overcommit"),
+        discarded=discard_reason(row),
+        machine=row.text("machine"),
+    )
 
 
 def write_samples(path: Path, samples: Iterable[Sample | Mapping[str, Any]]) -> None:
@@ -40,11 +84,11 @@ def write_samples(path: Path, samples: Iterable[Sample | Mapping[str, Any]]) -> 
     for given in samples:
         sample = given if isinstance(given, Sample) else Sample(**given)
         sample = replace(sample, machine=sample.machine or here)
-        rows.append([_cell(getattr(sample, column)) for column in COLUMNS])
+        rows.append([to_cell(getattr(sample, column)) for column in COLUMNS])
     write_csv(path, COLUMNS, rows)
 
 
-def _cell(value: object) -> object:
+def to_cell(value: object) -> object:
     if isinstance(value, float):
-        return round(float(value), 6)
+        return round(float(value), 6) if math.isfinite(value) else ""
     return "" if value is None else value

@@ -16,6 +16,7 @@ from testbed.cli.signals import signals_interrupt
 # Each is testbed/cli/<verb>.py with a function `command`, whose docstring is its help.
 _VERBS: list[str] = [
     # one verb a line
+    "fit",
 ]
 
 

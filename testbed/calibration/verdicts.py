@@ -1,0 +1,83 @@
+"""What a fit does and does not show, in words."""
+
+from dataclasses import dataclass
+
+from testbed.calibration.fit import Fit, LinearFit
+from testbed.calibration.linear import SMALLEST_SPREAD, Line
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    code: str
+    text: str
+    caution: bool = False  # repeated by every run that uses the calibration
+
+
+def judge(fit: Fit) -> list[Verdict]:
+    if fit.pooled is None:
+        return [Verdict("no-fit", f"No fit: {fit.refused}.")]
+    verdicts = judge_linear(fit.pooled)
+    if fit.knee is None:
+        flat = fit.pooled.line.interference_found is False
+        why = "there is no fall to place" if flat else "it needs three CPU utilizations or more"
+        verdicts.append(Verdict("no-knee", f"The knee model is not fitted: {why}."))
+    if fit.unnamed_runs:
+        text = "Rows without a run count as one run for each file and pair of utilizations."
+        verdicts.append(Verdict("unnamed-runs", text))
+    if len(fit.overcommits) > 1:
+        ratios = ", ".join(f"{ratio:g}" for ratio in fit.overcommits)
+        text = f"The samples mix overcommit ratios ({ratios}), and α depends on that ratio."
+        verdicts.append(Verdict("mixed-overcommit", text, caution=True))
+    if len(set(fit.machines) - {""}) > 1:
+        text = "The samples come from more than one platform."
+        verdicts.append(Verdict("mixed-platforms", text, caution=True))
+    return verdicts
+
+
+def judge_linear(fit: LinearFit) -> list[Verdict]:
+    line = fit.line
+    verdicts = []
+    if line.interference_found is False:
+        mean = line.mean_alpha
+        bounds = " ({:.3f} to {:.3f})".format(*mean.interval) if mean.interval else ""
+        text = f"There is no significant interference: mean α is {mean.value:.3f}{bounds}."
+        verdicts.append(Verdict("no-interference", text, caution=True))
+    if line.inseparable:
+        text = (
+            "k1 and k2 cannot be separated: the two utilizations move together "
+            f"(correlation {line.correlation:.3f}). One slope on CPU utilization stands for both, "
+            "and holds only where they move that way. Vary them independently."
+        )
+        verdicts.append(Verdict("inseparable", text, caution=True))
+    verdicts += _judge_slopes(line)
+    if any(k and k.interval is None for k in (line.k0, line.k1, line.k2)):
+        text = (
+            f"There are too few runs ({fit.runs}) for every interval: a coefficient that rests on "
+            "a single run has none, and may be far off."
+        )
+        verdicts.append(Verdict("too-few-runs", text, caution=True))
+    if fit.score.held_out_mae is None:
+        text = f"There are too few configurations ({fit.configurations}) to hold one out."
+        verdicts.append(Verdict("too-few-configurations", text, caution=True))
+    return verdicts
+
+
+def _judge_slopes(line: Line) -> list[Verdict]:
+    slopes = [("k1", "k1", "CPU", line.k1), ("k2", "k2", "memory", line.k2)]
+    if line.inseparable:
+        slopes = [("slope", "The joint slope", "CPU", line.k1)]
+    verdicts = []
+    for code, name, resource, slope in slopes:
+        if slope is None:
+            text = (
+                f"{name} cannot be estimated: {resource} utilization never varies (by "
+                f"{SMALLEST_SPREAD:g} or more). Predictions ignore it."
+            )
+            verdicts.append(Verdict(f"{code}-not-estimated", text, caution=True))
+        elif slope.is_positive:
+            text = f"{name} is positive: α rises with {resource} utilization, unlike contention."
+            verdicts.append(Verdict(f"{code}-positive", text))
+        elif slope.interval is not None and not slope.is_negative:
+            text = f"{name} cannot be told from 0: its 95% interval includes it."
+            verdicts.append(Verdict(f"{code}-insignificant", text))
+    return verdicts
