@@ -82,3 +82,5 @@ class SlotRecord:
     requests: Mapping[str, RequestPrediction] = field(default_factory=dict)
     servers: Mapping[str, ServerLoad] = field(default_factory=dict)
     measured: SlotMeasurement | None = None
+    # Decisions of a user's algorithm that broke a limit and were not carried out, one line each.
+    refusals: tuple[str, ...] = ()

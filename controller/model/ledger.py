@@ -1,0 +1,47 @@
+"""The books: what is free on every server and link. All amounts are in ticks."""
+
+from typing import cast
+
+import numpy as np
+
+from controller.model.interference import Interference
+from controller.model.network import Network
+from controller.model.routing import Router
+
+
+class Ledger:
+    def __init__(self, network: Network, interference: Interference) -> None:
+        self.network = network
+        self.interference = interference
+        self.router = Router(network)
+        self.free_cpu = network.cpu.copy()
+        self.free_mem = network.mem.copy()
+        self.vnf_count = np.zeros(network.server_count)
+        # The same memory; one element of a memoryview is several times quicker to reach.
+        self._cpu = cast("list[float]", self.free_cpu.data)
+        self._mem = cast("list[float]", self.free_mem.data)
+        self._count = cast("list[float]", self.vnf_count.data)
+        self._cpu_capacity: list[float] = np.maximum(network.cpu, 1).tolist()
+        self._mem_capacity: list[float] = np.maximum(network.mem, 1).tolist()
+
+    def has_room(self, server: int, cpu: float, mem: float) -> bool:
+        """Eq. 7."""
+        return self._cpu[server] >= cpu and self._mem[server] >= mem
+
+    def book(self, server: int, cpu: float, mem: float, vnf_count: int) -> None:
+        """Take capacity; negative amounts give it back."""
+        self._cpu[server] -= cpu
+        self._mem[server] -= mem
+        self._count[server] += vnf_count
+
+    def load(self, server: int) -> tuple[float, float, int]:
+        """Eq. 3, 4: CPU and memory demand over capacity, and the number of VNFs."""
+        cpu, mem = self._cpu_capacity[server], self._mem_capacity[server]
+        return (
+            (cpu - self._cpu[server]) / cpu,
+            (mem - self._mem[server]) / mem,
+            int(self._count[server]),
+        )
+
+    def alpha(self, server: int) -> float:
+        return self.interference.alpha(*self.load(server))

@@ -1,0 +1,91 @@
+"""The slice by index, with its distances when no link is full."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+
+from controller.model.slice import Slice
+from controller.model.units import HOP_TICKS, to_ticks
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+# The nodes crossed, the links crossed and the latency in ticks.
+Way = tuple[tuple[int, ...], tuple[int, ...], float]
+
+_MOST_NODES_FOR_ALL_PAIRS = 2000
+_MOST_CACHED_WAYS = 100_000
+
+
+class Network:
+    """Servers take the first indices, in the order of the file; plain switches follow."""
+
+    def __init__(self, slice_: Slice) -> None:
+        self.slice = slice_
+        self.names = slice_.nodes
+        self.index = {name: node for node, name in enumerate(self.names)}
+        self.server_count = len(slice_.servers)
+        self.is_edge = np.array([server.tier == "edge" for server in slice_.servers], dtype=bool)
+        self.cpu = np.array([to_ticks(server.cpu) for server in slice_.servers])
+        self.mem = np.array([to_ticks(server.mem) for server in slice_.servers])
+        self.bandwidth = [to_ticks(link.bandwidth_mbps) for link in slice_.links]
+        # For each node: (neighbour, link, latency), by neighbour.
+        self.adjacent: list[list[tuple[int, int, float]]] = [[] for _ in self.names]
+        for number, link in enumerate(slice_.links):
+            a, b = self.index[link.a], self.index[link.b]
+            latency = to_ticks(link.latency_ms) + HOP_TICKS
+            self.adjacent[a].append((b, number, latency))
+            self.adjacent[b].append((a, number, latency))
+        for neighbours in self.adjacent:
+            neighbours.sort()
+        self._matrix = self._sparse_matrix()
+        self._latencies: dict[int, Floats] = {}
+        if 0 < len(self.names) <= _MOST_NODES_FOR_ALL_PAIRS:
+            self._latencies = dict(enumerate(dijkstra(self._matrix)))
+        self._hops: dict[int, Floats] = {}
+        self._ways: dict[tuple[int, int], Way] = {}
+
+    def _sparse_matrix(self) -> csr_matrix:
+        entries = [entry for neighbours in self.adjacent for entry in neighbours]
+        starts = np.cumsum([0, *map(len, self.adjacent)], dtype=np.int32)
+        columns = np.array([entry[0] for entry in entries], dtype=np.int32)
+        latencies = np.array([entry[2] for entry in entries], dtype=float)
+        return csr_matrix((latencies, columns, starts), shape=(len(self.names),) * 2)
+
+    def latencies(self, node: int) -> Floats:
+        """The least latency to every node, in ticks; infinite where there is no way."""
+        row = self._latencies.get(node)
+        if row is None:
+            row = self._latencies[node] = dijkstra(self._matrix, indices=node)
+        return row
+
+    def hops(self, node: int) -> Floats:
+        """The fewest links to every node; infinite where there is no way."""
+        row = self._hops.get(node)
+        if row is None:
+            row = self._hops[node] = dijkstra(self._matrix, indices=node, unweighted=True)
+        return row
+
+    def fastest_way(self, source: int, target: int) -> Way | None:
+        """Of equal ways, the one that steps back from the target to the earliest nodes."""
+        way = self._ways.get((source, target))
+        if way is not None:
+            return way
+        distance = self.latencies(source).data
+        if distance[target] == np.inf:
+            return None
+        nodes, links = [target], []
+        while (node := nodes[-1]) != source:
+            here = distance[node]
+            for neighbour, link, latency in self.adjacent[node]:
+                if distance[neighbour] + latency == here and neighbour not in nodes:
+                    nodes.append(neighbour)
+                    links.append(link)
+                    break
+            else:
+                return None
+        if len(self._ways) >= _MOST_CACHED_WAYS:
+            self._ways.clear()
+        way = self._ways[source, target] = (tuple(nodes[::-1]), tuple(links), distance[target])
+        return way

@@ -1,0 +1,140 @@
+"""Who waits and who is served, and the only ways to change that."""
+
+from time import perf_counter
+from typing import Protocol
+
+from controller.model.demand import Demand
+from controller.model.embedding import Embedding, Footprint
+from controller.model.interference import Interference
+from controller.model.ledger import Ledger
+from controller.model.network import Network
+from controller.model.request import Request
+from controller.model.scenario import Scenario
+from controller.online.backend import Backend
+from controller.online.records import Admitted, Decision, GaveUp, Migrated, Rejected, Released
+
+DEFERRED = "deferred"
+
+
+class State:
+    """Every change goes to the back end and into the slot's `decisions`."""
+
+    def __init__(self, scenario: Scenario, interference: Interference, backend: Backend) -> None:
+        self.scenario = scenario
+        self.ledger = Ledger(Network(scenario.slice), interference)
+        self.waiting: dict[str, Demand] = {}  # in order of arrival, this slot's included
+        self.serving: dict[str, Embedding] = {}  # in order of admission
+        # For each server, the requests in service with a VNF on it.
+        self.tenants: list[dict[str, Embedding]] = [{} for _ in scenario.slice.servers]
+        self._backend = backend
+        self._reasons: dict[str, str] = {}
+        self._ending: dict[int, list[str]] = {}
+        self._reset(0)
+
+    def _reset(self, slot: int) -> None:
+        self.slot = slot
+        self.arrivals: list[Demand] = []
+        self.decisions: list[Decision] = []
+        self.refusals: list[str] = []
+        self.changed_servers: set[int] = set()
+        self.migration_cost_mbps = 0.0
+        self.non_migration_cost_mbps = 0.0
+        self.backend_seconds = 0.0
+
+    def begin_slot(self, slot: int, arrivals: list[Request]) -> None:
+        """End the windows that are over (Eq. 1), and queue the arrivals."""
+        self._reset(slot)
+        for name in self._ending.pop(slot, ()):
+            if name in self.waiting:
+                del self.waiting[name]
+                self.decisions.append(GaveUp(name, self._reasons.pop(name)))
+            else:
+                self._release(name)
+        for request in arrivals:
+            demand = Demand(request, self.ledger.network.index)
+            self.arrivals.append(demand)
+            self.waiting[request.name] = demand
+            self._ending.setdefault(demand.end, []).append(request.name)
+
+    def end_slot(self) -> None:
+        """An arrival on which nothing was decided counts as deferred."""
+        for demand in self.arrivals:
+            name = demand.request.name
+            if name in self.waiting and name not in self._reasons:
+                self.reject(demand, DEFERRED)
+
+    def admit(self, embedding: Embedding) -> None:
+        """Put a waiting request into service; its embedding is whole, and so already booked."""
+        request = embedding.demand.request
+        deployment = embedding.deployment()
+        started = perf_counter()
+        self._backend.admit(request, deployment)
+        self.backend_seconds += perf_counter() - started
+        del self.waiting[request.name]
+        self._reasons.pop(request.name, None)
+        self.serving[request.name] = embedding
+        for server in embedding.servers():
+            self.tenants[server][request.name] = embedding
+            self.changed_servers.add(server)
+        self.decisions.append(Admitted(request.name, deployment))
+
+    def reject(self, demand: Demand, reason: str) -> None:
+        """The request goes on waiting. A rejected arrival adds its rate to Eq. 17."""
+        name = demand.request.name
+        known = self._reasons.get(name)
+        if known is None:
+            self.non_migration_cost_mbps += demand.request.rate_mbps
+        if known != reason:
+            self._reasons[name] = reason
+            self.decisions.append(Rejected(name, reason))
+
+    def move_cost_mbps(self, demand: Demand, vnf: int, source: int, target: int) -> float:
+        """Eq. 13."""
+        hops = float(self.ledger.network.hops(source)[target])
+        return self.scenario.migration_mbps_per_unit * hops * demand.size[vnf]
+
+    def migrate(self, embedding: Embedding, vnf: int, before: Footprint) -> bool:
+        """Carry out a move that is already booked; if that fails, go back to `before`."""
+        request, names = embedding.demand.request, self.ledger.network.names
+        source, target = before[0], embedding.hosts[vnf]
+        vnf_name = request.vnfs[vnf].name
+        deployment = embedding.deployment()
+        started = perf_counter()
+        outcome = self._backend.migrate(request, vnf_name, deployment)
+        self.backend_seconds += perf_counter() - started
+        cost_mbps = 0.0
+        if outcome.failure is None:
+            cost_mbps = self.move_cost_mbps(embedding.demand, vnf, source, target)
+            self.migration_cost_mbps += cost_mbps
+            if source not in embedding.servers():
+                del self.tenants[source][request.name]
+            self.tenants[target][request.name] = embedding
+            self.changed_servers.update((source, target))
+        else:
+            embedding.remove((vnf,))
+            embedding.restore(vnf, before)
+            deployment = embedding.deployment()
+        self.decisions.append(
+            Migrated(
+                request.name, vnf_name, names[source], names[target], cost_mbps, deployment, outcome
+            )
+        )
+        return outcome.failure is None
+
+    def _release(self, name: str) -> None:
+        embedding = self.serving.pop(name)
+        started = perf_counter()
+        self._backend.release(embedding.demand.request)
+        self.backend_seconds += perf_counter() - started
+        for server in embedding.servers():
+            self.tenants[server].pop(name, None)
+            self.changed_servers.add(server)
+        embedding.clear()
+        self.decisions.append(Released(name))
+
+
+class Policy(Protocol):
+    """An algorithm, as the slot loop sees it. It is made for one State."""
+
+    def decide(self) -> None:
+        """Admit, reject and migrate for the current slot."""

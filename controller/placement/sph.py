@@ -1,0 +1,51 @@
+"""SPH, the shortest path heuristic: each VNF as near as it can be to the one before."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from controller.model.demand import Demand
+from controller.model.embedding import Embedding, Group
+from controller.model.ledger import Ledger
+from controller.model.network import Indices
+from controller.placement.pathwise import embed
+
+
+class Sph:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+
+    def order(self, demands: Iterable[Demand]) -> list[Demand]:
+        return list(demands)
+
+    def embed(self, demand: Demand) -> Embedding | str:
+        return embed(self._ledger, demand, self._choose)
+
+    def _choose(
+        self, embedding: Embedding, group: Group, servers: Indices, path: int, position: int
+    ) -> bool:
+        """Count the latency of the route that the flow really gets, detours included."""
+        demand, network = embedding.demand, self._ledger.network
+        flows = demand.path_flows[path]
+        inflow = flows[position]
+        near = network.latencies(embedding.hosts[demand.ends[inflow][0]])
+        last, exit_ = demand.ends[flows[-1]]
+        onward = np.zeros_like(near) if exit_ == last else network.latencies(embedding.hosts[exit_])
+        at_best = near + onward
+        servers = servers[at_best[servers].argsort(kind="stable")]
+        best: tuple[float, int] | None = None
+        while len(servers):
+            server, servers = int(servers[0]), servers[1:]
+            if best is not None and (at_best[server], server) > best:
+                break
+            if not embedding.place(group, server):
+                servers = embedding.not_cut_off(group, servers)
+                continue
+            lanes = embedding.lanes[inflow]
+            latency = (lanes[-1][0][2] if lanes else 0.0) + onward[server]
+            if latency == at_best[server]:
+                return True
+            embedding.remove(group)
+            if best is None or (latency, server) < best:
+                best = (latency, server)
+        return best is not None and embedding.place(group, best[1])
