@@ -1,0 +1,177 @@
+"""The command line and configuration file of each IDS engine, for the same inline job.
+
+All three pick up TCP connections midstream, check no checksums, and drop by rule only.
+"""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+_QUEUE_FRAMES = 1024  # for each direction
+_TRACKED_FLOWS = (
+    8192  # past this the oldest are forgotten, and picked up again by their next packet
+)
+_ADDRESS_VARIABLES = (
+    *("HOME_NET", "EXTERNAL_NET", "DNS_SERVERS", "HTTP_SERVERS"),
+    *("SMTP_SERVERS", "SQL_SERVERS", "SSH_SERVERS", "TELNET_SERVERS"),
+)
+_PORT_VARIABLES = {"HTTP_PORTS": "80", "SSH_PORTS": "22", "FTP_PORTS": "21", "SIP_PORTS": "5060"}
+
+
+@dataclass(frozen=True)
+class Job:
+    inner: str
+    outer: str
+    frame_bytes: int  # the longest frame to pass
+    rules: str  # the text of RULES_FILE
+
+
+@dataclass(frozen=True)
+class Launch:
+    """File names are relative to the working folder, so no path needs quoting."""
+
+    arguments: list[str]
+    files: dict[str, str]
+    alerts_file: str
+    ready_message: str  # a regular expression for the engine's log
+
+
+RULES_FILE = "active.rules"
+
+
+def snort3(job: Job) -> Launch:
+    nets = ", ".join(f"{name} = 'any'" for name in _ADDRESS_VARIABLES)
+    ports = ", ".join(f"{name} = '{port}'" for name, port in _PORT_VARIABLES.items())
+    classes = ", ".join(
+        f"{{ name = '{name}', priority = 2, text = '{name}' }}" for name in _classes(job)
+    )
+    lines = [
+        f"stream = {{ max_flows = {_TRACKED_FLOWS} }}",
+        "stream_ip = { }",
+        "stream_tcp = { }",
+        "stream_udp = { }" if _rules_follow_udp_flows(job) else "",
+        # Inspect a segment together with those before it, and before it is forwarded.
+        "normalizer = { tcp = { ips = true } }",
+        f"classifications = {{ {classes} }}",
+        f"ips = {{ mode = 'inline', include = '{RULES_FILE}',",
+        f"  variables = {{ nets = {{ {nets} }}, ports = {{ {ports} }} }} }}",
+        "alert_fast = { file = true }",
+    ]
+    return Launch(
+        ["-c", "snort.lua", *_snort_arguments(job, rings=2)],
+        {"snort.lua": "\n".join(lines) + "\n"},
+        "alert_fast.txt",
+        "",
+    )
+
+
+def snort2(job: Job) -> Launch:
+    udp = _rules_follow_udp_flows(job)
+    lines = [
+        *(f"ipvar {name} any" for name in _ADDRESS_VARIABLES),
+        *(f"portvar {name} {port}" for name, port in _PORT_VARIABLES.items()),
+        *(f"config classification: {name},{name},2" for name in _classes(job)),
+        "config policy_mode: inline",
+        "config disable_decode_alerts",
+        "config disable_decode_drops",
+        "preprocessor normalize_tcp: ips",
+        "preprocessor frag3_global: max_frags 1024",
+        "preprocessor frag3_engine: policy linux",
+        f"preprocessor stream5_global: track_tcp yes, max_tcp {_TRACKED_FLOWS}, track_icmp no, "
+        + (f"track_udp yes, max_udp {_TRACKED_FLOWS}" if udp else "track_udp no"),
+        "preprocessor stream5_tcp: policy linux, ports both all",
+        "preprocessor stream5_udp:" if udp else "",
+        "output alert_fast: alerts.txt",
+        f"include {RULES_FILE}",
+    ]
+    return Launch(
+        # Its afpacket module also has a ring for sending on each interface.
+        ["-c", "./snort.conf", "-N", *_snort_arguments(job, rings=4)],
+        {"snort.conf": "\n".join(lines) + "\n"},
+        "alerts.txt",
+        "Commencing packet processing",
+    )
+
+
+def suricata(job: Job) -> Launch:
+    settings = {
+        "vars": {
+            "address-groups": dict.fromkeys(_ADDRESS_VARIABLES, "any"),
+            "port-groups": _PORT_VARIABLES,
+        },
+        "af-packet": [
+            {
+                "interface": source,
+                "copy-iface": target,
+                "copy-mode": "ips",
+                "threads": 1,  # a second thread could overtake the first
+                "cluster-id": number,
+                "cluster-type": "cluster_flow",
+                "defrag": False,
+                "use-mmap": True,
+                "tpacket-v3": False,  # version 3 holds packets back until a block fills
+                "ring-size": _QUEUE_FRAMES,
+                "checksum-checks": False,
+            }
+            for number, source, target in ((1, job.inner, job.outer), (2, job.outer, job.inner))
+        ],
+        "runmode": "workers",
+        "default-packet-size": job.frame_bytes,
+        "max-pending-packets": 16,
+        "capture": {"disable-offloading": False},
+        "exception-policy": "ignore",  # inline, the default drops what it cannot track
+        "stream": {
+            "midstream": True,
+            "midstream-policy": "ignore",
+            "async-oneside": True,
+            "inline": True,
+            "drop-invalid": False,
+            "checksum-validation": False,
+            "prealloc-sessions": 16,
+            "memcap": "8mb",
+            "reassembly": {"depth": 0, "memcap": "16mb", "segment-prealloc": 16},
+        },
+        "flow": {"memcap": "8mb", "hash-size": 4096, "prealloc": 1000},
+        "defrag": {"hash-size": 256, "trackers": 256, "max-frags": 1024, "prealloc": False},
+        "host": {"hash-size": 64, "prealloc": 16},
+        "ippair": {"hash-size": 64, "prealloc": 16},
+        "mpm-algo": "ac",  # Hyperscan takes far longer to compile the rules
+        "spm-algo": "bm",
+        "stats": {"enabled": False},
+        "unix-command": {"enabled": False},
+        "classification-file": "classes.config",
+        "reference-config-file": "/dev/null",
+        "threshold-file": "/dev/null",
+        "outputs": [{"fast": {"enabled": True, "filename": "alerts.txt"}}],
+        "logging": {"default-log-level": "info", "outputs": [{"console": {"enabled": True}}]},
+    }
+    classes = "".join(f"config classification: {name},{name},2\n" for name in _classes(job))
+    return Launch(
+        ["-c", "suricata.yaml", "-S", RULES_FILE, "-l", ".", "--af-packet", "--init-errors-fatal"],
+        {"suricata.yaml": f"%YAML 1.1\n---\n{json.dumps(settings)}\n", "classes.config": classes},
+        "alerts.txt",
+        # Versions 7 and 6. Until then it throws away what arrives.
+        "Engine started|All AFP capture threads are running",
+    )
+
+
+def _snort_arguments(job: Job, rings: int) -> list[str]:
+    ring_slot_bytes = job.frame_bytes + 128
+    buffer_mb = -(-rings * _QUEUE_FRAMES * ring_slot_bytes // 2**20)
+    return [
+        *("-Q", "-i", f"{job.inner}:{job.outer}", "-k", "none", "-l", "."),
+        *("--daq", "afpacket", "--daq-var", f"buffer_size_mb={buffer_mb}"),
+        *("--snaplen", str(job.frame_bytes)),
+    ]
+
+
+def _classes(job: Job) -> list[str]:
+    """The engines refuse a rule whose class is not declared."""
+    return sorted(set(re.findall(r"classtype\s*:\s*([\w-]+)", job.rules)))
+
+
+def _rules_follow_udp_flows(job: Job) -> bool:
+    """Tracking costs memory, and makes Snort 2.9 drop a whole UDP flow for one bad packet."""
+    one_rule_a_line = job.rules.replace("\\\n", "")
+    return bool(re.search(r"^\s*\w+\s+(udp|ip)\b.*\bflow(bits)?\s*:", one_rule_a_line, re.M))

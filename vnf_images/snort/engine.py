@@ -1,0 +1,153 @@
+"""Runs the image's IDS engine (Snort 3, Snort 2.9 or Suricata) inline between two interfaces."""
+
+import fcntl
+import re
+import shutil
+import socket
+import struct
+import subprocess
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from vnf_images.snort import configuration
+
+DEFAULT_RULES = Path(__file__).with_name("default.rules")
+
+_START_TIMEOUT_S = 120
+_ETHERNET_AND_VLAN_BYTES = 18
+_SIOCGIFMTU = 0x8921
+# The "fast" format, which all three write. Only Snort 3 quotes the message.
+_ALERT = re.compile(
+    r'(?:\[(?P<action>\w+)\] )?\[\*\*\] \[\d+:(?P<sid>\d+):\d+\] +(?P<quote>"?)'
+    r"(?P<message>.*?)(?P=quote) ?\[\*\*\].*\n"
+)
+_DROPPING_ACTIONS = {"drop", "block", "reset", "reject"}
+
+
+class EngineError(RuntimeError):
+    """The engine did not start; the message ends with its log."""
+
+
+@dataclass(frozen=True)
+class Engine:
+    name: str  # with its version, such as "Snort 3.1.78.0"
+    process: "subprocess.Popen[bytes]"
+    _alerts_path: Path
+
+    def alerts(self) -> list[dict[str, Any]]:
+        """Every alert so far: sid, message, and action ("drop" or "alert")."""
+        try:
+            return parse_alerts(self._alerts_path.read_text("utf-8", "replace"))
+        except FileNotFoundError:
+            return []
+
+    def stop(self) -> None:
+        """Alerts are written as they occur, so a slow orderly shutdown would save nothing."""
+        self.process.kill()
+        self.process.wait()
+
+
+def start_engine(inner: str, outer: str, rules: Path | None, workdir: Path) -> Engine:
+    """Return once every frame that arrives on one interface is inspected and sent on the other.
+
+    Both interfaces must be up and have their final MTU. `rules` replaces the default rules.
+    """
+    program, name = _find_engine()
+    frame_bytes = max(_mtu(inner), _mtu(outer)) + _ETHERNET_AND_VLAN_BYTES
+    rules_text = (rules or DEFAULT_RULES).read_text("utf-8-sig", "surrogateescape")
+    job = configuration.Job(inner, outer, frame_bytes, rules_text)
+    if name.startswith("Suricata"):
+        launch = configuration.suricata(job)
+    elif name.startswith("Snort 2"):
+        launch = configuration.snort2(job)
+    else:
+        launch = configuration.snort3(job)
+
+    workdir.mkdir(parents=True, exist_ok=True)
+    (workdir / launch.alerts_file).unlink(missing_ok=True)
+    for file_name, text in {**launch.files, configuration.RULES_FILE: rules_text + "\n"}.items():
+        (workdir / file_name).write_text(text, "utf-8", "surrogateescape")
+    log_path = workdir / "engine.log"
+    with log_path.open("wb") as log:
+        process = subprocess.Popen(
+            [program, *launch.arguments],
+            cwd=workdir,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+    engine = Engine(name, process, workdir / launch.alerts_file)
+    try:
+        _wait_until_forwarding(engine, log_path, launch.ready_message)
+    except BaseException:
+        engine.stop()
+        raise
+    return engine
+
+
+def parse_alerts(text: str) -> list[dict[str, Any]]:
+    return [
+        {
+            "sid": int(alert["sid"]),
+            "message": alert["message"],
+            "action": "drop" if (alert["action"] or "").lower() in _DROPPING_ACTIONS else "alert",
+        }
+        for alert in _ALERT.finditer(text)
+    ]
+
+
+def _find_engine() -> tuple[str, str]:
+    for family in ("Snort", "Suricata"):
+        program = shutil.which(family.lower())
+        if program:
+            banner = subprocess.run(
+                [program, "-V"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=60
+            ).stdout.decode(errors="replace")
+            version = re.search(r"[Vv]ersion (\d+(?:\.\d+)+)", banner)
+            if not version:
+                raise EngineError(f"{family} does not tell its version: {banner.strip()[-500:]}")
+            return program, f"{family} {version[1]}"
+    raise EngineError("this image has neither snort nor suricata")
+
+
+def _mtu(interface: str) -> int:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as any_socket:
+        try:
+            reply = fcntl.ioctl(any_socket, _SIOCGIFMTU, struct.pack("40s", interface.encode()))
+        except OSError as error:
+            raise EngineError(f"interface {interface}: {error.strerror}") from error
+    return int(struct.unpack_from("16xi", reply)[0])
+
+
+def _wait_until_forwarding(engine: Engine, log_path: Path, ready_message: str) -> None:
+    # A probe frame would leak into the slice, so readiness is read from outside. The self-test
+    # checks that the very first frame after this does cross.
+    deadline = time.monotonic() + _START_TIMEOUT_S
+    while True:
+        status = engine.process.poll()
+        log = log_path.read_text("utf-8", "replace")
+        if status is not None:
+            raise EngineError(f"{engine.name} ended with status {status}:\n{_telling_lines(log)}")
+        if re.search(ready_message, log) and _packet_rings(engine.process.pid) >= 2:
+            return
+        if time.monotonic() > deadline:
+            raise EngineError(
+                f"{engine.name} was not ready in {_START_TIMEOUT_S} s:\n{_telling_lines(log)}"
+            )
+        time.sleep(0.01)
+
+
+def _packet_rings(pid: int) -> int:
+    """Once an interface's ring is mapped, the kernel queues its frames for the engine."""
+    try:
+        return len(set(re.findall(r"socket:\[\d+\]", Path(f"/proc/{pid}/maps").read_text())))
+    except (FileNotFoundError, ProcessLookupError):
+        return 0
+
+
+def _telling_lines(log: str) -> str:
+    lines = log.splitlines()
+    errors = [line for line in lines if re.search(r"\berror\b|fatal|^E: ", line, re.IGNORECASE)]
+    return "\n".join(errors[:10] or lines[-10:])
