@@ -17,6 +17,8 @@ from testbed.cli.signals import signals_interrupt
 _VERBS: list[str] = [
     # one verb a line
     "fit",
+    "setup",
+    "doctor",
 ]
 
 

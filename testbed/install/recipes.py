@@ -1,13 +1,13 @@
 """How each image is made. A tag is a hash of the recipe, so an unchanged one is never rebuilt."""
 
-import io
 import platform
+import re
 import tarfile
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import vnf_images
 from controller.model.errors import OlaiaError
@@ -24,6 +24,7 @@ _BASE_OPTIONS = (
     "--dpkgopt=path-exclude=/usr/share/man/*",
     "--dpkgopt=path-exclude=/usr/share/locale/*",
 )
+_COLOURS = re.compile(r"\x1b\[\d*m")
 _HOST_CERTIFICATES = "/etc/ssl/certs/ca-certificates.crt"
 
 
@@ -59,14 +60,14 @@ def dockerfile_recipe(
     tag = _tag(name, repr(settings), extra_inputs, *(file.read_bytes() for file in files))
 
     def build(client: Any) -> None:
-        context = io.BytesIO()
-        with tarfile.open(fileobj=context, mode="w", dereference=True) as archive:
-            for file in files:
-                archive.add(file, file.name, filter=_as_roots_program)
-            if add_files:
-                add_files(client, archive)
-        context.seek(0)
-        _build(client, context, dockerfile, tag, settings)
+        with tempfile.TemporaryFile() as context:
+            with tarfile.open(fileobj=context, mode="w", dereference=True) as archive:
+                for file in files:
+                    archive.add(file, file.name, filter=_as_roots_program)
+                if add_files:
+                    add_files(client, archive)
+            context.seek(0)
+            _build(client, context, dockerfile, tag, settings)
 
     return Recipe(name, tag, build, parent)
 
@@ -100,7 +101,7 @@ def _bootstrap_base(client: Any, host: distribution.Distribution, tag: str) -> N
 
 
 def _build(
-    client: Any, context: io.BytesIO, dockerfile: str, tag: str, settings: dict[str, str]
+    client: Any, context: IO[bytes], dockerfile: str, tag: str, settings: dict[str, str]
 ) -> None:
     apt = {"APT_SETTINGS": " ".join(distribution.apt_settings())}
     log = ""
@@ -114,6 +115,6 @@ def _build(
         forcerm=True,
         decode=True,
     ):
-        log += event.get("stream", "")
+        log += _COLOURS.sub("", event.get("stream", ""))
         if "error" in event:
-            raise OlaiaError(f"cannot build {tag}: {event['error']}\n{last_lines(log)}")
+            raise OlaiaError(f"cannot build {tag}: {event['error']}\n{last_lines(log, 6)}")

@@ -12,12 +12,12 @@ import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from controller.model.errors import OlaiaError
 
 STATE_DIR = Path("/var/lib/olaia")
-_SYSTEM_PATH = ("/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin", "/sbin", "/bin")
+SYSTEM_PATH = ("/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin", "/sbin", "/bin")
 
 
 def say(message: str) -> None:
@@ -37,10 +37,23 @@ def step(title: str) -> Iterator[None]:
     say(f"{time.monotonic() - started:.0f} s")
 
 
+@contextlib.contextmanager
+def endings_interrupt() -> Iterator[None]:
+    """Treat SIGTERM and SIGHUP as Ctrl-C, so that the command under way is ended too."""
+    endings = [s for s in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(s) == signal.SIG_DFL]
+    for ending in endings:
+        signal.signal(ending, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for ending in endings:
+            signal.signal(ending, signal.SIG_DFL)
+
+
 def complete_path() -> None:
     """Add the system folders that `su` and cron leave out of PATH."""
     folders = [folder for folder in os.environ.get("PATH", "").split(os.pathsep) if folder]
-    os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*folders, *_SYSTEM_PATH]))
+    os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*folders, *SYSTEM_PATH]))
 
 
 def installed(program: str) -> bool:
@@ -56,6 +69,7 @@ def run(
     *,
     env: Mapping[str, str] | None = None,
     timeout_s: float = 1800,
+    into: IO[bytes] | None = None,
 ) -> str:
     """Run a command and return its output, or raise with the end of what it printed."""
     words = [str(word) for word in command]
@@ -65,7 +79,7 @@ def run(
             words,
             env={**os.environ, "LC_ALL": "C.UTF-8", **(env or {})},
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
+            stdout=into or subprocess.PIPE,
             stderr=subprocess.PIPE,
             encoding="utf-8",
             errors="replace",
@@ -82,9 +96,11 @@ def run(
     except BaseException:
         _end(process)
         raise
+    output = output or ""
     if process.returncode:
+        ending = last_lines(output + errors)
         raise OlaiaError(
-            f"{words[0]} failed with status {process.returncode}:\n{last_lines(output + errors)}"
+            f"{Path(words[0]).name} failed with status {process.returncode}:\n{ending}"
         )
     return output
 

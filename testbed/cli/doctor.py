@@ -1,0 +1,20 @@
+"""olaia doctor"""
+
+from controller.model.errors import OlaiaError
+from testbed.cli import options
+
+
+def command() -> None:
+    """Check this machine by starting a real switch and container (root). Installs nothing."""
+    from testbed.install.checks import run_checks
+
+    options.require_root("doctor")
+    failed = 0
+    for finding in run_checks():
+        print(f"{'FAIL' if finding.fix else 'ok':<5} {finding.subject:<12} {finding.detail}")
+        if finding.fix:
+            print(f"{'':<5} {'fix:':<12} {finding.fix}")
+            failed += 1
+    if failed:
+        raise OlaiaError(f"this machine cannot emulate yet: {failed} of the checks failed")
+    print("This machine can emulate.")

@@ -1,0 +1,84 @@
+"""Takes a checkout from a bare python3 to the olaia command in .venv.
+
+Everything that this imports must stay within the standard library.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from controller.model.errors import OlaiaError
+from testbed.install import machine
+from testbed.install.environments import checkout_venv_ready, make_checkout_venv, python_of
+from testbed.install.packages import install_packages
+from testbed.install.system import endings_interrupt, say
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+
+_HELP = """\
+Usage: sudo {script} [OPTIONS]
+
+{summary}
+
+Options:
+  -y, --yes     Install what is missing without asking.
+  --no-install  Only report what is missing.
+  -h, --help    Show this message and exit.
+
+It takes every option of `olaia {verb}`. They are in docs/commands.md,
+and are listed here once the first run has made .venv."""
+
+
+def launch(verb: Sequence[str], summary: str | None, *, tests: bool = False) -> NoReturn:
+    """Set up .venv if need be, and become `olaia VERB` with this script's arguments."""
+    arguments = sys.argv[1:]
+    try:
+        if not {"-h", "--help"} & set(arguments):
+            with endings_interrupt():
+                _prepare([*verb, *arguments], tests)
+        elif not checkout_venv_ready(CHECKOUT):
+            script = f"python3 {sys.argv[0]}" if sys.argv[0].endswith(".py") else sys.argv[0]
+            print(_HELP.format(script=script, summary=(summary or "").strip(), verb=" ".join(verb)))
+            sys.exit(0)
+        python = str(python_of(CHECKOUT / ".venv"))
+        # Not -m, which would let files in the current folder stand in for our modules.
+        os.execv(python, [python, str(CHECKOUT / ".venv/bin/olaia"), *verb, *arguments])
+    except (OlaiaError, OSError) as error:
+        say(f"olaia: {error}")
+        sys.exit(1)
+    except KeyboardInterrupt:
+        say("olaia: interrupted")
+        sys.exit(130)
+
+
+def launch_setup() -> NoReturn:
+    """The body of scripts/setup.sh."""
+    for_tests = "--dev" in sys.argv
+    sys.argv = ["scripts/setup.sh", *(word for word in sys.argv[1:] if word != "--dev")]
+    launch(
+        ["setup", "--ryu"] if for_tests else ["setup"],
+        "Install what emulation needs. With --dev, also what the tests need.",
+        tests=for_tests,
+    )
+
+
+def _prepare(arguments: list[str], tests: bool) -> None:
+    """The verb does the rest, after checking its arguments; the question covers that too."""
+    machine.require_root()
+    venv_missing = not checkout_venv_ready(CHECKOUT, dev=tests)
+    if not venv_missing and not tests:
+        return
+    wants_ryu = bool({"--ryu", "ryu", "--controller=ryu"} & set(arguments))
+    missing = machine.find_missing(ryu=wants_ryu, venv_missing=venv_missing, tests=tests)
+    machine.get_consent(
+        missing.describe(),
+        yes=bool({"-y", "--yes"} & set(arguments)),
+        no_install="--no-install" in arguments,
+    )
+    os.environ[machine.AGREED_VARIABLE] = "1"
+    if missing.packages:
+        install_packages(missing.packages)
+    if venv_missing:
+        make_checkout_venv(CHECKOUT, dev=tests)

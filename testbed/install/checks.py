@@ -1,0 +1,78 @@
+"""What `olaia doctor` looks at."""
+
+import os
+import platform
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.model.errors import OlaiaError
+from testbed.install.docker_engine import engine_version
+from testbed.install.images import current_images
+from testbed.install.machine import find_missing
+from testbed.install.ryu import ryu_ready
+
+_SET_UP = "run `sudo olaia setup` (in a checkout, `sudo scripts/setup.sh`)"
+# Words in an error message, and what cures that error.
+_KNOWN_CURES = {
+    "apparmor": "run `sudo apt-get install apparmor`, then restart Docker",
+    "no space left": "free some disk space; `docker system df` shows Docker's share",
+    "/dev/net/tun": "run `sudo modprobe tun`",
+    "operation not permitted": "use a VM or a real machine; this root may not make namespaces",
+    "cgroup": "boot with the cpu and memory cgroup controllers on, then restart Docker",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    detail: str
+    fix: str | None = None  # None if the check passed
+
+
+def run_checks() -> Iterator[Finding]:
+    yield Finding("machine", _describe_machine())
+    missing = find_missing()
+    if missing.packages:
+        yield Finding("packages", f"missing: {', '.join(missing.packages)}", _SET_UP)
+    else:
+        yield Finding("packages", "all there")
+    if missing.engine:
+        yield Finding("Docker", "no engine answers", _SET_UP)
+        return
+    yield Finding("Docker", f"engine {engine_version()}")
+    if missing.images:
+        yield Finding("images", "missing or out of date", _SET_UP)
+        return
+    images = current_images()
+    yield Finding("images", f"{len(images.tags)} kinds of VNF")
+    yield Finding("IDS engine", images.ids_note or images.ids_engine)
+    yield Finding("Ryu 4.34", "installed" if ryu_ready() else "installed when first asked for")
+    if not missing.packages:
+        yield _try_for_real()
+
+
+def cure_for(error: str) -> str:
+    return next(
+        (cure for words, cure in _KNOWN_CURES.items() if words in error.lower()),
+        "run `sudo olaia clean`, restart Docker, and try again",
+    )
+
+
+def _describe_machine() -> str:
+    cgroups = 2 if Path("/sys/fs/cgroup/cgroup.controllers").exists() else 1
+    memory_gib = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    return (
+        f"Linux {platform.release()}, {len(os.sched_getaffinity(0))} cores, {memory_gib:.0f} GiB, "
+        f"cgroup v{cgroups}, Python {platform.python_version()}"
+    )
+
+
+def _try_for_real() -> Finding:
+    from testbed.emulator.selftest import start_switch_and_container
+
+    try:
+        start_switch_and_container()
+    except (OlaiaError, OSError) as error:
+        return Finding("trial", str(error), cure_for(str(error)))
+    return Finding("trial", "a switch and a container started")
