@@ -1,0 +1,26 @@
+"""How large an input may be. Each limit is far above the paper's largest experiment."""
+
+MIB = 1 << 20
+
+SCENARIO_BYTES = 256 * MIB
+TOPOLOGY_BYTES = 32 * MIB
+TRACE_BYTES = 4096 * MIB  # unpacked; Alibaba's whole batch_task.csv is under 1 GiB
+LINE_CHARACTERS = MIB
+
+NESTING = 20
+KEYS_IN_MAPPING = 100
+ALIASED_VALUES = 5_000_000  # what all of a file's aliases expand to
+NAME_CHARACTERS = 200
+NOTES = 1_000
+
+SERVERS = 5_000  # and as many switches
+LINKS = 100_000
+REQUESTS = 1_000_000
+SLOTS = 10_000_000
+VNFS_IN_REQUEST = 200
+FLOWS_IN_REQUEST = 2_000
+PATHS_IN_REQUEST = 1_000
+
+# Products and quotients of numbers in this range stay finite.
+LARGEST_NUMBER = 1e12
+SMALLEST_POSITIVE = 1e-12

@@ -1,0 +1,143 @@
+"""From SCENARIO and its flags to a Scenario."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from controller.model.errors import InputError
+from controller.model.scenario import Scenario
+from controller.model.slice import Slice
+from testbed.inputs import limits
+from testbed.inputs.draws import stream
+from testbed.inputs.emulation_workload import emulation_slice, emulation_workload
+from testbed.inputs.scenario_file import load_scenario
+from testbed.inputs.standard_workload import Workload, offered_load, standard_workload
+from testbed.inputs.text import quoted
+from testbed.inputs.transit_stub import transit_stub
+from testbed.inputs.use_cases import USE_CASES, UseCase
+from testbed.inputs.values import did_you_mean
+
+BUILT_IN_NAMES = tuple(USE_CASES)
+
+_DEFAULT_EDGE_SERVERS = {"emulation": 5, "paper": 300}
+
+
+@dataclass(frozen=True)
+class ScenarioOptions:
+    """None leaves the choice to the workload."""
+
+    seed: int = 1
+    workload: Literal["emulation", "paper"] = "emulation"
+    edge_servers: int | None = None
+    requests: int | None = None
+    slots: int | None = None
+    load: float | None = None
+    topology: str | Path | None = None
+    trace: str | Path | None = None
+
+
+def resolve_scenario(name_or_path: str, options: ScenarioOptions | None = None) -> Scenario:
+    """A built-in's name wins over a file of the same name; write ./NAME for the file."""
+    options = options or ScenarioOptions()
+    _check_ranges(options)
+    if name_or_path in USE_CASES:
+        return _built_in(USE_CASES[name_or_path], options)
+    return _from_file(name_or_path, options)
+
+
+def _check_ranges(options: ScenarioOptions) -> None:
+    if options.workload not in _DEFAULT_EDGE_SERVERS:
+        hint = did_you_mean(options.workload, _DEFAULT_EDGE_SERVERS)
+        raise InputError(f"unknown workload {quoted(options.workload)}{hint}")
+    for flag, value, most in (
+        ("--edge-servers", options.edge_servers, limits.SERVERS // 3),
+        ("--requests", options.requests, limits.REQUESTS),
+        ("--slots", options.slots, limits.SLOTS),
+    ):
+        if value is not None and not 1 <= value <= most:
+            raise InputError(f"{flag} must be from 1 to {most:,}, but is {value}")
+    if options.load is not None and not (math.isfinite(options.load) and options.load > 0):
+        raise InputError(f"--load must be a number above 0, but is {options.load:g}")
+
+
+def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
+    slice_, slice_notes = _slice(case, options)
+    workload = _workload(case, slice_, options)
+    load = offered_load(workload.requests, workload.slots, slice_)
+    load_note = f"The mean offered CPU is {load:.3g} of the slice's CPU."
+    return Scenario(
+        name=case.name,
+        slice=slice_,
+        requests=workload.requests,
+        slots=workload.slots,
+        slot_ms=case.slot_ms,
+        eta=case.eta,
+        beta=1.0,
+        migration_mbps_per_unit=case.migration_mbps_per_unit,
+        notes=(*slice_notes, *workload.notes, load_note),
+    )
+
+
+def _slice(case: UseCase, options: ScenarioOptions) -> tuple[Slice, tuple[str, ...]]:
+    rng = stream(options.seed, "slice")
+    generate = transit_stub if options.workload == "paper" else emulation_slice
+    slice_ = generate(options.edge_servers or _DEFAULT_EDGE_SERVERS[options.workload], case, rng)
+    return slice_, (f"The slice is synthetic, drawn with seed {options.seed}.",)
+
+
+def _workload(case: UseCase, slice_: Slice, options: ScenarioOptions) -> Workload:
+    rng = stream(options.seed, "requests")
+    generate = standard_workload if options.workload == "paper" else emulation_workload
+    return generate(
+        case, slice_, rng, requests=options.requests, slots=options.slots, load=options.load
+    )
+
+
+def _from_file(path: str, options: ScenarioOptions) -> Scenario:
+    if not Path(path).suffix and "/" not in path and not os.path.lexists(path):
+        hint = did_you_mean(path, USE_CASES)
+        raise InputError(f"{quoted(path)} is neither a file nor a built-in scenario{hint}")
+    for flag, given in (
+        ("--workload paper", options.workload == "paper"),
+        ("--edge-servers", options.edge_servers is not None),
+        ("--load", options.load is not None),
+        ("--topology", options.topology is not None),
+        ("--trace", options.trace is not None),
+    ):
+        if given:
+            raise InputError(
+                f"{path}: {flag} shapes a built-in scenario, and a scenario file has its own "
+                f"slice and requests; leave it out, or name one of: {', '.join(USE_CASES)}"
+            )
+    scenario = load_scenario(path)
+    if options.requests is not None:
+        scenario = _first_requests(scenario, options.requests, path)
+    if options.slots is not None:
+        scenario = _with_slots(scenario, options.slots, path)
+    return scenario
+
+
+def _first_requests(scenario: Scenario, count: int, path: str) -> Scenario:
+    total = len(scenario.requests)
+    if count > total:
+        raise InputError(f"{path}: --requests is {count:,}, but the file has only {total:,}")
+    if count == total:
+        return scenario
+    note = f"--requests keeps the first {count:,} of the file's {total:,} requests."
+    return replace(scenario, requests=scenario.requests[:count], notes=(*scenario.notes, note))
+
+
+def _with_slots(scenario: Scenario, slots: int, path: str) -> Scenario:
+    if slots == 1:
+        requests = tuple(replace(request, arrival=0) for request in scenario.requests)
+        note = "--slots 1 makes all of the file's requests arrive at once."
+    else:
+        requests = tuple(request for request in scenario.requests if request.arrival < slots)
+        late = len(scenario.requests) - len(requests)
+        note = f"--slots {slots} leaves out {late:,} of the file's requests, which arrive later."
+    if not requests:
+        raise InputError(f"{path}: no request arrives within --slots {slots}")
+    notes = scenario.notes if requests == scenario.requests else (*scenario.notes, note)
+    return replace(scenario, slots=slots, requests=requests, notes=notes)

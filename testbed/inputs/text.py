@@ -1,0 +1,130 @@
+"""The one place that turns users' files into text."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from controller.model.errors import InputError
+from testbed.inputs import limits
+
+_SNIFFED_BYTES = 512
+_GZIP_MAGIC = b"\x1f\x8b"
+_OTHER_ARCHIVES = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a zstd archive",
+}
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WESTERN_FALLBACK = "olaia-western"
+
+
+def read_text(path: str | Path, max_bytes: int = limits.SCENARIO_BYTES) -> str:
+    """The whole file, with "\\n" for every line ending. Any failure is an InputError."""
+    with _open_text(Path(path), max_bytes) as stream:
+        pieces, length = [], 0
+        while piece := stream.read(limits.MIB):
+            length += len(piece)
+            _check_piece(path, piece, length, max_bytes)
+            pieces.append(piece)
+    # DOS tools end a file with Ctrl-Z, and a file saved twice can carry two marks.
+    return "".join(pieces).lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_lines(path: str | Path, max_bytes: int) -> Iterator[str]:
+    """The file's lines, endings included, without holding it all in memory."""
+    with _open_text(Path(path), max_bytes) as stream:
+        length = count = 0
+        rest = ""
+        while piece := stream.read(limits.LINE_CHARACTERS):
+            length += len(piece)
+            _check_piece(path, piece, length, max_bytes)
+            *lines, rest = (rest + piece).split("\n")
+            if len(lines[0] if lines else rest) > limits.LINE_CHARACTERS:
+                raise mistake(path, count + 1, "the line is longer than the limit of 1 MiB")
+            if lines and not count:
+                lines[0] = lines[0].lstrip("\ufeff")
+            count += len(lines)
+            for line in lines:
+                yield line + "\n"
+        if rest := rest.strip("\ufeff\x1a"):
+            yield rest
+
+
+def mistake(path: str | Path, line: int, cause: str) -> InputError:
+    """The error for a mistake at a known line."""
+    return InputError(f"{path}, line {line}: {cause}")
+
+
+def quoted(value: str) -> str:
+    """A user's text for a message: short, on one line, and free of terminal controls."""
+    return repr(str(value) if len(value) <= 60 else value[:57] + "...")
+
+
+@contextmanager
+def _open_text(path: Path, max_bytes: int) -> Iterator[TextIO]:
+    try:
+        with ExitStack() as stack:
+            raw: Any = stack.enter_context(path.open("rb"))
+            if path.stat().st_size > max_bytes:
+                raise _too_large(path, max_bytes)
+            if raw.peek(2).startswith(_GZIP_MAGIC):
+                raw = stack.enter_context(io.BufferedReader(gzip.GzipFile(fileobj=raw)))
+            encoding = _encoding(path, raw.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES])
+            errors = _WESTERN_FALLBACK if encoding == "utf-8" else "strict"
+            yield stack.enter_context(io.TextIOWrapper(raw, encoding, errors))
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror or error}") from None
+    except UnicodeError:
+        raise InputError(f"{path}: its UTF-16 or UTF-32 text is damaged or cut short") from None
+
+
+def _encoding(path: Path, head: bytes) -> str:
+    for magic, what in _OTHER_ARCHIVES.items():
+        if head.startswith(magic):
+            raise InputError(f"{path}: this is {what}; unpack it, or save it as plain text")
+    if head[257:262] == b"ustar":
+        raise InputError(f"{path}: this is a tar archive; unpack it first, with tar -xf")
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero byte beside each ASCII character.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def _check_piece(path: str | Path, piece: str, length: int, max_bytes: int) -> None:
+    if "\0" in piece:
+        raise InputError(f"{path}: this is not a text file (it holds zero bytes)")
+    if length > max_bytes:
+        raise _too_large(path, max_bytes)
+
+
+def _too_large(path: str | Path, max_bytes: int) -> InputError:
+    return InputError(f"{path}: it is larger than the limit of {max_bytes / limits.MIB:g} MiB")
+
+
+def _decode_as_western(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 count as Windows-1252, which covers Latin-1's letters."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    stray = error.object[error.start : error.end]
+    return stray.decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WESTERN_FALLBACK, _decode_as_western)
