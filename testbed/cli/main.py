@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -16,6 +17,9 @@ from testbed.cli.signals import signals_interrupt
 # Each is testbed/cli/<verb>.py with a function `command`, whose docstring is its help.
 _VERBS: list[str] = [
     # one verb a line
+    "run",
+    "simulate",
+    "report",
     "fit",
     "setup",
     "doctor",
@@ -24,6 +28,8 @@ _VERBS: list[str] = [
 
 def main(argv: Sequence[str] | None = None) -> NoReturn:
     """Run one verb, and exit with its status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every locale has an α
     with signals_interrupt():
         try:
             _build_app()(args=None if argv is None else list(argv), prog_name="olaia")

@@ -3,11 +3,12 @@
 import base64
 import functools
 import io
-import math
 from typing import TYPE_CHECKING
 
 import jinja2
 from markupsafe import Markup
+
+from testbed.report.numbers import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,16 +39,6 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 def png_uri(png: bytes) -> str:
     """For <img src="{{ png | png_uri }}">."""
     return "data:image/png;base64," + base64.b64encode(png).decode()
-
-
-def number(value: float | None, digits: int = 3) -> str:
-    """At least `digits` significant digits, and a dash for a missing value."""
-    if value is None or not math.isfinite(value):
-        return "–"
-    if value == 0:
-        return "0"
-    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
-    return f"{value:,.{decimals}f}" if decimals <= 8 else f"{value:.{digits}g}"
 
 
 @functools.cache

@@ -1,0 +1,105 @@
+"""What `run` and `simulate` do alike: check the input, then run it on the terminal."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Literal
+
+from controller.model.interference import Interference
+from controller.model.scenario import Scenario
+from controller.online.algorithms import check_algorithm
+from testbed.calibration.store import choose_interference
+from testbed.cli.terminal import Terminal
+from testbed.emulator.options import EmulationOptions
+from testbed.experiment import run_experiment
+from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
+from testbed.report.files import check_folder, claim_folder
+from testbed.report.live import LiveView, serve_live
+from testbed.report.numbers import describe_coefficients
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    algorithm: str
+    seed: int
+    interference: Interference
+    warnings: list[str]
+    out: Path | None
+    emulation: EmulationOptions | None
+
+
+def plan_run(
+    name_or_path: str,
+    options: ScenarioOptions,
+    *,
+    algorithm: str,
+    calibration: str | None,
+    shape: Literal["linear", "knee"],
+    out: Path | None,
+    emulation: EmulationOptions | None = None,
+) -> Plan:
+    """Raise InputError for any bad input, having changed nothing."""
+    check_algorithm(algorithm)
+    check_folder(out)
+    scenario = resolve_scenario(name_or_path, options)
+    interference, warnings = choose_interference(
+        calibration, scenario, overcommit=emulation.overcommit if emulation else None, shape=shape
+    )
+    return Plan(scenario, algorithm, options.seed, interference, warnings, out, emulation)
+
+
+@contextmanager
+def live_view(wanted: bool, port: int) -> Iterator[LiveView | None]:
+    if not wanted:
+        yield None
+        return
+    with serve_live(port) as view:
+        yield view
+
+
+def carry_out(plan: Plan, live: LiveView | None = None) -> None:
+    scenario = plan.scenario
+    terminal = Terminal(scenario, emulated=plan.emulation is not None)
+    with claim_folder(plan.out, scenario.name) as folder, ExitStack() as stack:
+        _introduce(plan, terminal)
+        if live:
+            terminal.say(f"Live view: {live.url}", "bold")
+        if not (plan.emulation and plan.emulation.mininet_cli):  # bars would draw over its prompt
+            stack.enter_context(terminal.progress_bars())
+        try:
+            results = run_experiment(
+                scenario,
+                plan.algorithm,
+                plan.interference,
+                folder,
+                seed=plan.seed,
+                emulation=plan.emulation,
+                warnings=plan.warnings,
+                observer=terminal,
+                live=live,
+            )
+        except BaseException:
+            if (folder / "results.json").exists():
+                with suppress(OSError):
+                    terminal.say(f"Stopped early. The finished slots are saved in {folder}")
+            raise
+    terminal.close(results)
+    terminal.say(f"Report: {folder / 'report.html'}", "bold")
+
+
+def _introduce(plan: Plan, terminal: Terminal) -> None:
+    scenario = plan.scenario
+    edge = sum(server.tier == "edge" for server in scenario.slice.servers)
+    terminal.say(
+        f"{'Emulating' if plan.emulation else 'Simulating'} {scenario.name} with {plan.algorithm}, "
+        f"seed {plan.seed}: {edge} edge and {len(scenario.slice.servers) - edge} core servers, "
+        f"{len(scenario.requests):,} requests, {scenario.slots:,} slots.",
+        "bold",
+    )
+    terminal.say(describe_coefficients(asdict(plan.interference)))
+    for warning in plan.warnings:
+        terminal.say(f"Warning: {warning}", "yellow")
+    for note in scenario.notes:
+        terminal.note(note)

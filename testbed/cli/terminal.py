@@ -1,0 +1,148 @@
+"""What a run shows on the terminal. Names are printed as they are, never read as markup."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from controller.model.scenario import Scenario
+from controller.online.records import SlotRecord
+from testbed.experiment import Observer
+from testbed.report.decisions import decision_line, decision_rows
+from testbed.report.numbers import number
+from testbed.report.schema import Results
+from testbed.report.verdicts import verdict_sentences
+
+_MOST_LISTED_REQUESTS = 300  # a larger simulation gets ten summary lines instead
+_MOST_TABLE_ROWS = 60
+_STYLES = {
+    "admitted": "green",
+    "rejected": "yellow",
+    "gave up": "red",
+    "migrated": "magenta",
+    "move failed": "bold red",
+    "refused": "bold red",
+    "released": "dim",
+}
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def _plain(text: str) -> str:
+    return _CONTROL_CHARACTERS.sub(" ", text)
+
+
+class Terminal(Observer):
+    def __init__(self, scenario: Scenario, *, emulated: bool) -> None:
+        self._console = Console(markup=False, highlight=False, emoji=False)
+        if not self._console.is_terminal:
+            self._console.width = 200
+        self._slots = scenario.slots
+        self._each_decision = emulated or len(scenario.requests) <= _MOST_LISTED_REQUESTS
+        self._events: Counter[str] = Counter()
+        self._progress = Progress(
+            TextColumn("{task.description}"),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            console=self._console,
+            refresh_per_second=2,  # the terminal shares its cores with the packets
+            transient=True,
+        )
+        self._slot_bar = self._progress.add_task("slots", total=scenario.slots)
+        self._admitted_bar = self._progress.add_task("admitted", total=len(scenario.requests))
+
+    @contextmanager
+    def progress_bars(self) -> Iterator[None]:
+        if not self._console.is_terminal:
+            yield
+            return
+        with self._progress:
+            yield
+
+    def say(self, message: str, style: str | None = None) -> None:
+        self._console.print(_plain(message), style=style, soft_wrap=True)
+
+    def note(self, message: str) -> None:
+        self.say(message, "cyan")
+
+    def slot(self, record: SlotRecord) -> None:
+        for row in decision_rows(record):
+            self._events[row["event"]] += 1
+            if self._each_decision:
+                self.say(decision_line(row), _STYLES[row["event"]])
+        if record.measured and record.measured.bottlenecks:
+            causes = "; ".join(record.measured.bottlenecks)
+            self.say(f"slot {record.slot:>3}  ! the testbed was the bottleneck: {causes}", "yellow")
+        done = record.slot + 1
+        if not self._each_decision and done * 10 // self._slots > record.slot * 10 // self._slots:
+            counts = ", ".join(f"{count:,} {event}" for event, count in self._events.items())
+            self.say(f"slot {record.slot:>5}  so far: {counts or 'nothing'}")
+        self._progress.update(self._slot_bar, completed=done)
+        self._progress.update(self._admitted_bar, completed=self._events["admitted"])
+
+    def close(self, results: Results) -> None:
+        """The closing table: predicted beside measured."""
+        summary, emulated = results["summary"], results["mode"] == "emulated"
+        self._console.print(_closing_table(results, emulated))
+        rows = results["request_summaries"]
+        if len(rows) > _MOST_TABLE_ROWS:
+            self.say(f"{len(rows) - _MOST_TABLE_ROWS:,} more are in request_summaries.csv.", "dim")
+        if any(row["throttled"] for row in rows):
+            self.say("~ throttled: this latency shows the CPU quota's period, not the model.")
+        if summary["limited_slots"]:
+            self.say(
+                f"! in {summary['limited_slots']} of {summary['slots']} slots the testbed was the "
+                "bottleneck, so these figures show its limits too.",
+                "yellow",
+            )
+        if emulated:
+            for sentence in verdict_sentences(rows):
+                self.say(sentence)
+        failed = summary["failed_migrations"]
+        self.say(
+            f"Accepted {summary['accepted']:,} of {summary['requests']:,} requests. "
+            f"Migrations: {summary['migrations']:,}{f', and {failed} failed' if failed else ''}. "
+            f"Deciding took {number(summary['decision_seconds'])} s."
+        )
+        measured = f", {number(summary.get('measured_reward_mbps'))} measured" if emulated else ""
+        self.say(
+            f"Reward per slot, in Mbit/s: {number(summary['reward_mbps'])} predicted{measured}, "
+            f"after a migration cost of {number(summary['migration_cost_mbps'])}."
+        )
+
+
+def _closing_table(results: Results, emulated: bool) -> Table:
+    columns = {
+        "throughput_mbps": "Mbit/s\npredicted",
+        "bottleneck_throughput_mbps": "predicted,\nbottleneck",
+        "measured_throughput_mbps": "Mbit/s\nmeasured",
+        "latency_ms": "latency ms\npredicted",
+        "measured_latency_ms": "latency ms\nmeasured",
+    }
+    keys = [key for key in columns if emulated or not key.startswith("measured")]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column("request", overflow="fold")
+    for key in keys:
+        table.add_column(columns[key], justify="right", no_wrap=True)
+
+    def add(name: str, figures: Results, style: str | None = None) -> None:
+        limited = "!" if figures["limited_slots"] else ""
+        marks = {
+            "measured_throughput_mbps": limited,
+            "measured_latency_ms": limited + ("~" if figures.get("throttled") else ""),
+        }
+        cells = (
+            f"{marks.get(key, '')} {number(figures[key])}".lstrip() if key in figures else ""
+            for key in keys
+        )
+        table.add_row(_plain(name), *cells, style=style)
+
+    for row in results["request_summaries"][:_MOST_TABLE_ROWS]:
+        add(row["request"], row)
+    add("all, per slot", results["summary"], "bold")
+    return table

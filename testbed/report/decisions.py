@@ -1,0 +1,55 @@
+"""A decision in words, for the terminal, the log and the pages alike."""
+
+from collections.abc import Iterator
+
+from controller.online.records import Admitted, Decision, GaveUp, Migrated, Rejected, SlotRecord
+from testbed.report.numbers import number
+from testbed.report.schema import DecisionRow
+
+_REASONS = {
+    "cpu": "not enough cpu",
+    "memory": "not enough memory",
+    "bandwidth": "not enough bandwidth",
+    "latency": "no placement within its latency limit",
+    "deferred": "deferred by the algorithm",
+}
+
+
+def decision_rows(record: SlotRecord) -> Iterator[DecisionRow]:
+    for decision in record.decisions:
+        event, detail = _describe(decision)
+        yield {"slot": record.slot, "event": event, "request": decision.request, "detail": detail}
+    for refusal in record.refusals:
+        yield {"slot": record.slot, "event": "refused", "request": None, "detail": refusal}
+
+
+def decision_line(row: DecisionRow) -> str:
+    what = ": ".join(part for part in (row["request"], row["detail"]) if part)
+    return f"slot {row['slot']:>3}  {row['event']:<11} {what}"
+
+
+def _describe(decision: Decision) -> tuple[str, str]:
+    if isinstance(decision, Admitted):
+        placement = decision.deployment.placement
+        return "admitted", ", ".join(f"{vnf} on {server}" for vnf, server in placement.items())
+    if isinstance(decision, Rejected):
+        return "rejected", f"{_REASONS.get(decision.reason, decision.reason)}; it waits"
+    if isinstance(decision, GaveUp):
+        return "gave up", _REASONS.get(decision.reason, decision.reason)
+    if isinstance(decision, Migrated):
+        return _describe_move(decision)
+    return "released", ""
+
+
+def _describe_move(move: Migrated) -> tuple[str, str]:
+    what = f"{move.vnf} from {move.source} to {move.target}"
+    if move.outcome.failure is not None:
+        return "move failed", f"{what}: {move.outcome.failure}"
+    detail = f"{what}, cost {number(move.cost_mbps)} Mbit/s"
+    if measured := move.outcome.measured:
+        detail += (
+            f"; {'cold, ' if measured.cold else ''}paused {number(measured.pause_ms)} ms, "
+            f"{measured.lost} lost, {measured.duplicated} duplicated, "
+            f"{measured.reordered} reordered"
+        )
+    return "migrated", detail

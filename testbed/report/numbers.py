@@ -1,0 +1,25 @@
+"""Figures as people read them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least `digits` significant digits, and a dash for a missing value."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    return f"{value:,.{decimals}f}" if decimals <= 8 else f"{value:.{digits}g}"
+
+
+def describe_coefficients(coefficients: Mapping[str, Any]) -> str:
+    values = coefficients["knee"] or {key: coefficients[key] for key in ("k0", "k1", "k2")}
+    shape = "knee" if coefficients["knee"] else "linear"
+    listed = ", ".join(f"{key} = {value:.4g}" for key, value in values.items())
+    return (
+        f"Interference: {shape} model, {listed}; "
+        f"{coefficients['label']}, from {coefficients['origin']}."
+    )

@@ -1,0 +1,75 @@
+"""report.html and the live page."""
+
+import base64
+import functools
+import gzip
+from collections.abc import Iterator, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from controller.model.errors import InputError
+from testbed.report.files import write_atomic
+from testbed.report.numbers import describe_coefficients
+from testbed.report.page import render_page
+from testbed.report.schema import FigureRow, Results
+from testbed.report.verdicts import verdict_sentences
+from testbed.report.view import MOST_REQUESTS, build_view, shown_requests, subtitle
+
+_PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+
+
+def write_report(folder: Path, results: Results) -> Path:
+    summaries = results["request_summaries"]
+    moves = sorted(results["migrations"] + results["failed_migrations"], key=lambda m: m["slot"])
+    page = render_page(
+        "run.html",
+        results=results,
+        subtitle=subtitle(results),
+        emulated=results["mode"] == "emulated",
+        coefficients=describe_coefficients(results["interference"]),
+        verdicts=verdict_sentences(summaries),
+        figures=[(_read_figure(folder, row), row["caption"]) for row in results["figures"]],
+        requests=shown_requests(results),
+        summaries={row["request"]: row for row in summaries},
+        moves=moves[:MOST_REQUESTS],
+        move_count=len(moves),
+        platform=list(_flatten(results["platform"])),
+        view=build_view(results),
+        plotly=_packed_plotly(),
+    )
+    write_atomic(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def live_page() -> str:
+    return render_page("live.html", plotly=_packed_plotly())
+
+
+@functools.cache
+def _packed_plotly() -> str:
+    """plotly.js from the installed package. The page unpacks it; that saves 3 MB a report."""
+    script = (resources.files("plotly") / "package_data" / "plotly.min.js").read_bytes()
+    return base64.b64encode(gzip.compress(script, compresslevel=2, mtime=0)).decode()
+
+
+def _read_figure(folder: Path, figure: FigureRow) -> bytes:
+    path = folder / figure["file"]
+    try:
+        # A folder from someone else must not pull this machine's files into a page.
+        if not path.resolve().is_relative_to(folder.resolve()) or not path.is_file():
+            raise InputError(f"{folder}: the figure {figure['file']!r} is not in this folder")
+        png = path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read this figure: {error}") from None
+    if not png.startswith(_PNG_SIGNATURE):
+        raise InputError(f"{path}: not a PNG file")
+    return png
+
+
+def _flatten(facts: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in facts.items():
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        elif value is not None and key != "notes":
+            yield prefix + key, f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,180 @@
+"""The shape of results.json. docs/results.md says what each key means."""
+
+from typing import Any, Literal
+
+from typing_extensions import TypedDict  # pydantic reads typing's only from Python 3.12 on
+
+FORMAT = 1
+
+# A whole results.json: the keys of Document, and any that a verb adds.
+Results = dict[str, Any]
+
+RouteRow = TypedDict("RouteRow", {"from": str, "to": str, "nodes": list[str], "rate_mbps": float})
+_Move = TypedDict("_Move", {"slot": int, "request": str, "vnf": str, "from": str, "to": str})
+
+
+class ServerRow(TypedDict):
+    name: str
+    tier: Literal["edge", "core"]
+    cpu: float
+    mem: float
+
+
+class LinkRow(TypedDict):
+    a: str
+    b: str
+    latency_ms: float
+    bandwidth_mbps: float
+
+
+class SliceRows(TypedDict):
+    servers: list[ServerRow]
+    switches: list[str]
+    links: list[LinkRow]
+
+
+class RequestRow(TypedDict):
+    name: str
+    ingress: str
+    arrival: int
+    duration: int
+    rate_mbps: float
+    latency_limit_ms: float
+    kinds: dict[str, str]
+    admitted: int | None
+    released: int | None
+    reason: str | None
+    placement: dict[str, str]
+    routes: list[RouteRow]
+    latency_ms: float | None
+
+
+class RequestSummaryRow(TypedDict):
+    request: str
+    slots: int
+    ideal_throughput_mbps: float | None
+    throughput_mbps: float | None
+    bottleneck_throughput_mbps: float | None
+    latency_ms: float | None
+    measured_throughput_mbps: float | None
+    measured_latency_ms: float | None
+    worst_latency_ms: float | None
+    sent: int | None
+    delivered: int | None
+    throttled: bool
+    limited_slots: int
+    rate_met: bool | None
+    latency_met: bool | None
+
+
+class MigrationRow(_Move):
+    cost_mbps: float
+    routes: list[RouteRow]
+    failure: str | None
+
+
+class SlotRow(TypedDict):
+    slot: int
+    in_service: int
+    waiting: int
+    throughput_mbps: float
+    bottleneck_throughput_mbps: float
+    migration_cost_mbps: float
+    non_migration_cost_mbps: float
+    reward_mbps: float
+    latency_ms: float | None
+    decision_seconds: float
+    measured_throughput_mbps: float | None
+    measured_reward_mbps: float | None
+    measured_latency_ms: float | None
+    throttled: bool
+    bottlenecks: list[str]
+
+
+class RequestSlotRow(TypedDict):
+    slot: int
+    request: str
+    ideal_throughput_mbps: float | None
+    throughput_mbps: float | None
+    bottleneck_throughput_mbps: float | None
+    latency_ms: float | None
+    measured_throughput_mbps: float | None
+    measured_latency_ms: float | None
+    sent: int | None
+    delivered: int | None
+    replies_sent: int | None
+    replies_delivered: int | None
+    throttled: bool
+    limited: bool
+
+
+class ServerSlotRow(TypedDict):
+    slot: int
+    server: str
+    cpu_utilization: float
+    mem_utilization: float
+    vnf_count: int
+    alpha: float
+
+
+class DecisionRow(TypedDict):
+    slot: int
+    event: str
+    request: str | None
+    detail: str
+
+
+class Summary(TypedDict):
+    requests: int
+    accepted: int
+    migrations: int
+    failed_migrations: int
+    slots: int
+    limited_slots: int
+    decision_seconds: float
+    throughput_mbps: float
+    bottleneck_throughput_mbps: float
+    migration_cost_mbps: float
+    reward_mbps: float
+
+
+class Coefficients(TypedDict):
+    k0: float
+    k1: float
+    k2: float
+    knee: dict[str, float] | None
+    label: Literal["measured", "assumed"]
+    origin: str
+
+
+class FigureRow(TypedDict):
+    file: str
+    caption: str
+
+
+class Document(TypedDict):
+    format: int
+    mode: Literal["emulated", "simulated"]
+    scenario: str
+    algorithm: str
+    seed: int
+    complete: bool
+    stopped_by: str | None
+    planned_slots: int
+    path_loss: str
+    interference: Coefficients
+    warnings: list[str]
+    notes: list[str]
+    platform: dict[str, Any]
+    summary: Summary
+    figures: list[FigureRow]
+    slice: SliceRows
+    requests: list[RequestRow]
+    request_summaries: list[RequestSummaryRow]
+    migrations: list[MigrationRow]
+    failed_migrations: list[MigrationRow]
+    decisions: list[DecisionRow]
+    slots: list[SlotRow]
+    request_slots: list[RequestSlotRow]
+    server_slot_stride: int
+    server_slots: list[ServerSlotRow]

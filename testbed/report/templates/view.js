@@ -1,0 +1,140 @@
+// The slider, the chosen request and the log. `player.load(view)` takes a run so far.
+const byId = (id) => document.getElementById(id);
+
+function html(parent, tag, text = "") {
+  const element = parent.appendChild(document.createElement(tag));
+  element.textContent = text;
+  return element;
+}
+
+function stageAt(request, slot) {
+  if (request.released !== null && slot >= request.released) return undefined;
+  return request.stages.findLast((stage) => stage.slot <= slot);
+}
+
+class Player {
+  LOG_LINES = 200;
+  view = null;
+  timer = null;
+  charting = false;
+
+  constructor() {
+    byId("slider").addEventListener("input", () => this.draw());
+    byId("request").addEventListener("change", () => this.draw());
+    byId("play").addEventListener("click", () => this.togglePlay());
+  }
+
+  load(view) {
+    const slider = byId("slider"), count = view.series.slot.length;
+    const following = slider.value === slider.max;
+    if (!this.view) {
+      this.drawing = new SliceDrawing(byId("slice"), view, (name) => this.choose(name));
+      view.requests.forEach((request, i) => byId("request").add(new Option(request.name, i)));
+    }
+    this.view = view;
+    slider.max = Math.max(0, count - 1);
+    if (following) slider.value = slider.max;
+    this.draw();
+  }
+
+  // A report opens on a slot worth seeing: the fullest, of those with a migration if any.
+  showBusiest() {
+    const { series, moves, stride } = this.view, moved = new Set(moves.map((move) => move.slot));
+    const interest = (i) => series.in_service[i] +
+      (series.slot[i] % stride ? -1e9 : 0) + (stride === 1 && moved.has(series.slot[i]) ? 1e6 : 0);
+    const best = series.slot.reduce((top, _, i) => (interest(i) > interest(top) ? i : top), 0);
+    this.seek(series.slot[best]);
+  }
+
+  seek(slot) {
+    byId("slider").value = Math.max(0, this.view.series.slot.indexOf(slot));
+    this.draw();
+  }
+
+  choose(name) {
+    byId("request").selectedIndex = this.view.requests.findIndex((r) => r.name === name) + 1;
+    this.draw();
+  }
+
+  togglePlay() {
+    const slider = byId("slider"), step = () => {
+      slider.valueAsNumber += this.view?.stride ?? 1;
+      this.draw();
+      if (slider.value === slider.max) this.togglePlay();
+    };
+    if (!this.timer && slider.value === slider.max) slider.value = 0;
+    this.timer = this.timer ? clearInterval(this.timer) : setInterval(step, 700);
+    byId("play").textContent = this.timer ? "Pause" : "Play";
+    this.draw();
+  }
+
+  draw() {
+    if (!this.view) return;
+    const { view, drawing } = this, { series } = view, at = byId("slider").valueAsNumber;
+    const slot = series.slot[at] ?? -1, sampled = slot - (slot % view.stride);
+    const picked = view.requests[byId("request").value];
+    const moves = view.moves.filter((move) => move.slot === slot);
+    const serving = view.requests
+      .map((request) => ({ request, stage: stageAt(request, slot) }))
+      .filter(({ stage }) => stage);
+    // With no choice made, follow the request whose placement changed last.
+    const recency = ({ request, stage }) => stage.slot + (stage === request.stages[0] ? 0 : 0.5);
+    const traced = picked ?? [...serving].sort((a, b) => recency(b) - recency(a))[0]?.request;
+    const stage = traced && stageAt(traced, slot), whole = view.requests.length === view.all_requests;
+    drawing.showLoads(view.loads[sampled] ?? []);
+    drawing.showVnfs(serving.filter(({ request }) => whole || request === traced), traced, moves);
+    drawing.showPaths(traced, stage, moves);
+    byId("now").textContent = slot < 0 ? "no slot has finished" :
+      `slot ${slot} · ${series.in_service[at]} in service · ${series.waiting[at]} waiting`;
+    byId("sampling").textContent = [
+      view.layout.compact && "a square fills with its server's CPU",
+      view.stride > 1 && `servers as in slot ${sampled}`,
+      !whole && `routes and log for ${view.requests.length} of ${view.all_requests} requests`,
+    ].filter(Boolean).join("; ");
+    const causes = series.bottlenecks[at] ?? [];
+    byId("limited").hidden = !causes.length;
+    byId("limited").textContent = `In this slot the testbed was the bottleneck: ${causes.join("; ")}`;
+    this.describeRoute(traced, stage);
+    this.drawLog(slot, picked);
+    this.chart(() => drawCharts(view, picked, slot, (to) => this.seek(to)));
+  }
+
+  // While the slider is dragged, only the latest wish for a chart is drawn.
+  async chart(draw) {
+    this.nextChart = draw;
+    if (this.charting) return;
+    this.charting = true;
+    try {
+      for (let next; (next = this.nextChart); await next()) this.nextChart = null;
+    } finally {
+      this.charting = false;
+    }
+  }
+
+  describeRoute(request, stage) {
+    const line = byId("route"), name = (node) => this.view.layout.nodes[node].name;
+    line.replaceChildren();
+    if (!request) return;
+    html(line, "b", request.name);
+    if (!stage) return line.append(" is not in service in this slot.");
+    const places = stage.placement.map(([vnf, node]) => `${vnf} on ${name(node)}`);
+    line.append(` enters at ${name(request.ingress)}: ${places.join(", ")}.`);
+  }
+
+  drawLog(slot, picked) {
+    const rows = this.view.log.filter((row) => row.slot <= slot && (!picked || row.request === picked.name));
+    byId("log").replaceChildren();
+    for (const row of rows.slice(-this.LOG_LINES).reverse()) {
+      const item = html(byId("log"), "li");
+      item.classList.toggle("current", row.slot === slot);
+      html(item, "span", row.slot).className = "muted";
+      html(item, "span", row.event).dataset.event = row.event;
+      const what = html(item, "span");
+      html(what, "b", row.request ?? "");
+      what.append(` ${row.detail}`);
+      item.addEventListener("click", () => this.choose(row.request));
+    }
+  }
+}
+
+const player = new Player();

@@ -1,0 +1,126 @@
+"""What the view's script needs of a run, for the live page and the report alike."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from testbed.report.layout import lay_out
+from testbed.report.schema import RequestRow, Results
+
+MOST_REQUESTS = 1000
+
+_SERIES = (
+    "slot",
+    "throughput_mbps",
+    "bottleneck_throughput_mbps",
+    "measured_throughput_mbps",
+    "latency_ms",
+    "measured_latency_ms",
+    "throttled",
+)
+
+
+def shown_requests(results: Results) -> list[RequestRow]:
+    """All of them, or an even sample in a large run."""
+    requests = results["requests"]
+    return requests[:: max(1, math.ceil(len(requests) / MOST_REQUESTS))]
+
+
+def build_view(results: Results, *, running: bool = False) -> dict[str, Any]:
+    """Nodes are named by their index in `layout.nodes`."""
+    layout = lay_out(results["slice"])
+    index = {node["name"]: position for position, node in enumerate(layout["nodes"])}
+    requests = shown_requests(results)
+    names = {None, *(request["name"] for request in requests)}
+    moves = _grouped(results["migrations"], "request")
+    served = _grouped(results["request_slots"], "request")
+    links = [] if layout["compact"] else results["slice"]["links"]
+    return {
+        "title": results["scenario"],
+        "subtitle": subtitle(results),
+        "emulated": results["mode"] == "emulated",
+        "running": running,
+        "stopped_by": results["stopped_by"],
+        "planned_slots": results["planned_slots"],
+        "path_loss": results["path_loss"],
+        "layout": layout,
+        "links": [{**link, "a": index[link["a"]], "b": index[link["b"]]} for link in links],
+        "series": _columns(results["slots"], (*_SERIES, "in_service", "waiting", "bottlenecks")),
+        "stride": results["server_slot_stride"],
+        "loads": {
+            slot: [_load(row, index) for row in rows]
+            for slot, rows in _grouped(results["server_slots"], "slot").items()
+        },
+        "all_requests": len(results["requests"]),
+        "requests": [
+            _request(request, moves[request["name"]], served[request["name"]], index)
+            for request in requests
+        ],
+        "moves": [
+            {key: move[key] for key in ("slot", "request", "vnf")}
+            | {"from": index[move["from"]], "to": index[move["to"]]}
+            for move in results["migrations"]
+        ],
+        "log": [row for row in results["decisions"] if row["request"] in names],
+    }
+
+
+def subtitle(results: Results) -> str:
+    return (
+        f"{results['mode']} · {results['algorithm']} · seed {results['seed']} · "
+        f"{results['interference']['label']} coefficients"
+    )
+
+
+def _request(
+    request: RequestRow,
+    moves: Iterable[Mapping[str, Any]],
+    served: Sequence[Mapping[str, Any]],
+    index: Mapping[str, int],
+) -> dict[str, Any]:
+    def stage(slot: int, placement: Mapping[str, str], routes: Iterable[Any]) -> dict[str, Any]:
+        return {
+            "slot": slot,
+            "placement": [[vnf, index[server]] for vnf, server in placement.items()],
+            "routes": [[index[node] for node in route["nodes"]] for route in routes],
+        }
+
+    stages = []
+    if request["admitted"] is not None:
+        placement = request["placement"]
+        stages.append(stage(request["admitted"], placement, request["routes"]))
+        for move in moves:
+            placement = {**placement, move["vnf"]: move["to"]}
+            stages.append(stage(move["slot"], placement, move["routes"]))
+    return {
+        "name": request["name"],
+        "ingress": index[request["ingress"]],
+        "limit_ms": request["latency_limit_ms"],
+        "kinds": list(request["kinds"].items()),
+        "released": request["released"],
+        "stages": stages,
+        "series": _columns(served, _SERIES) if served else None,
+    }
+
+
+def _load(row: Mapping[str, Any], index: Mapping[str, int]) -> list[float]:
+    figures = (row[key] for key in ("cpu_utilization", "mem_utilization", "alpha", "vnf_count"))
+    return [index[row["server"]], *(round(figure, 3) for figure in figures)]
+
+
+def _columns(rows: Sequence[Mapping[str, Any]], keys: Iterable[str]) -> dict[str, list[Any]]:
+    return {key: [_short(row[key]) for row in rows] for key in keys}
+
+
+def _short(value: object) -> object:
+    if isinstance(value, float):
+        return float(f"{value:.6g}") if math.isfinite(value) else None
+    return value
+
+
+def _grouped(rows: Iterable[Mapping[str, Any]], key: str) -> dict[Any, list[Mapping[str, Any]]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[key]].append(row)
+    return groups
