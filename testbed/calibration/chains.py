@@ -75,4 +75,7 @@ def _chain(run: str, name: str, rows: list[Row]) -> Chain:
         )
         for row in rows
     )
+    for row, hop in zip(rows, hops, strict=True):
+        if not discarded and any(hop.server == other.server and hop != other for other in hops):
+            raise row.error("server", f"{hop.server!r} has another load elsewhere in this chain")
     return Chain(name, hops, delivered, run, discarded)

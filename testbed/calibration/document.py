@@ -19,7 +19,7 @@ def to_document(
     rules: RuleComparison | None = None,
     platform: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """`platform` adds to what the samples say of theirs; give it only if they were measured on it."""
+    """`platform` adds to what the samples say of theirs; give it only for samples from it."""
     verdicts = judge(fit)
     document = {
         "format": FORMAT,

@@ -1,19 +1,17 @@
 """Which `path_loss` rule (Eq. 9) the measured chains support."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from typing import get_args
 
 import numpy as np
 
 from controller.model.interference import Interference
 from controller.model.scenario import PathLoss
+from controller.model.throughput import LOSS_RULES
 from testbed.calibration.chains import Chain
 from testbed.calibration.regression import regress
 
-RULES: tuple[PathLoss, ...] = get_args(PathLoss)
+RULES: tuple[PathLoss, ...] = tuple(LOSS_RULES)
 _SMALLEST_GAP = 0.01  # between two rules' errors; the α that both rest on is less certain
 _POOR_ERROR = 0.1
 
@@ -79,8 +77,8 @@ def compare_rules(chains: Sequence[Chain], model: Interference) -> RuleCompariso
 
 
 def _predict(chain: Chain, model: Interference, rule: PathLoss) -> float:
-    hops = chain.hops
-    if rule == "paper":
-        hops = tuple(next(stay) for _, stay in groupby(hops, lambda hop: hop.server))
-    alphas = [model.alpha(hop.cpu_utilization, hop.mem_utilization, hop.vnfs) for hop in hops]
-    return min(alphas) if rule == "bottleneck" else math.prod(alphas)
+    """By the very code that scores placements."""
+    servers = {hop.server: hop for hop in chain.hops}
+    alphas = [model.alpha(s.cpu_utilization, s.mem_utilization, s.vnfs) for s in servers.values()]
+    hosts = [list(servers).index(hop.server) for hop in chain.hops]
+    return LOSS_RULES[rule](range(len(hosts)), hosts, alphas)

@@ -53,7 +53,7 @@ def measured_ratio(row: Row, column: str) -> float:
     if not discard_reason(row):
         return row.ratio(column, LARGEST_RATIO)
     try:
-        return row.number(column)
+        return row.number(column, may_be_thousands=False)
     except InputError:
         return math.nan
 

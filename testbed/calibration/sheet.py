@@ -12,9 +12,10 @@ from itertools import islice
 from pathlib import Path
 
 from controller.model.errors import InputError
-from testbed.inputs.text import read_text
+from testbed.inputs.text import quoted, read_text
 
 _DELIMITERS = ",;\t|"
+_LARGEST_FILE_BYTES = 64 * 2**20
 _ROWS_ABOVE_HEADER = 50
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
@@ -38,13 +39,13 @@ class Row:
     def is_blank(self, column: str) -> bool:
         return self.text(column).lower() in _NO_VALUE
 
-    def number(self, column: str) -> float:
+    def number(self, column: str, *, may_be_thousands: bool = True) -> float:
         cell = self.text(column)
         if not cell:
             raise self.error(column, "the cell is empty; it needs a number")
-        value = _parse_number(cell, self.decimal_comma)
+        value = _parse_number(cell, self.decimal_comma, may_be_thousands)
         if value is None:
-            raise self.error(column, f"{cell[:40]!r} is not a number")
+            raise self.error(column, f"{quoted(cell)} is not a number")
         if value < 0:
             raise self.error(column, f"{cell} is negative")
         return value
@@ -53,7 +54,7 @@ class Row:
         return None if self.is_blank(column) else self.number(column)
 
     def ratio(self, column: str, largest: float) -> float:
-        value = self.number(column)
+        value = self.number(column, may_be_thousands=False)
         if value > largest:
             raise self.error(
                 column,
@@ -70,7 +71,7 @@ class Row:
 
 def read_rows(path: Path, required: Sequence[str], optional: Sequence[str]) -> list[Row]:
     """The rows under the first line that names all `required` columns. Others are ignored."""
-    text = read_text(path)
+    text = read_text(path, _LARGEST_FILE_BYTES)
     delimiter, header_line, header = _find_header(path, text, required)
     known = [*required, *optional]
     for column in known:
@@ -78,8 +79,8 @@ def read_rows(path: Path, required: Sequence[str], optional: Sequence[str]) -> l
             raise InputError(f"{path}, row {header_line}: column {column} appears twice")
     places = {column: header.index(column) for column in known if column in header}
     found = []
-    for line, record in _records(path, text, delimiter):
-        if line <= header_line or not any(record) or _is_remark(record):
+    for line, record in _records(path, text, delimiter, header_line):
+        if not any(record) or _is_remark(record):
             continue
         if any(record[len(header) :]):
             raise InputError(
@@ -102,10 +103,10 @@ def _is_remark(record: list[str]) -> bool:
 
 def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, int, list[str]]:
     closest: list[str] = []
-    lines = list(islice(io.StringIO(text, newline=None), _ROWS_ABOVE_HEADER))
+    lines = list(islice(io.StringIO(text), _ROWS_ABOVE_HEADER))
     for number, line in enumerate(lines, start=1):
         for delimiter in _DELIMITERS:
-            record = next(csv.reader([line[:50_000].replace("\0", "")], delimiter=delimiter), [])
+            record = next(csv.reader([line[:50_000]], delimiter=delimiter), [])
             header = [_column_name(cell) for cell in record]
             if set(required) <= set(header):
                 return delimiter, number, header
@@ -119,16 +120,19 @@ def _find_header(path: Path, text: str, required: Sequence[str]) -> tuple[str, i
     raise InputError(f"{path}: the header has no column {' or '.join(missing)}{hint}")
 
 
-def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    start = 1
+def _records(
+    path: Path, text: str, delimiter: str, header_line: int
+) -> Iterator[tuple[int, list[str]]]:
+    lines = islice(io.StringIO(text), header_line, None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = header_line + 1
     try:
         for record in reader:
             # An unclosed quote would silently take the rest of the file into one cell.
             if any("\n" in cell and cell.count(delimiter) > 1 for cell in record):
                 raise InputError(f"{path}, row {start}: a quotation mark is not closed")
             yield start, [cell.strip() for cell in record]
-            start = reader.line_num + 1
+            start = header_line + reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {start}: not readable as CSV ({error})") from None
 
@@ -138,12 +142,15 @@ def _column_name(cell: str) -> str:
     return "_".join(words).replace("utilisation", "utilization").replace("α", "alpha")
 
 
-def _parse_number(cell: str, decimal_comma: bool) -> float | None:
+def _parse_number(cell: str, decimal_comma: bool, may_be_thousands: bool) -> float | None:
     text = unicodedata.normalize("NFKC", cell).lower().replace("−", "-").removeprefix("'")
     divisor = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").strip()
+    if "," in text and "." in text:
+        decimal_comma = text.rfind(",") > text.rfind(".")
     group, point = (".", ",") if decimal_comma else (",", r"\.")
-    if re.fullmatch(rf"[1-9]\d{{0,2}}([{group} '’]\d{{3}})+({point}\d*)?", text):
+    grouped = rf"[1-9]\d{{0,2}}([{group} '’]\d{{3}})+({point}\d*)?"
+    if may_be_thousands and re.fullmatch(grouped, text):
         text = re.sub(f"[{group} '’]", "", text)
     text = text.replace(",", ".")
     if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
