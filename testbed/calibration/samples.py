@@ -1,6 +1,7 @@
 """One measurement of one VNF's α, and the CSV file that keeps such measurements."""
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -36,6 +37,7 @@ COLUMNS = tuple(field.name for field in fields(Sample))
 REQUIRED_COLUMNS = COLUMNS[:3]
 # Leaves room for noise and for oversold servers, and still catches a percentage without its sign.
 LARGEST_RATIO = 2.0
+_SUMMARY_LABELS = ("total", "sum", "average", "mean")
 
 
 def read_samples(path: Path) -> list[Sample]:
@@ -59,11 +61,16 @@ def measured_ratio(row: Row, column: str) -> float:
 
 
 def _sample(row: Row) -> Sample:
+    for column in ("kind", "run"):
+        if row.text(column).lower() in _SUMMARY_LABELS:
+            raise row.error(
+                column, f"{row.text(column)!r} marks a summary, not a sample; remove it"
+            )
     return Sample(
         cpu_utilization=measured_ratio(row, "cpu_utilization"),
         mem_utilization=measured_ratio(row, "mem_utilization"),
         alpha=measured_ratio(row, "alpha"),
-        kind=row.text("kind").lower(),
+        kind=unicodedata.normalize("NFKC", row.text("kind")).lower().removesuffix("."),
         run=row.text("run"),
         vnfs=None if row.is_blank("vnfs") else row.count("vnfs"),
         vnf=row.text("vnf"),

@@ -1,9 +1,12 @@
 """What a fit does and does not show, in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from controller.model.interference import Interference
 from testbed.calibration.fit import Fit, LinearFit
-from testbed.calibration.linear import SMALLEST_SPREAD, Line
+from testbed.calibration.linear import NEGLIGIBLE_LOSS, SMALLEST_SPREAD, Line
+
+_WIDE_MARGIN = 0.2  # a slope this uncertain can mislead placement
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +24,12 @@ def judge(fit: Fit) -> list[Verdict]:
         flat = fit.pooled.line.interference_found is False
         why = "there is no fall to place" if flat else "it needs three CPU utilizations or more"
         verdicts.append(Verdict("no-knee", f"The knee model is not fitted: {why}."))
+    elif _loads_in_the_fall(fit) < 2:
+        text = (
+            "The knee's onset and slope cannot be told apart: α falls at fewer than two of the "
+            "measured CPU utilizations."
+        )
+        verdicts.append(Verdict("knee-undetermined", text))
     if fit.unnamed_runs:
         text = "Rows without a run count as one run for each file and pair of utilizations."
         verdicts.append(Verdict("unnamed-runs", text))
@@ -79,5 +88,12 @@ def _judge_slopes(line: Line) -> list[Verdict]:
             verdicts.append(Verdict(f"{code}-positive", text))
         elif slope.interval is not None and not slope.is_negative:
             text = f"{name} cannot be told from 0: its 95% interval includes it."
-            verdicts.append(Verdict(f"{code}-insignificant", text))
+            verdicts.append(Verdict(f"{code}-insignificant", text, slope.margin > _WIDE_MARGIN))
     return verdicts
+
+
+def _loads_in_the_fall(fit: Fit) -> int:
+    assert fit.knee and fit.knee.model.knee
+    cpu_only = Interference(knee=replace(fit.knee.model.knee, mem_slope=0.0))
+    loads = {seen.configuration[0] for seen in fit.shared}
+    return sum(cpu_only.alpha(cpu, 0.0, 2) < 1 - NEGLIGIBLE_LOSS for cpu in loads)

@@ -1,5 +1,6 @@
 """olaia fit"""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -39,7 +40,8 @@ def command(
     if result.fit.refused:
         raise InputError(f"{', '.join(map(str, samples))}: no fit: {result.fit.refused}")
     if out:
-        with claim_folder(out.parent, "fit", resume=True):
+        # A folder that is already there, such as the user's home, is not ours to lock or walk.
+        with nullcontext() if out.parent.is_dir() else claim_folder(out.parent, "fit"):
             result.save(out, out.with_suffix(".html"))
     print(summarize(result.document))
     if out:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import cycle
 from statistics import fmean
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -187,5 +188,5 @@ def _diagonal(axes: Axes, values: np.ndarray) -> None:
     axes.set(xlim=limits, ylim=limits)
 
 
-def _legend(axes: Axes, place: str) -> None:
+def _legend(axes: Axes, place: Literal["upper left", "lower left", "best"]) -> None:
     axes.legend(loc=place, fontsize="small", framealpha=0.85, edgecolor="none")

@@ -1,5 +1,7 @@
 import itertools
+import json
 import random
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -195,3 +197,27 @@ def test_the_platform_comes_from_the_samples():
     assert fitted(measure(line))["platform"] == {"machine": None, "overcommit": None}
     mixed = fitted(first, measure(line, machine="b", overcommit=1.0))
     assert {"mixed-overcommit", "mixed-platforms"} <= set(mixed["verdicts"])
+
+
+def test_any_small_design_gives_valid_json_and_no_warning():
+    rng = random.Random(1)
+    outcomes = set()
+    for _ in range(150):
+        levels = rng.sample([0, 0.001, 0.25, 0.5, 0.51, 1, 2], rng.randint(1, 4))
+        samples = [
+            Sample(
+                *rng.choices(levels, k=2), rng.choice([0, 0.5, 1, 1, 2]), run=rng.choice("abcde")
+            )
+            for _ in range(rng.randint(1, 12))
+        ]
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            document = json.loads(json.dumps(fitted(samples), allow_nan=False))
+        outcomes.update(document["verdicts"])
+        for name, interval in document["intervals"].items():
+            assert interval is None or interval[0] <= document[name] <= interval[1]
+    assert {"no-fit", "inseparable", "too-few-runs", "too-few-configurations"} <= outcomes
+
+
+def test_one_falling_load_does_not_place_the_knee():
+    assert "knee-undetermined" in fitted(measure(lambda cpu, _: 1 - 0.3 * (cpu == 1)))["verdicts"]
