@@ -12,11 +12,12 @@ from controller.online.algorithms import make_policy
 from controller.online.backend import Backend
 from controller.online.records import Released, RequestPrediction, ServerLoad, SlotRecord
 from controller.online.state import State
+from controller.online.view import Algorithm
 
 
 def run_slots(
     scenario: Scenario,
-    algorithm: str,
+    algorithm: str | type[Algorithm],
     interference: Interference,
     backend: Backend,
     *,

@@ -1,0 +1,81 @@
+"""Load a user's algorithm from `file.py:Class`."""
+
+import codecs
+import hashlib
+import sys
+import traceback
+from functools import lru_cache
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+
+from controller.model.errors import InputError, OlaiaError
+
+
+def split_plugin(name: str) -> tuple[Path, str] | None:
+    """The file and the class that `name` refers to; None if it is not of that form."""
+    file, colon, class_name = name.rpartition(":")
+    return (Path(file).expanduser(), class_name) if colon and file else None
+
+
+def load_class(path: Path, class_name: str) -> type:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the algorithm: {error.strerror}") from error
+    module = _run_module(path.resolve(), source)
+    found = getattr(module, class_name, None)
+    if not isinstance(found, type):
+        offered = [
+            name
+            for name, value in vars(module).items()
+            if isinstance(value, type) and value.__module__ == module.__name__
+        ]
+        hint = f"; it defines {', '.join(offered)}" if offered else ""
+        raise InputError(f"{path}: no class named {class_name!r}{hint}")
+    if not callable(getattr(found, "decide", None)):
+        raise InputError(f"{path}: {class_name} has no method decide(self, view)")
+    return found
+
+
+def describe_failure(error: BaseException, file: str | None) -> str:
+    """The error, after the last line of the user's `file` that it passed through."""
+    frames = [
+        frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file
+    ]
+    place = f"{file}, line {frames[-1].lineno}: " if frames else ""
+    kind = "" if isinstance(error, OlaiaError) else f"{type(error).__name__}: "
+    return f"{place}{kind}{error}"
+
+
+def _decode(source: bytes) -> str:
+    """As Python does, and also what Windows editors save, which Python itself refuses."""
+    if source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return source.decode("utf-16")
+    try:
+        return decode_source(source)
+    except (SyntaxError, UnicodeDecodeError):
+        return source.decode("latin-1")
+
+
+@lru_cache(maxsize=32)
+def _run_module(path: Path, source: bytes) -> ModuleType:
+    """Compiled by hand, so that a run as root leaves no __pycache__ beside the user's file."""
+    try:
+        code = compile(_decode(source), str(path), "exec", dont_inherit=True)
+    except SyntaxError as error:
+        place = f", line {error.lineno}" if error.lineno else ""
+        raise InputError(f"{path}{place}: {error.msg}") from error
+    except ValueError as error:
+        raise InputError(f"{path}: not Python source: {error}") from error
+    module = ModuleType(f"olaia_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses and pickle look for it there
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # last, so that its neighbours shadow nothing
+    try:
+        exec(code, vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[module.__name__]
+        raise InputError(describe_failure(error, str(path))) from error
+    return module
