@@ -1,48 +1,149 @@
-"""The built-in scenarios at a size that two cores can emulate."""
+"""Requests at a size that two cores can emulate. Only demand is shaped here, never an outcome."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby, islice
 from random import Random
 
-from controller.model.request import Request
+from controller.model.request import Flow, Request, Vnf
 from controller.model.slice import Slice
+from testbed.inputs.arrivals import (
+    Draft,
+    Schedule,
+    Size,
+    Workload,
+    check_request_count,
+    edge_names,
+    schedule_for_load,
+    total_cpu,
+)
 from testbed.inputs.draws import uniform
-from testbed.inputs.request_graphs import draw_graph
-from testbed.inputs.standard_workload import Workload, ingresses
+from testbed.inputs.request_graphs import RATE_FACTORS, equal_flows, shared_vnf, with_ends
 from testbed.inputs.use_cases import UseCase
 
+REQUESTS, SLOTS = 22, 20
+LIVE_CPU, LIVE_VNFS = 155, 20  # what one core carries; see docs/emulation.md
+VNF_CPU, VNF_MEM = (5, 11), (1, 2)
 
-def emulation_slice(edge_servers: int, case: UseCase, rng: Random) -> Slice:
-    from testbed.inputs.transit_stub import transit_stub
+_ONE_SHOT_REQUESTS = 8
+_MEAN_DURATION_SLOTS = 9.0
+_ARRIVAL_SPAN = 0.8  # of the run, so that the last arrivals are served for a while
+_BUSY_INGRESSES = 3
+_RATE_SPREAD = 3
+_OWN_KIND_PROBABILITY = 0.7
+_RATE_FACTORS = {**RATE_FACTORS, "video": 0.75}
 
-    return transit_stub(edge_servers, case, rng)
+# A graph as the edges between its VNFs, numbered in the order of the use case's kinds.
+_Shape = tuple[tuple[int, int], ...]
+_SINGLE: _Shape = ()
+_PAIR: _Shape = ((0, 1),)
+_CHAIN: _Shape = ((0, 1), (1, 2))
+_LONG_CHAIN: _Shape = ((0, 1), (1, 2), (2, 3))
+_SPLIT: _Shape = ((0, 1), (0, 2))
+_DIAMOND: _Shape = ((0, 1), (0, 2), (1, 3), (2, 3))
+# Dealt half at a time, so that every part of a run has every sort of graph.
+_HANDS = (
+    (_SINGLE, _SINGLE, _SINGLE, _PAIR, _PAIR, _SPLIT, _CHAIN, _CHAIN, _CHAIN, _CHAIN, _DIAMOND),
+    (
+        _SINGLE,
+        _SINGLE,
+        _SINGLE,
+        _PAIR,
+        _PAIR,
+        _SPLIT,
+        _CHAIN,
+        _CHAIN,
+        _CHAIN,
+        _LONG_CHAIN,
+        _DIAMOND,
+    ),
+)
 
 
-def emulation_workload(
-    case: UseCase,
-    slice_: Slice,
-    rng: Random,
-    *,
-    requests: int | None,
-    slots: int | None,
-    load: float | None,
-) -> Workload:
-    slots = slots or 20
-    count = requests or 22
-    made = []
-    for index in range(count):
-        vnfs, flows = draw_graph(case, rng)
-        vnfs = tuple(replace(vnf, cpu=float(rng.randint(4, 10))) for vnf in vnfs)
-        rate = uniform(rng, (max(case.rate_mbps[0], case.rate_mbps[1] / 3), case.rate_mbps[1]))
-        made.append(
-            Request(
-                f"{case.request_prefix}-{index + 1}",
-                rng.choice(ingresses(slice_)[:3]),
-                index * slots * 9 // 10 // count,
-                rng.randint(4, 8),
-                rate,
-                case.latency_limit_ms,
-                vnfs,
-                flows,
-            )
+def emulation_workload(case: UseCase, slice_: Slice, size: Size, rng: Random) -> Workload:
+    source = _drafts(case, busy_ingresses(slice_), rng)
+    if size.load is None:
+        count, slots = default_size(size)
+        drafts = [
+            replace(draft, arrival_fraction=_ARRIVAL_SPAN * (index / count) ** 1.25)
+            for index, draft in enumerate(islice(source, count))
+        ]
+        requests = _within_budget(Schedule(drafts, slots, _MEAN_DURATION_SLOTS).requests(case))
+    else:
+        schedule = schedule_for_load(source, size, slice_, REQUESTS, _MEAN_DURATION_SLOTS)
+        requests, slots = schedule.requests(case), schedule.slots
+    note = f"The requests are synthetic: {len(requests):,} of {case.title}, sized for emulation."
+    return Workload(requests, slots, (note,))
+
+
+def default_size(size: Size) -> tuple[int, int]:
+    """Requests and slots. Whichever is left out keeps the default run's pace of arrivals."""
+    if size.slots is None:
+        requests = size.requests or REQUESTS
+        return requests, max(int(_MEAN_DURATION_SLOTS), round(requests * SLOTS / REQUESTS))
+    requests = size.requests or max(_ONE_SHOT_REQUESTS, round(size.slots * REQUESTS / SLOTS))
+    check_request_count(requests)
+    return requests, size.slots
+
+
+def busy_ingresses(slice_: Slice) -> list[str]:
+    return edge_names(slice_)[:_BUSY_INGRESSES]
+
+
+def similar_rates(case: UseCase) -> tuple[float, float]:
+    """The top of the use case's range: one scale of packets a second must suit every request."""
+    lowest, highest = case.rate_mbps
+    return max(lowest, highest / _RATE_SPREAD), highest
+
+
+def _drafts(case: UseCase, ingresses: Sequence[str], rng: Random) -> Iterator[Draft]:
+    while True:
+        for hand in _HANDS:
+            for shape in rng.sample(hand, len(hand)):
+                vnfs, flows = _graph(shape, case, rng)
+                yield Draft(
+                    ingress=rng.choice(ingresses),
+                    rate_mbps=uniform(rng, similar_rates(case)),
+                    vnfs=vnfs,
+                    flows=flows,
+                    cpu=total_cpu(vnfs),
+                    arrival_fraction=rng.random(),
+                    relative_duration=rng.uniform(0.7, 1.3),
+                )
+
+
+def _graph(shape: _Shape, case: UseCase, rng: Random) -> tuple[tuple[Vnf, ...], tuple[Flow, ...]]:
+    """No kind comes twice, which keeps a packet between 3/8 and twice its first size."""
+    count = 1 + max((target for _, target in shape), default=0)
+    chosen = []
+    if case.own_kinds and rng.random() < _OWN_KIND_PROBABILITY:
+        chosen.append(rng.choice(case.own_kinds))
+    chosen += rng.sample([kind for kind in case.kinds if kind not in chosen], count - len(chosen))
+    kinds = sorted(chosen, key=case.kinds.index)
+    vnfs = tuple(
+        shared_vnf(
+            kind,
+            kind,
+            float(rng.randint(*VNF_CPU)),
+            float(rng.randint(*VNF_MEM)),
+            case.vnf_latency_ms,
         )
-    return Workload(tuple(made), slots, ("The requests are synthetic.",))
+        for kind in kinds
+    )
+    edges = with_ends(kinds, [(kinds[source], kinds[target]) for source, target in shape])
+    return vnfs, equal_flows(vnfs, edges, _RATE_FACTORS)
+
+
+def _within_budget(requests: Sequence[Request]) -> tuple[Request, ...]:
+    """Ends the oldest windows early wherever arrivals would offer more than a core can carry."""
+    shortened: dict[str, Request] = {}
+    live: list[Request] = []
+    for slot, arrivals in groupby(requests, key=lambda request: request.arrival):
+        live = [each for each in live if each.arrival + each.duration > slot] + list(arrivals)
+        while live[0].arrival < slot and (
+            sum(total_cpu(each.vnfs) for each in live) > LIVE_CPU
+            or sum(len(each.vnfs) for each in live) > LIVE_VNFS
+        ):
+            oldest = live.pop(0)
+            shortened[oldest.name] = replace(oldest, duration=slot - oldest.arrival)
+    return tuple(shortened.get(request.name, request) for request in requests)

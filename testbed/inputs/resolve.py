@@ -10,10 +10,12 @@ from controller.model.errors import InputError
 from controller.model.scenario import Scenario
 from controller.model.slice import Slice
 from testbed.inputs import limits
+from testbed.inputs.arrivals import Size, Workload, offered_load
 from testbed.inputs.draws import stream
-from testbed.inputs.emulation_workload import emulation_slice, emulation_workload
+from testbed.inputs.emulation_slice import emulation_slice
+from testbed.inputs.emulation_workload import emulation_workload
 from testbed.inputs.scenario_file import load_scenario
-from testbed.inputs.standard_workload import Workload, offered_load, standard_workload
+from testbed.inputs.standard_workload import standard_workload
 from testbed.inputs.text import quoted
 from testbed.inputs.transit_stub import transit_stub
 from testbed.inputs.use_cases import USE_CASES, UseCase
@@ -90,9 +92,7 @@ def _slice(case: UseCase, options: ScenarioOptions) -> tuple[Slice, tuple[str, .
 def _workload(case: UseCase, slice_: Slice, options: ScenarioOptions) -> Workload:
     rng = stream(options.seed, "requests")
     generate = standard_workload if options.workload == "paper" else emulation_workload
-    return generate(
-        case, slice_, rng, requests=options.requests, slots=options.slots, load=options.load
-    )
+    return generate(case, slice_, Size(options.requests, options.slots, options.load), rng)
 
 
 def _from_file(path: str, options: ScenarioOptions) -> Scenario:

@@ -17,7 +17,7 @@ class UseCase:
     request_prefix: str
     table_rate_mbps: float  # Table I's bandwidth
     latency_limit_ms: float  # Table I's latency
-    kinds: tuple[str, ...]
+    kinds: tuple[str, ...]  # in the order that a packet meets them in an emulation
     most_vnfs: int
     most_paths: int
     vnf_latency_ms: float
@@ -28,11 +28,15 @@ class UseCase:
     eta: float
 
     @property
+    def own_kinds(self) -> tuple[str, ...]:
+        return tuple(kind for kind in self.kinds if kind not in _COMMON_KINDS)
+
+    @property
     def migration_mbps_per_unit(self) -> float:
         return self.rate_mbps[1] / 10
 
 
-_COMMON_KINDS = ("nat", "firewall", "pktstat", "snort")
+_COMMON_KINDS = ("nat", "firewall", "snort", "pktstat")
 
 _AUTONOMOUS = UseCase(
     name="autonomous",
@@ -93,7 +97,7 @@ _GATHERING = UseCase(
     kinds=(*_COMMON_KINDS, "video", "compress"),
     most_vnfs=5,
     most_paths=4,
-    vnf_latency_ms=0.5,
+    vnf_latency_ms=1,
     link_latency_ms=(0.1, 5),
     link_bandwidth_mbps=(1_000, 10_000),
     rate_mbps=(50, 200),
