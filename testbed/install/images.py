@@ -12,7 +12,7 @@ from testbed.install import ids
 from testbed.install.distribution import host_distribution
 from testbed.install.docker_engine import image_id
 from testbed.install.recipes import Recipe, base_recipe, dockerfile_recipe
-from testbed.install.system import STATE_DIR, load_state, locked, say, save_state, step
+from testbed.install.system import STATE_DIR, load_state, locked, save_state, say, step
 
 _STATE_FILE = "images.json"
 

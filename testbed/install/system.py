@@ -118,7 +118,7 @@ def _end(process: "subprocess.Popen[str]") -> None:
 def locked(name: str, state_dir: Path = STATE_DIR) -> Iterator[None]:
     """Keep two set-ups from doing the same step at once."""
     state_dir.mkdir(mode=0o755, parents=True, exist_ok=True)
-    with open(os.open(state_dir / f"{name}.lock", os.O_CREAT | os.O_RDWR, 0o600)) as lock:
+    with os.fdopen(os.open(state_dir / f"{name}.lock", os.O_CREAT | os.O_RDWR, 0o600)) as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

@@ -6,7 +6,6 @@ All three pick up TCP connections midstream, check no checksums, and drop by rul
 import json
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 _QUEUE_FRAMES = 1024  # for each direction
 _TRACKED_FLOWS = (
@@ -51,10 +50,12 @@ def snort3(job: Job) -> Launch:
         "stream_ip = { }",
         "stream_tcp = { }",
         "stream_udp = { }" if _rules_follow_udp_flows(job) else "",
-        # Inspect a segment together with those before it, and before it is forwarded.
+        # Inspect reassembled data before it is acknowledged, while it can still be dropped.
         "normalizer = { tcp = { ips = true } }",
         f"classifications = {{ {classes} }}",
         f"ips = {{ mode = 'inline', include = '{RULES_FILE}',",
+        # Its own "drop" would let the dropped segment's retransmission through.
+        "  action_map = { { replace = 'drop', with = 'block' } },",
         f"  variables = {{ nets = {{ {nets} }}, ports = {{ {ports} }} }} }}",
         "alert_fast = { file = true }",
     ]
@@ -172,6 +173,6 @@ def _classes(job: Job) -> list[str]:
 
 
 def _rules_follow_udp_flows(job: Job) -> bool:
-    """Tracking costs memory, and makes Snort 2.9 drop a whole UDP flow for one bad packet."""
+    """Tracking costs memory, and makes Snort drop a whole UDP flow for one bad packet."""
     one_rule_a_line = job.rules.replace("\\\n", "")
     return bool(re.search(r"^\s*\w+\s+(udp|ip)\b.*\bflow(bits)?\s*:", one_rule_a_line, re.M))

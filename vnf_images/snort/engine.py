@@ -1,5 +1,7 @@
 """Runs the image's IDS engine (Snort 3, Snort 2.9 or Suricata) inline between two interfaces."""
 
+import contextlib
+import ctypes
 import fcntl
 import re
 import shutil
@@ -7,6 +9,7 @@ import socket
 import struct
 import subprocess
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +21,8 @@ DEFAULT_RULES = Path(__file__).with_name("default.rules")
 _START_TIMEOUT_S = 120
 _ETHERNET_AND_VLAN_BYTES = 18
 _SIOCGIFMTU = 0x8921
+_PR_SET_TIMERSLACK, _PR_GET_TIMERSLACK = 29, 30
+_TIMER_SLACK_NS = 25_000_000
 # The "fast" format, which all three write. Only Snort 3 quotes the message.
 _ALERT = re.compile(
     r'(?:\[(?P<action>\w+)\] )?\[\*\*\] \[\d+:(?P<sid>\d+):\d+\] +(?P<quote>"?)'
@@ -70,7 +75,7 @@ def start_engine(inner: str, outer: str, rules: Path | None, workdir: Path) -> E
     for file_name, text in {**launch.files, configuration.RULES_FILE: rules_text + "\n"}.items():
         (workdir / file_name).write_text(text, "utf-8", "surrogateescape")
     log_path = workdir / "engine.log"
-    with log_path.open("wb") as log:
+    with log_path.open("wb") as log, _lazy_timers():
         process = subprocess.Popen(
             [program, *launch.arguments],
             cwd=workdir,
@@ -112,6 +117,22 @@ def _find_engine() -> tuple[str, str]:
     raise EngineError("this image has neither snort nor suricata")
 
 
+@contextlib.contextmanager
+def _lazy_timers() -> Iterator[None]:
+    """Let the kernel delay the timers of a process started here; packets still wake it at once.
+
+    An idle engine's main thread otherwise wakes every 1 to 10 ms, which takes up to 2% of a
+    core: a good part of a small VNF's budget.
+    """
+    prctl = ctypes.CDLL(None).prctl
+    before_ns = prctl(_PR_GET_TIMERSLACK)
+    prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(_TIMER_SLACK_NS))
+    try:
+        yield
+    finally:
+        prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(before_ns))
+
+
 def _mtu(interface: str) -> int:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as any_socket:
         try:
@@ -130,7 +151,7 @@ def _wait_until_forwarding(engine: Engine, log_path: Path, ready_message: str) -
         log = log_path.read_text("utf-8", "replace")
         if status is not None:
             raise EngineError(f"{engine.name} ended with status {status}:\n{_telling_lines(log)}")
-        if re.search(ready_message, log) and _packet_rings(engine.process.pid) >= 2:
+        if re.search(ready_message, log) and _receiving_rings(engine.process.pid) >= 2:
             return
         if time.monotonic() > deadline:
             raise EngineError(
@@ -139,12 +160,17 @@ def _wait_until_forwarding(engine: Engine, log_path: Path, ready_message: str) -
         time.sleep(0.01)
 
 
-def _packet_rings(pid: int) -> int:
-    """Once an interface's ring is mapped, the kernel queues its frames for the engine."""
+def _receiving_rings(pid: int) -> int:
+    """The kernel queues frames for the engine once a ring is both mapped and bound.
+
+    The engines take those two steps in different orders.
+    """
     try:
-        return len(set(re.findall(r"socket:\[\d+\]", Path(f"/proc/{pid}/maps").read_text())))
+        mapped = set(re.findall(r"socket:\[(\d+)\]", Path(f"/proc/{pid}/maps").read_text()))
     except (FileNotFoundError, ProcessLookupError):
         return 0
+    sockets = [line.split() for line in Path("/proc/net/packet").read_text().splitlines()[1:]]
+    return sum(inode in mapped and running == "1" for *_, running, _, _, inode in sockets)
 
 
 def _telling_lines(log: str) -> str:
