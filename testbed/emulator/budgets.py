@@ -1,0 +1,63 @@
+"""Servers' CPU and memory, as a cloud would sell them.
+
+A VNF may use up to the CPU that it declares. Its server is backed by its capacity ÷ `overcommit`,
+but never by less than its largest VNF, so that one alone runs at full speed. When the VNFs want
+more than that, the kernel shares it out, their queues fill, and that is the interference.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from controller.model.request import Vnf
+from controller.model.slice import Server
+from testbed.emulator.cgroups import Group
+
+_MIB = 1 << 20
+
+
+@dataclass(frozen=True)
+class Sizing:
+    cores_per_unit: float
+    bytes_per_mem_unit: int
+    overcommit: float
+    real_cores: bool = False  # the VNFs' cores are the server, so it needs no quota
+
+
+def backing_units(server: Server, vnfs: Sequence[Vnf], overcommit: float) -> float:
+    return max([server.cpu / overcommit, *(vnf.cpu for vnf in vnfs)])
+
+
+def program_bytes(kind: str) -> int:
+    """Room for the program and its state, beside the memory that the VNF declares."""
+    return (768 if kind == "snort" else 256) * _MIB
+
+
+class ServerBudget:
+    def __init__(self, server: Server, group: Group) -> None:
+        self.server, self.group = server, group
+        self.tenants: dict[Group, Vnf] = {}
+        self.limited = False
+
+    def lift(self) -> None:
+        """Starting, moving or stopping a VNF would take minutes on a few percent of a core."""
+        if self.limited:
+            self.limited = False
+            self.group.limit_cpu(None)
+            for group in self.tenants:
+                group.limit_cpu(None)
+
+    def reserve_memory(self, sizing: Sizing, coming: Iterable[Vnf] = ()) -> None:
+        programs = sum(program_bytes(vnf.kind) for vnf in (*self.tenants.values(), *coming))
+        self.group.limit_memory(round(self.server.mem * sizing.bytes_per_mem_unit) + programs)
+
+    def enforce(self, sizing: Sizing) -> bool:
+        """True if that changed anything."""
+        if self.limited or not self.tenants:
+            return False
+        for group, vnf in self.tenants.items():
+            group.limit_cpu(vnf.cpu * sizing.cores_per_unit)
+        if not sizing.real_cores:
+            units = backing_units(self.server, list(self.tenants.values()), sizing.overcommit)
+            self.group.limit_cpu(units * sizing.cores_per_unit)
+        self.limited = True
+        return True

@@ -1,0 +1,157 @@
+"""A running slice, with nothing on it yet."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.model.errors import OlaiaError
+from controller.model.slice import Slice
+from controller.openflow.fabric import Fabric
+from controller.openflow.rules import base_rules
+from testbed.emulator import cgroups
+from testbed.emulator.budgets import ServerBudget, Sizing
+from testbed.emulator.channel import Channel
+from testbed.emulator.containers import Containers
+from testbed.emulator.engine import connect, docker_errors
+from testbed.emulator.namespaces import inside_new_namespace, quieten
+from testbed.emulator.network import LINE_INTERFACE, build_network, set_link_delays
+from testbed.emulator.options import EmulationOptions
+from testbed.emulator.ownership import new_run, remove_dead_runs, uninterrupted
+from testbed.emulator.processes import Daemon, ip, python_module
+from testbed.emulator.steering import Steering
+from testbed.emulator.switches import OpenVSwitch
+from testbed.install.images import current_images
+from testbed.traffic.control import Traffic
+
+
+@dataclass(frozen=True)
+class Cores:
+    """The switch, the sender and the delay line keep off the VNFs' cores, if there are two."""
+
+    testbed: tuple[int, ...]
+    vnfs: tuple[int, ...]
+
+    @classmethod
+    def of_this_machine(cls, most_for_vnfs: int | None = None) -> "Cores":
+        cpus = tuple(sorted(os.sched_getaffinity(0)))
+        ours = min(3, len(cpus) // 2)
+        return cls(cpus[:ours] or cpus, cpus[ours:][:most_for_vnfs])
+
+
+class Lab:
+    """Use `open_lab`. Only the thread that opened it is inside its network namespace."""
+
+    def __init__(
+        self, stack: ExitStack, slice_: Slice, options: EmulationOptions, logs: Path, cores: Cores
+    ) -> None:
+        self.cores, self.images, self.fabric = cores, current_images(), Fabric(slice_)
+        self.latency_scale = 1.0
+        self.sizing = Sizing(0.01, 1 << 20, options.overcommit)
+        self.numbers = itertools.count(1)  # of gates and legs
+        self.streams = itertools.count(1)
+        self._stack, self._logs = stack, logs
+        client = connect()
+        stack.callback(client.close)
+        with docker_errors():
+            self._docker = client.info()
+        self._run = stack.enter_context(new_run(client))
+        stack.enter_context(inside_new_namespace())
+        quieten()
+        ip("link set lo up")
+        folder = self._run.folder
+        self._framework = options.controller
+        self.steering = Steering(stack, options.controller, folder, logs, os.sched_getaffinity(0))
+        self._daemons = [self.steering.daemon]
+        self.ovs = OpenVSwitch(stack, folder, logs, cores.testbed, options.datapath)
+        self.net = build_network(stack, self.fabric, self.ovs)
+        self.line = self._start("the delay line", "testbed.emulator.line", LINE_INTERFACE)
+        hosts = self.net["client"].pid, self.net["server"].pid
+        self.traffic = Traffic(self._start("the sender", "testbed.traffic.agent", *hosts))
+        self.containers = Containers(
+            client, self._run, self.images, self.fabric, self.ovs, cores.vnfs
+        )
+        self._group = cgroups.Group.of_run(self._run.id, self._docker["CgroupDriver"] == "systemd")
+        self._group.favour()
+        self._servers = {server.name: server for server in slice_.servers}
+        self.budgets: dict[str, ServerBudget] = {}
+        self.steering.add([base_rules(self.fabric)])
+
+    def _start(self, name: str, module: str, *arguments: object) -> Channel:
+        stem = module.rpartition(".")[2]
+        path = self._run.folder / f"{stem}.sock"
+        command = [*python_module(module), path, *arguments]
+        daemon = Daemon(name, command, self._logs / f"{stem}.log", self.cores.testbed, -15)
+        self._stack.callback(daemon.stop)
+        self._daemons.append(daemon)
+        channel = daemon.channel(path)
+        self._stack.callback(channel.close)
+        return channel
+
+    def budget(self, server: str) -> ServerBudget:
+        if server not in self.budgets:
+            group = self._group.server(f"s{self.fabric.dpids[server]}")
+            self.budgets[server] = ServerBudget(self._servers[server], group)
+        return self.budgets[server]
+
+    def enforce_links(self, latency_scale: float, wire_kbps_per_mbps: float) -> None:
+        """Call it once, before any request crosses a link."""
+        self.latency_scale = latency_scale
+        set_link_delays(self.fabric, self.ovs, latency_scale)
+        self.steering.limit_links(self.fabric, wire_kbps_per_mbps)
+
+    def enforce_budgets(self) -> bool:
+        """Put back the CPU limits that changes lifted. True if there were any."""
+        return any([budget.enforce(self.sizing) for budget in self.budgets.values()])  # noqa: C419
+
+    def check(self) -> None:
+        self.ovs.check()
+        for daemon in self._daemons:
+            daemon.check()
+
+    def describe(self) -> dict[str, object]:
+        from mininet.net import VERSION
+
+        return {
+            "datapath": self.ovs.datapath,
+            "link_delay": "netem" if self.ovs.datapath == "kernel" else "delay line",
+            "ids_engine": self.images.ids_engine,
+            "controller": f"{self._framework} {self.steering.version}",
+            "open_vswitch": self.ovs.version,
+            "mininet": VERSION,
+            "docker": self._docker["ServerVersion"],
+            "cgroup": f"v{cgroups.version()}, {self._docker['CgroupDriver']}",
+            "vnf_cores": len(self.cores.vnfs),
+        }
+
+
+@contextmanager
+def open_lab(
+    slice_: Slice,
+    options: EmulationOptions,
+    logs: Path,
+    notify: Callable[[str], None] = lambda _: None,
+    cores: Cores | None = None,
+) -> Iterator[Lab]:
+    if os.geteuid():
+        raise OlaiaError("emulation needs root: run it with sudo")
+    removed, live = remove_dead_runs()
+    if removed:
+        notify(f"Removed what {len(removed)} killed run(s) had left behind.")
+    if live:
+        notify("Another run is live. The two share this machine's CPUs, which can skew both.")
+    logs.mkdir(parents=True, exist_ok=True)
+    stack = ExitStack()
+    lab = None
+    try:
+        lab = Lab(stack, slice_, options, logs.resolve(), cores or Cores.of_this_machine())
+        yield lab
+    except OlaiaError:
+        if lab:
+            lab.check()  # a daemon's death is the cause, and anything else its symptom
+        raise
+    finally:
+        with uninterrupted():
+            stack.close()

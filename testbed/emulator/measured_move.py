@@ -1,0 +1,48 @@
+"""A move, with what the sink saw of it."""
+
+from controller.model.deployment import Deployment
+from controller.online.backend import MoveMeasurement, MoveOutcome
+from testbed.emulator.migration import Move, MovePlan
+from testbed.emulator.service import Service
+
+_LONGEST_MOVE_SECONDS = 600
+_DRAIN_SECONDS = 5.0
+
+
+def _queue_drops(service: Service) -> int:
+    live = sum(i.channel.call("counters")["queue_drops"] for i in service.instances.values())
+    return int(live + sum(report.get("queue_drops", 0) for report in service.reports.values()))
+
+
+def measured_move(
+    service: Service, vnf: str, deployment: Deployment, plan: MovePlan
+) -> MoveOutcome:
+    """The service's traffic must be flowing. Replies count as well as requests."""
+    traffic, stream = service.lab.traffic, service.stream
+    for instance in service.instances.values():
+        instance.budget.lift()
+    service.probe(service.legs, service.vnfs)  # let the backlog of an overloaded server clear
+    drops_before = _queue_drops(service)
+    traffic.open_window(_LONGEST_MOVE_SECONDS)
+    move = Move(service, vnf, deployment, plan)
+    move.run()
+    if plan.cold:  # it has just begun to forward, and its gap ends with the next arrival
+        traffic.await_arrival(stream, _DRAIN_SECONDS + service.latency_s)
+    traffic.close_window()
+    window = traffic.collect([stream], _DRAIN_SECONDS + 2 * service.latency_s, replies=True)
+    both = window.forward[stream], window.replies[stream]
+    missing = sum(counts.lost for counts in both)
+    overload_drops = max(0, min(missing, _queue_drops(service) - drops_before))
+    measured = MoveMeasurement(
+        packets=sum(counts.sent for counts in both),
+        lost=missing - overload_drops,
+        overload_drops=overload_drops,
+        duplicated=sum(counts.duplicated for counts in both),
+        reordered=sum(counts.reordered for counts in both),
+        pause_ms=move.pause_ms,
+        gap_ms=1000 * both[0].longest_gap_s,
+        bytes_copied=move.bytes_copied,
+        phases_ms=move.phases_ms,
+        cold=plan.cold,
+    )
+    return MoveOutcome(move.failure, measured)

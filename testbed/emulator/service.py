@@ -1,0 +1,159 @@
+"""A request in service: its containers, its rules and its gates in the delay line."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from controller.model.deployment import Deployment, Route
+from controller.model.request import Request
+from controller.openflow import addresses, rules
+from controller.openflow.buckets import lanes
+from controller.openflow.rules import Hop
+from testbed.emulator.containers import Instance
+from testbed.emulator.lab import Lab
+
+_PROBE_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A hop's way across the slice. `delay_s` is what the delay line adds."""
+
+    number: int
+    routes: tuple[Route, ...]
+    delay_s: float
+    latency_s: float
+
+    @property
+    def tag(self) -> str:
+        return rules.leg_tag(self.number, len(self.routes))
+
+    @property
+    def route_tags(self) -> list[str]:
+        return [addresses.route_tag(self.number, index) for index in range(len(self.routes))]
+
+
+def gain(request: Request, vnf: str) -> float:
+    """Shares out ÷ shares in."""
+    out = sum(flow.share for flow in request.flows if flow.source == vnf)
+    return out / sum(flow.share for flow in request.flows if flow.target == vnf)
+
+
+class Service:
+    """Inert until `deploy`."""
+
+    def __init__(self, lab: Lab, request: Request, deployment: Deployment) -> None:
+        self.lab, self.request, self.deployment = lab, request, deployment
+        self.stream = next(lab.streams) % addresses.STREAMS
+        self.lanes = lanes(request)
+        self.vnfs = {vnf.name: vnf for vnf in request.vnfs}
+        hops = [Hop(flow, reply) for flow in request.flows for reply in (False, True)]
+        self.gates = {hop: next(lab.numbers) for hop in hops}
+        self.instances = {name: self.new_instance(name, deployment) for name in self.vnfs}
+        self.legs = self.new_legs(hops, deployment)
+        self.cookies: dict[object, int] = {}
+        self.reports: dict[str, dict[str, Any]] = {name: {} for name in self.vnfs}
+
+    def new_instance(self, vnf: str, deployment: Deployment) -> Instance:
+        budget = self.lab.budget(deployment.placement[vnf])
+        return Instance(
+            self.request.name, self.vnfs[vnf], budget, {"gain": gain(self.request, vnf)}
+        )
+
+    def new_legs(self, hops: Iterable[Hop], deployment: Deployment) -> dict[Hop, Leg]:
+        legs = {}
+        for hop in hops:
+            ends = hop.flow.source, hop.flow.target
+            routes = tuple(r for r in deployment.routes if (r.source, r.target) == ends)
+            links_ms = max(
+                sum(self.lab.fabric.wire(a, b).link.latency_ms for a, b in pairwise(route.nodes))
+                for route in routes
+            )
+            vnf_ms = self.vnfs[hop.receiver].latency_ms if hop.receiver in self.vnfs else 0.0
+            line_ms = vnf_ms + (links_ms if self.lab.ovs.datapath == "user" else 0.0)
+            to_seconds = self.lab.latency_scale / 1000
+            number = next(self.lab.numbers)
+            legs[hop] = Leg(number, routes, line_ms * to_seconds, (links_ms + vnf_ms) * to_seconds)
+        return legs
+
+    def rules_for(
+        self, instances: Iterable[Instance], legs: Mapping[Hop, Leg]
+    ) -> dict[object, Iterable[rules.Rule]]:
+        """The rules of these instances, and of these legs, which lead to them where they can."""
+        fabric, groups = self.lab.fabric, dict[object, Iterable[rules.Rule]]()
+        receivers = dict(self.instances)
+        for instance in instances:
+            receivers[instance.vnf.name] = instance
+            dpid = fabric.dpids[instance.budget.server.name]
+            groups[instance] = rules.instance_rules(
+                self.stream, self.lanes, self.gates, instance.vnf.name, dpid, instance.ports
+            )
+        for hop, leg in legs.items():
+            port = receivers[hop.receiver].ports[hop.reply] if hop.receiver in receivers else None
+            groups[leg] = rules.leg_rules(
+                fabric, self.stream, self.lanes, hop, leg.number, leg.routes, port
+            )
+        return groups
+
+    def install(self, groups: Mapping[object, Iterable[rules.Rule]]) -> None:
+        self.cookies.update(zip(groups, self.lab.steering.add(groups.values()), strict=True))
+
+    def uninstall(self, owners: Iterable[object]) -> None:
+        self.lab.steering.remove([self.cookies.pop(o) for o in owners if o in self.cookies])
+
+    def gate_settings(self, legs: Mapping[Hop, Leg]) -> list[tuple[str, str, float]]:
+        return [
+            (addresses.gate_tag(self.gates[h]), leg.tag, leg.delay_s) for h, leg in legs.items()
+        ]
+
+    def probe(self, legs: Mapping[Hop, Leg], vnfs: Iterable[str]) -> None:
+        """Wait for a marker to cross each leg, and `vnfs` too: a barrier does not promise that."""
+        through: list[str] = []
+        fences: list[str] = []
+        crossed = set(vnfs)
+        for hop, leg in legs.items():
+            (through if hop.receiver in crossed else fences).extend(leg.route_tags)
+        timeout_s = _PROBE_SECONDS + max(leg.latency_s for leg in legs.values())
+        self.lab.line.call("probe", timeout_s, through=through, fences=fences)
+
+    @property
+    def latency_s(self) -> float:
+        return self.deployment.latency_ms * self.lab.latency_scale / 1000
+
+    def retire(self, instance: Instance) -> None:
+        """Take an instance's last counts, and add those of the instances before it."""
+        instance.budget.lift()
+        report, earlier = instance.channel.call("finish"), self.reports[instance.vnf.name]
+        for key in ("totals", "dropped"):
+            if key in report:
+                report[key] = dict(Counter(report[key]) + Counter(earlier.get(key, {})))
+        report["queue_drops"] += earlier.get("queue_drops", 0)
+        if "alerts" in report:
+            report["alerts"] = earlier.get("alerts", []) + report["alerts"]
+        self.reports[instance.vnf.name] = report
+
+
+def deploy(lab: Lab, services: Sequence[Service]) -> None:
+    """All at once, since containers start side by side. No traffic flows yet."""
+    if not services:
+        return
+    lab.containers.start([i for s in services for i in s.instances.values()], lab.sizing)
+    for service in services:
+        groups = service.rules_for(service.instances.values(), service.legs)
+        groups[service] = rules.host_rules(service.stream, service.lanes, service.gates)
+        service.install(groups)
+        lab.line.call("open", gates=service.gate_settings(service.legs))
+    for service in services:
+        service.probe(service.legs, service.vnfs)
+
+
+def withdraw(lab: Lab, services: Sequence[Service]) -> None:
+    """Stop their traffic first. Afterwards each one's `reports` are complete."""
+    for service in services:
+        lab.line.call("close", gates=list(map(addresses.gate_tag, service.gates.values())))
+        for instance in service.instances.values():
+            service.retire(instance)
+        service.uninstall(list(service.cookies))
+    lab.containers.remove([i for s in services for i in s.instances.values()])

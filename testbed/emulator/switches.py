@@ -1,0 +1,118 @@
+"""A private Open vSwitch, so that the machine's own bridges are never touched."""
+
+import ctypes
+import os
+import socket
+import time
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from controller.model.errors import OlaiaError
+from testbed.emulator.ownership import environment
+from testbed.emulator.processes import Daemon, ip, run
+from vnf_images.runtime import sockets
+
+_PIDFD_GETFD = 438
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _kernel_datapath_problem() -> str | None:
+    """Call it inside the run's namespace."""
+    with suppress(OlaiaError):
+        run("modprobe", "openvswitch")
+    if not Path("/sys/module/openvswitch").exists():
+        return "the kernel has no Open vSwitch module"
+    ip("link add netem0 type veth peer name netem1")
+    try:
+        run("tc", "qdisc", "add", "dev", "netem0", "root", "netem", "delay", "1ms")
+    except OlaiaError:
+        return "the kernel has no netem"
+    finally:
+        ip("link del netem0")
+    return None
+
+
+class OpenVSwitch:
+    def __init__(
+        self, stack: ExitStack, folder: Path, logs: Path, cpus: Collection[int], datapath: str
+    ) -> None:
+        problem = "not wanted" if datapath == "user" else _kernel_datapath_problem()
+        if problem and datapath == "kernel":
+            raise OlaiaError(f"--datapath kernel cannot be used: {problem}")
+        self.datapath = "user" if problem else "kernel"
+        self._ports: dict[str, socket.socket] = {}
+        self._lost = 0
+        names = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
+        stack.enter_context(environment(**dict.fromkeys(names, str(folder))))
+        run("ovsdb-tool", "create")
+        quiet = ["-vsyslog:off", "-vconsole:warn"]
+        command = ["ovsdb-server", f"--remote=punix:{folder}/db.sock", *quiet]
+        self._database = Daemon("Open vSwitch's database", command, logs / "ovsdb.log", cpus)
+        stack.callback(self._database.stop)
+        while not (folder / "db.sock").exists():
+            self._database.check()
+            time.sleep(0.01)
+        run("ovs-vsctl", "--timeout=30", "--retry", "--no-wait", "init")
+        command = ["ovs-vswitchd", "--pidfile", *quiet, *(["--disable-system"] if problem else [])]
+        self._switch = Daemon("Open vSwitch", command, logs / "ovs-vswitchd.log", cpus, -10)
+        stack.callback(self._close)
+        self.version = run("ovs-vswitchd", "--version").splitlines()[0].split()[-1]
+
+    def _close(self) -> None:
+        self._switch.stop()
+        for port in self._ports.values():
+            port.close()
+
+    def check(self) -> None:
+        self._database.check()
+        self._switch.check()
+
+    def vsctl(self, *arguments: object) -> str:
+        self.check()
+        return run("ovs-vsctl", "--timeout=30", *arguments)
+
+    def adopt_ports(self) -> None:
+        """Share the user-space switch's packet sockets, to lengthen their queues and count drops.
+
+        They hold only 208 KiB, and the setting that would change that is the whole machine's.
+        The last close of such a socket blocks for milliseconds, so it had better be ours, too.
+        """
+        if self.datapath == "kernel":
+            return
+        rows = [
+            line.split() for line in Path("/proc/thread-self/net/packet").read_text().split("\n")
+        ]
+        live = {f"socket:[{row[8]}]" for row in rows[1:] if row and row[3] == "0003"}
+        pidfd = os.pidfd_open(self._switch.pid)
+        try:
+            for path in Path(f"/proc/{self._switch.pid}/fd").iterdir():
+                with suppress(FileNotFoundError):
+                    target = str(path.readlink())
+                    if target in live and target not in self._ports:
+                        self._adopt(target, _libc.syscall(_PIDFD_GETFD, pidfd, int(path.name), 0))
+        finally:
+            os.close(pidfd)
+
+    def _adopt(self, target: str, descriptor: int) -> None:
+        if descriptor < 0:
+            reason = os.strerror(ctypes.get_errno())
+            raise OlaiaError(f"cannot lengthen the switch's queues (needs Linux 5.6): {reason}")
+        self._ports[target] = socket.socket(fileno=descriptor)
+        sockets.set_queue(self._ports[target], None)
+
+    def drop_ports(self, interfaces: Collection[str]) -> None:
+        self.vsctl(
+            *(word for name in interfaces for word in ("--", "--if-exists", "del-port", name))
+        )
+        for target, port in list(self._ports.items()):
+            if port.getsockname()[0] in (*interfaces, ""):  # no name: its interface is gone
+                self._ports.pop(target).close()
+
+    def take_drops(self) -> int:
+        """Packets lost since the last call because the switch could not keep up."""
+        if self.datapath == "user":
+            return sum(map(sockets.take_drops, self._ports.values()))
+        lost = int(run("ovs-appctl", "dpctl/show").partition("lost:")[2].split()[0])
+        lost, self._lost = lost - self._lost, lost
+        return lost

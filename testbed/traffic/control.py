@@ -1,0 +1,107 @@
+"""Drives the sender and the sink, and types what they count."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from controller.openflow.addresses import BUCKETS, STREAMS
+from controller.openflow.buckets import Lane
+from testbed.emulator.channel import Channel, NoAnswer
+
+_LONGEST_STREAM_SECONDS = 24 * 3600
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a stream is sent. `watched` keeps a timeline of arrivals."""
+
+    pps: float
+    flows: int = BUCKETS
+    reply_every: int = 0
+    burst: int = 1
+    numbered: bool = True
+    watched: bool = False
+
+
+@dataclass(frozen=True)
+class Counts:
+    sent: int
+    delivered: int
+    duplicated: int
+    reordered: int
+    longest_gap_s: float
+    lane_bytes: list[int]
+    lane_packets: list[int]
+    lane_latency_s: list[float]  # the median of each lane that delivered anything
+
+    @property
+    def lost(self) -> int:
+        return self.sent - self.delivered
+
+
+@dataclass(frozen=True)
+class Window:
+    """The packets sent in one stretch of time, whenever they arrived."""
+
+    seconds: float
+    longest_lag_s: float
+    unsent: int
+    forward: Mapping[int, Counts]
+    replies: Mapping[int, Counts]
+
+
+class Traffic:
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._windows = itertools.count(1)
+        self._window = 0
+
+    def start(
+        self, stream: int, frames: Sequence[bytes], lanes: Sequence[Lane], shape: Shape
+    ) -> None:
+        self._channel.call(
+            "add",
+            number=stream % STREAMS,
+            frames=[frame.hex() for frame in frames],
+            seconds=_LONGEST_STREAM_SECONDS,
+            lanes=[lane.buckets for lane in lanes],
+            **vars(shape),
+        )
+
+    def set_rate(self, stream: int, pps: float) -> None:
+        self._channel.call("set_rate", number=stream, pps=pps)
+
+    def stop(self, stream: int) -> int:
+        """Returns how many packets it sent in all."""
+        return int(self._channel.call("remove", number=stream))
+
+    def open_window(self, seconds: float, replies_seconds: float | None = None) -> None:
+        """It closes by itself after `seconds`; replies are asked for in its first part only."""
+        self._window = next(self._windows)
+        asking = seconds if replies_seconds is None else replies_seconds
+        self._channel.call("open", window=self._window, seconds=seconds, replies_seconds=asking)
+
+    def await_arrival(self, stream: int, timeout_s: float) -> None:
+        """Until a packet that is yet to be sent has arrived, or the time is up."""
+        with suppress(NoAnswer):
+            self._channel.call("arrived", timeout_s, number=stream)
+
+    def close_window(self) -> None:
+        self._channel.call("close")
+
+    def collect(self, streams: Sequence[int], drain_s: float, replies: bool = False) -> Window:
+        """Call it when the window has closed. What takes over `drain_s` more counts as lost."""
+        self._channel.call("closed")
+        with suppress(NoAnswer):
+            self._channel.call(
+                "settled", drain_s, window=self._window, numbers=streams, replies=replies
+            )
+        taken = self._channel.call("take", window=self._window)
+        counted = taken.pop("streams")
+        forward = {number: Counts(**counts) for number, counts, _ in counted}
+        return Window(**taken, forward=forward, replies={n: Counts(**c) for n, _, c in counted})
+
+    def watched(self, stream: int, since_step: int = 0) -> dict[str, Any]:
+        return dict(self._channel.call("watched", number=stream, since_step=since_step))

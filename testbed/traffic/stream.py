@@ -1,0 +1,155 @@
+"""One request's numbered packets: making them, and counting what arrives."""
+
+import statistics
+from array import array
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from controller.openflow.addresses import BUCKETS
+from vnf_images.runtime.frames import PROBE, PROBE_MAGIC
+
+SINK_PORT = 47000
+FIRST_SOURCE_PORT = 10000
+MAX_FLOWS = 1_000_000
+WANTS_REPLY = 1
+UNMEASURED = 0  # the window of packets that only keep the load up
+TIMELINE_STEP_SECONDS = 0.02
+
+# Bit-reversed, so that any run of packets spreads evenly over every range of buckets.
+_BUCKET_ORDER = [int(f"{index:08b}"[::-1], 2) for index in range(BUCKETS)]
+
+
+@dataclass
+class Tally:
+    """One direction of one window."""
+
+    sent: int = 0
+    delivered: int = 0
+    duplicated: int = 0
+    reordered: int = 0
+    longest_gap_s: float = 0.0
+    last_sent: dict[int, int] = field(default_factory=dict)  # lane → sequence number
+    lane_bytes: Counter[int] = field(default_factory=Counter)
+    lane_packets: Counter[int] = field(default_factory=Counter)
+    latencies_s: dict[int, "array[float]"] = field(default_factory=dict)
+
+
+class Direction:
+    """Order is judged within a lane, since packets on different paths may rightly overtake."""
+
+    def __init__(self, spacing_s: list[float]) -> None:
+        self._spacing_s = spacing_s
+        self._seen = bytearray()
+        self._highest = [-1] * len(spacing_s)
+        self._last_arrival = [0.0] * len(spacing_s)
+        self.windows: dict[int, Tally] = {}
+
+    @property
+    def highest(self) -> int:
+        return max(self._highest)
+
+    def open(self, window: int) -> None:
+        self.windows[window] = Tally()
+
+    def note_sent(self, window: int, lane: int, sequence: int) -> None:
+        if tally := self.windows.get(window):
+            tally.sent += 1
+            tally.last_sent[lane] = sequence
+
+    def note_arrival(
+        self, window: int, lane: int, sequence: int, size: int, sent_at: float, now: float
+    ) -> bool:
+        """False for a duplicate."""
+        tally = self.windows.get(window) or Tally()
+        byte, bit = sequence >> 3, 1 << (sequence & 7)
+        if byte >= len(self._seen):
+            self._seen += bytes(byte + 4096 - len(self._seen))
+        if self._seen[byte] & bit:
+            tally.duplicated += 1
+            return False
+        self._seen[byte] |= bit
+        tally.delivered += 1
+        tally.reordered += sequence < self._highest[lane]
+        self._highest[lane] = max(self._highest[lane], sequence)
+        if self._last_arrival[lane]:
+            gap = now - self._last_arrival[lane] - self._spacing_s[lane]
+            tally.longest_gap_s = max(tally.longest_gap_s, gap)
+        self._last_arrival[lane] = now
+        tally.lane_bytes[lane] += size
+        tally.lane_packets[lane] += 1
+        tally.latencies_s.setdefault(lane, array("d")).append(now - sent_at)
+        return True
+
+    def settled(self, window: int) -> bool:
+        """Lanes keep order, so once a later packet is in, no more of the window's will come."""
+        tally = self.windows[window]
+        return all(self._highest[lane] >= last for lane, last in tally.last_sent.items())
+
+    def take(self, window: int) -> dict[str, Any]:
+        tally = self.windows.pop(window)
+        lanes = range(len(self._highest))
+        return {
+            "sent": tally.sent,
+            "delivered": tally.delivered,
+            "duplicated": tally.duplicated,
+            "reordered": tally.reordered,
+            "longest_gap_s": tally.longest_gap_s,
+            "lane_bytes": [tally.lane_bytes[lane] for lane in lanes],
+            "lane_packets": [tally.lane_packets[lane] for lane in lanes],
+            "lane_latency_s": [statistics.median(v) for v in tally.latencies_s.values()],
+        }
+
+
+class Stream:
+    def __init__(
+        self,
+        frames: list[bytes],
+        pps: float,
+        lanes: list[list[int]],
+        flows: int = BUCKETS,
+        reply_every: int = 0,
+        burst: int = 1,
+        numbered: bool = True,
+        watched: bool = False,
+    ) -> None:
+        self.pps, self.burst, self.watched = pps, burst, watched
+        self.sequence = 0
+        self._frames, self._flows, self._numbered = frames, flows, numbered
+        self._reply_every = reply_every
+        self.lane_of = [0] * BUCKETS
+        for lane, buckets in enumerate(lanes):
+            for bucket in buckets:
+                self.lane_of[bucket] = lane
+        spacing_s = [BUCKETS / (pps * len(buckets)) for buckets in lanes]
+        self.forward = Direction(spacing_s)
+        self.replies = Direction([spacing * reply_every for spacing in spacing_s])
+        # Only if watched: arrivals by time step, and how often a flow's NAT mapping changed.
+        self.timeline: Counter[int] = Counter()
+        self.remapped = 0
+        self._sources: dict[int, tuple[str, int]] = {}
+
+    def source_port(self, sequence: int) -> int:
+        return FIRST_SOURCE_PORT + sequence % self._flows // BUCKETS
+
+    def next_frame(self, window: int, now: float, may_ask: bool) -> bytes | bytearray:
+        sequence = self.sequence
+        self.sequence += 1
+        template = self._frames[sequence % len(self._frames)]
+        bucket = _BUCKET_ORDER[sequence % self._flows % BUCKETS]
+        self.forward.note_sent(window, self.lane_of[bucket], sequence)
+        if not self._numbered:
+            return template
+        frame = bytearray(template)
+        frame[33] = bucket
+        frame[24:26] = (((frame[24] << 8 | frame[25]) - bucket) % 0xFFFF).to_bytes(2, "big")
+        frame[34:36] = self.source_port(sequence).to_bytes(2, "big")
+        asks = may_ask and self._reply_every and sequence % self._reply_every == 0
+        PROBE.pack_into(frame, 42, PROBE_MAGIC, WANTS_REPLY if asks else 0, window, sequence, now)
+        return frame
+
+    def watch(self, sequence: int, source: tuple[str, int], now: float) -> None:
+        self.timeline[int(now / TIMELINE_STEP_SECONDS)] += 1
+        flow = sequence % self._flows
+        self.remapped += self._sources.get(flow, source) != source
+        self._sources[flow] = source

@@ -1,0 +1,102 @@
+"""A VNF's process: `python3 -m vnf_images.runtime KIND CONTROL_SOCKET`.
+
+Packets cross it in user space. The kernel would charge their cost to the sender, outside the
+container's CPU limit.
+"""
+
+import base64
+import gc
+import importlib
+import socket
+import sys
+from functools import partial
+from typing import Any
+
+from vnf_images.runtime import sockets
+from vnf_images.runtime.control import ControlLoop
+from vnf_images.runtime.frames import MARKER
+from vnf_images.runtime.function import CLIENT_SIDE, Function
+from vnf_images.runtime.work import Work
+
+_BATCH = 32
+
+
+class Runtime:
+    _function: Function
+    _work: Work
+
+    def __init__(self, kind: str, control_path: str) -> None:
+        self._create = importlib.import_module(f"vnf_images.{kind}.function").create
+        self._ports: list[socket.socket] = []
+        self._queue_drops = 0
+        copying = (self.begin_copy, self.export_state, self.load_state, self.end_copy)
+        running = (self.start, self.set_work, self.set_queue, self.counters, self.finish)
+        self.loop = ControlLoop(control_path, running + copying)
+
+    def start(self, settings: dict[str, Any], memory_bytes: int) -> None:
+        self._function = self._create(settings)
+        self._work = Work(memory_bytes)
+        client, server = sockets.open_port(CLIENT_SIDE), sockets.open_port(self._function.start())
+        self._ports = [client, server]
+        self.loop.watch(client, partial(self._forward, client, server, False))
+        self.loop.watch(server, partial(self._forward, server, client, True))
+
+    def _forward(self, source: socket.socket, target: socket.socket, reply: bool) -> None:
+        for _ in range(_BATCH):
+            try:
+                frame = source.recv(sockets.MAX_FRAME_BYTES)
+            except BlockingIOError:
+                return
+            result: bytes | None = frame
+            if frame[12:14] != MARKER:
+                if self._work.bytes_per_packet and not reply:
+                    self._work.do(frame)
+                result = self._function.handle(frame, reply)
+            if result is not None:
+                try:
+                    target.send(result)
+                except OSError as error:
+                    self._function.drop(f"not sent: {error.strerror}")
+
+    def set_work(self, bytes_per_packet: int) -> None:
+        self._work.bytes_per_packet = bytes_per_packet
+
+    def set_queue(self, queue_bytes: int | None) -> None:
+        sockets.set_queue(self._ports[0], queue_bytes)
+
+    def counters(self) -> dict[str, Any]:
+        self._function.check()
+        self._queue_drops += sum(map(sockets.take_drops, self._ports))
+        return {
+            "queue_drops": self._queue_drops,
+            "dropped": self._function.dropped,
+            "state_entries": len(self._function.state),
+        }
+
+    def finish(self) -> dict[str, Any]:
+        return self.counters() | self._function.finish()
+
+    def begin_copy(self) -> None:
+        self._function.state.begin_copy()
+
+    def export_state(self, limit: int) -> tuple[str, int]:
+        """Some entries, and how many are left."""
+        state = self._function.state
+        return base64.b64encode(state.export(limit)).decode(), state.uncopied
+
+    def load_state(self, entries: str) -> None:
+        self._function.state.load(base64.b64decode(entries))
+
+    def end_copy(self) -> None:
+        self._function.state.end_copy()
+
+
+def main() -> None:
+    gc.disable()  # nothing here makes cycles, and a collection would stall the packets
+    runtime = Runtime(*sys.argv[1:])
+    while True:
+        runtime.loop.step(None)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+"""What a built-in VNF provides."""
+
+from collections import Counter
+from typing import Any
+
+from vnf_images.runtime.state import StateTable
+
+CLIENT_SIDE, SERVER_SIDE = "eth0", "eth1"
+
+
+class Function:
+    """Forwards everything. Subclasses keep whatever must survive a move in `state`."""
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        self.settings = settings
+        self.state = StateTable()
+        self.dropped: Counter[str] = Counter()
+
+    def start(self) -> str:
+        """Start any engine, and name the interface to use on the server's side."""
+        return SERVER_SIDE
+
+    def handle(self, frame: bytes, reply: bool) -> bytes | None:
+        return frame
+
+    def drop(self, reason: str) -> bytes | None:
+        self.dropped[reason] += 1
+        return None
+
+    def check(self) -> None:
+        """Raise if an engine has died."""
+
+    def finish(self) -> dict[str, Any]:
+        """Stop any engine. `totals` in the result are added to a successor's."""
+        return {}
