@@ -42,6 +42,7 @@ def missing_packages(
         wanted["git"] = "git"
         if host_distribution().family == "debian":  # Ubuntu has only a snap
             wanted["chromium"] = "chromium"
+            wanted["chromedriver"] = "chromium-driver"
     missing = [package for program, package in wanted.items() if not installed(program)]
     # sudo searches only the system's folders, whatever the user's PATH holds.
     if _has_apt() and not shutil.which("python", path=":".join(SYSTEM_PATH)):

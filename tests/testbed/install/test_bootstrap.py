@@ -1,0 +1,114 @@
+"""The scripts, in a copy of the checkout that has no .venv and a space in its path."""
+
+import os
+import pty
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from testbed.install import environments
+from testbed.install.bootstrap import CHECKOUT
+
+SCRIPTS = {
+    "autonomous": "run autonomous",
+    "video": "run video",
+    "calibration": "calibrate",
+    "live_migration": "migrate",
+}
+# With no site-packages, Python is as bare as a new machine's.
+BARE_PYTHON = [sys.executable, "-S"]
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    monkeypatch.delenv("OLAIA_SETUP_AGREED", raising=False)
+    copy = tmp_path / "my checkout"
+    for folder in ("controller", "testbed", "vnf_images", "scenarios", "scripts"):
+        shutil.copytree(CHECKOUT / folder, copy / folder, ignore=shutil.ignore_patterns("*.pyc"))
+    for file in ("pyproject.toml", "setup.py", "README.md"):
+        if (CHECKOUT / file).exists():
+            shutil.copy(CHECKOUT / file, copy)
+    return copy
+
+
+def run_changing_nothing(checkout, command, **settings):
+    before = set(checkout.rglob("*"))
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60, **settings)
+    assert set(checkout.rglob("*")) == before
+    return result
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_help_installs_nothing(checkout, name):
+    script = checkout / "scenarios" / f"{name}.py"
+    result = run_changing_nothing(checkout, [*BARE_PYTHON, script, "--help"])
+    assert result.returncode == 0
+    assert f"olaia {SCRIPTS[name]}" in result.stdout
+
+
+def test_without_root_there_is_one_line(checkout):
+    code = "import os, runpy, sys; os.geteuid = lambda: 1000; "
+    code += "runpy.run_path(sys.argv.pop(), run_name='__main__')"
+    script = checkout / "scenarios/autonomous.py"
+    result = run_changing_nothing(checkout, [*BARE_PYTHON, "-c", code, script])
+    assert (result.returncode, result.stderr) == (1, "olaia: this needs root: run it with sudo\n")
+
+
+@pytest.mark.emulation
+@pytest.mark.parametrize(
+    "script", ["scenarios/autonomous.py", "scripts/setup.sh", "scripts/test.sh"]
+)
+def test_no_install_only_reports(checkout, script):
+    result = run_changing_nothing(checkout, [checkout / script, "--no-install"])
+    assert result.returncode == 1
+    assert ".venv" in result.stderr
+
+
+@pytest.mark.emulation
+def test_a_terminal_is_asked_and_may_refuse(checkout):
+    keyboard, terminal = pty.openpty()
+    try:
+        os.write(keyboard, b"n\n")
+        command = [*BARE_PYTHON, checkout / "scenarios/video.py"]
+        result = run_changing_nothing(checkout, command, stdin=terminal)
+    finally:
+        os.close(keyboard)
+        os.close(terminal)
+    assert (result.returncode, result.stderr.count("[Y/n]")) == (1, 1)
+
+
+@pytest.mark.emulation
+def test_the_venv_is_the_owners_and_gets_the_scripts_flags(checkout, monkeypatch):
+    def install(venv, arguments):
+        (venv / "bin/olaia").write_text("import sys; print(sys.argv[1:], bool(sys.pycache_prefix))")
+
+    monkeypatch.setattr(environments, "pip_install", install)
+    os.chown(checkout, 4321, 4321)
+    environments.make_checkout_venv(checkout)
+    assert {path.lstat().st_uid for path in (checkout / ".venv").rglob("*")} == {4321}
+    assert (checkout / ".venv/bin/python").stat().st_uid != 4321  # the link's target is not ours
+
+    command = [*BARE_PYTHON, checkout / "scenarios/autonomous.py", "--out", "a b"]
+    result = run_changing_nothing(checkout, command)
+    assert (result.stdout, result.stderr) == ("['run', 'autonomous', '--out', 'a b'] True\n", "")
+
+    assert not environments.checkout_venv_ready(checkout, dev=True)
+    with (checkout / "pyproject.toml").open("a") as project:
+        project.write("# a new dependency\n")
+    assert not environments.checkout_venv_ready(checkout)
+
+
+def test_a_wheel_carries_every_file_of_the_packages(checkout, tmp_path):
+    wanted = {
+        str(path.relative_to(checkout))
+        for package in ("controller", "testbed", "vnf_images")
+        for path in (checkout / package).rglob("*")
+        if path.is_file()
+    }
+    build = "import setuptools.build_meta as backend, sys; backend.build_wheel(sys.argv[1])"
+    subprocess.run([sys.executable, "-c", build, tmp_path], cwd=checkout, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert wanted - set(wheel.namelist()) == set()
