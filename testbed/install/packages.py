@@ -22,6 +22,7 @@ _PACKAGE_OF_PROGRAM = {
     "nsenter": "util-linux",
     "unshare": "util-linux",
     "ping": "iputils-ping",
+    "modprobe": "kmod",
 }
 _QUIET_APT = {"DEBIAN_FRONTEND": "noninteractive", "NEEDRESTART_SUSPEND": "1"}
 _LOCK_WAIT_S = 600  # a new VM often runs its own updates first
