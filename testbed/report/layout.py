@@ -24,11 +24,11 @@ def lay_out(topology: SliceRows) -> dict[str, Any]:
     hops = _hops_from_edge(nodes, neighbours)
     compact = len(nodes) > _MOST_CARDS
     if compact:
-        columns = math.ceil(math.sqrt(len(nodes) * 1.9))
+        columns = math.ceil(math.sqrt(len(nodes) * 1.6))
         cell_width = cell_height = _WIDTH / columns
     else:
         columns = max(5, math.ceil(math.sqrt(len(nodes) * 1.6)))
-        cell_width, cell_height = _WIDTH / 5, 150
+        cell_width, cell_height = _WIDTH / 5, 185
 
     across: dict[str, float] = {}  # from 0 at the left to 1 at the right
     bands, height = [], 0.0

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from controller.model.errors import InputError
+from testbed.inputs.use_cases import USE_CASES
 from testbed.report.files import write_atomic
-from testbed.report.numbers import describe_coefficients
+from testbed.report.numbers import describe_coefficients, number
 from testbed.report.page import render_page
 from testbed.report.schema import FigureRow, Results
 from testbed.report.verdicts import verdict_sentences
@@ -29,6 +30,7 @@ def write_report(folder: Path, results: Results) -> Path:
         emulated=results["mode"] == "emulated",
         coefficients=describe_coefficients(results["interference"]),
         verdicts=verdict_sentences(summaries),
+        table_one=_table_one(results),
         figures=[(_read_figure(folder, row), row["caption"]) for row in results["figures"]],
         requests=shown_requests(results),
         summaries={row["request"]: row for row in summaries},
@@ -40,6 +42,20 @@ def write_report(folder: Path, results: Results) -> Path:
     )
     write_atomic(folder / "report.html", page)
     return folder / "report.html"
+
+
+def _table_one(results: Results) -> str | None:
+    """How the requests, by which the verdicts go, compare with the paper's Table I."""
+    case, requests = USE_CASES.get(results["scenario"]), results["requests"]
+    if case is None or not requests:
+        return None
+    rates = [request["rate_mbps"] for request in requests]
+    loosest_ms = max(request["latency_limit_ms"] for request in requests)
+    return (
+        f"For {case.title}, the paper's Table I gives {case.latency_limit_ms:g} ms and "
+        f"{case.table_rate_mbps:g} Mbit/s. This run's requests ask for at most {loosest_ms:g} ms, "
+        f"and for {number(min(rates))} to {number(max(rates))} Mbit/s."
+    )
 
 
 def live_page() -> str:

@@ -11,7 +11,7 @@ from testbed.report import schema
 from testbed.report.files import open_atomic, write_csv
 from testbed.report.schema import Results
 
-_TABLES = {
+TABLES = {
     "slots": schema.SlotRow,
     "requests": schema.RequestRow,
     "request_summaries": schema.RequestSummaryRow,
@@ -40,7 +40,7 @@ def write_results(folder: Path, results: Results) -> None:
 
 
 def write_tables(folder: Path, results: Results) -> None:
-    for name, row_type in _TABLES.items():
+    for name, row_type in TABLES.items():
         rows = results[name]
         keys = dict.fromkeys(row_type.__annotations__)
         if row_type is schema.MigrationRow:  # measured moves have more

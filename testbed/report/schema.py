@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from typing_extensions import TypedDict  # pydantic reads typing's only from Python 3.12 on
+from typing_extensions import NotRequired, TypedDict  # pydantic needs these before Python 3.12
 
 FORMAT = 1
 
@@ -67,7 +67,20 @@ class RequestSummaryRow(TypedDict):
     latency_met: bool | None
 
 
-class MigrationRow(_Move):
+class _MeasuredMove(TypedDict, total=False):
+    packets: int
+    lost: int
+    overload_drops: int
+    duplicated: int
+    reordered: int
+    pause_ms: float
+    gap_ms: float
+    bytes_copied: int
+    phases_ms: dict[str, float]
+    cold: bool
+
+
+class MigrationRow(_Move, _MeasuredMove):
     cost_mbps: float
     routes: list[RouteRow]
     failure: str | None
@@ -136,6 +149,14 @@ class Summary(TypedDict):
     bottleneck_throughput_mbps: float
     migration_cost_mbps: float
     reward_mbps: float
+    measured_throughput_mbps: NotRequired[float]
+    measured_reward_mbps: NotRequired[float]
+
+
+class Platform(TypedDict, total=False):
+    """It has more keys, which the report only lists."""
+
+    notes: list[str]
 
 
 class Coefficients(TypedDict):
@@ -165,7 +186,7 @@ class Document(TypedDict):
     interference: Coefficients
     warnings: list[str]
     notes: list[str]
-    platform: dict[str, Any]
+    platform: Platform
     summary: Summary
     figures: list[FigureRow]
     slice: SliceRows

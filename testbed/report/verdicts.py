@@ -61,17 +61,17 @@ def verdict_sentences(summaries: Sequence[RequestSummaryRow]) -> list[str]:
         (
             "Latency limit",
             [row["latency_met"] for row in summaries],
-            "were throttled, limited by the testbed or without packets in every slot",
+            "throttled, testbed-limited or empty",
         ),
         (
             f"Rate ({RATE_MET_FROM:.0%} or more delivered)",
             [row["rate_met"] for row in summaries],
-            "were limited by the testbed or without packets in every slot",
+            "testbed-limited or empty",
         ),
     )
     sentences = []
     for subject, verdicts, excuse in checks:
         met, missed, unknown = (verdicts.count(value) for value in (True, False, None))
-        rest = f"; {unknown} not judged, as they {excuse}" if unknown else ""
+        rest = f"; {unknown} not judged (every slot {excuse})" if unknown else ""
         sentences.append(f"{subject}: met by {met} of {met + missed} requests judged{rest}.")
     return sentences

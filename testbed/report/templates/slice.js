@@ -76,9 +76,15 @@ class SliceDrawing {
     const [a, b] = [this.nodes[from], this.nodes[to]];
     const [dx, dy] = [b.x - a.x, b.y - a.y];
     if (!this.compact && dy === 0 && Math.abs(dx) > this.cell * 1.1) {
-      const y = a.y + this.size(a).height / 2, dip = y + 24 + Math.abs(dx) / 30 + bend * 90;
+      const y = a.y + this.size(a).height / 2, dip = y + 14 + Math.abs(dx) / 20 + bend * 90;
       const inset = Math.sign(dx) * 30;
       return `M${a.x + inset} ${y}C${a.x + 2 * inset} ${dip} ${b.x - 2 * inset} ${dip} ${b.x - inset} ${y}`;
+    }
+    if (!this.compact && dx !== 0 && dy !== 0 && Math.abs(dy) < 250) {
+      const inset = Math.sign(dx) * (Math.min(50, Math.abs(dx) / 12) + bend * 100), down = Math.sign(dy);
+      const [x0, y0] = [a.x + inset, a.y + (down * this.size(a).height) / 2];
+      const [x1, y1] = [b.x - inset, b.y - (down * this.size(b).height) / 2];
+      return `M${x0} ${y0}C${x0} ${(y0 + y1) / 2} ${x1} ${(y0 + y1) / 2} ${x1} ${y1}`;
     }
     const side = from < to ? 1 : -1;
     const lean = bend || (this.compact ? 0.1 : dx === 0 && Math.abs(dy) > 250 ? 0.5 * side : 0);

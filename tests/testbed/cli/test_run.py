@@ -1,0 +1,172 @@
+"""The verbs run, simulate and report."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from testbed.cli.main import main
+from testbed.cli.signals import signals_interrupt
+from testbed.report.saved import read_results
+from tests.testbed.fake_emulator import MARKUP, SCENARIO, SCRIPT, FakeEmulator, fake_modules
+
+CHECKOUT = Path(__file__).parents[3]
+
+
+@pytest.fixture
+def olaia(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OLAIA_STATE_DIR", str(tmp_path / "state"))
+    Path("s.yaml").write_text(SCENARIO)
+
+    def olaia(line):
+        with pytest.raises(SystemExit) as ending:
+            main(line.split())
+        return (ending.value.code, *capsys.readouterr())
+
+    return olaia
+
+
+@pytest.fixture
+def emulator(monkeypatch):
+    emulator = FakeEmulator(limited=(1,), throttled=(MARKUP,))
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    for name, module in fake_modules(emulator).items():
+        monkeypatch.setitem(sys.modules, name, module)
+    return emulator
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import atexit, sys; from testbed.cli.main import main;"
+        "atexit.register(lambda: print(*sys.modules)); main(['--help'])"
+    )
+    words = subprocess.check_output([sys.executable, "-c", code], cwd=CHECKOUT, text=True).split()
+    assert "simulate" in words
+    assert not {"numpy", "networkx", "matplotlib", "docker", "scapy", "jinja2"} & set(words)
+
+
+def test_run_shows_decisions_notes_and_marked_figures(olaia, emulator):
+    status, out, _ = olaia("run s.yaml --out o --latency-scale 50 --no-extra-work")
+    assert status == 0
+    assert (emulator.options.latency_scale, emulator.options.extra_work) == (50, False)
+    assert out.count("No Snort.") == 1
+    assert f"rejected    {SCRIPT}: not enough cpu" in out
+    assert "assumed, from the scenario file" in out
+    assert "! 9.00" in out and "~ 0.900" in out
+
+
+def test_the_calibration_in_use_is_printed_and_recorded(olaia):
+    Path("c.json").write_text('{"k0": 1, "k1": -0.25, "k2": 0, "platform": {"machine": "far"}}')
+    _, out, _ = olaia("simulate s.yaml --calibration c.json --out o")
+    results = read_results(Path("o"))
+    assert "k1 = -0.25" in out and "measured, from c.json" in out
+    assert (results["interference"]["k1"], results["interference"]["label"]) == (-0.25, "measured")
+    assert "another platform" in results["warnings"][0] and results["warnings"][0] in out
+    assert "measured_throughput_mbps" not in results["summary"]
+
+
+@pytest.mark.parametrize("verb", ["run", "simulate"])
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("missing.yaml", "missing.yaml"),
+        ("s.yaml --algorithm olaya", "did you mean olaia"),
+        ("s.yaml --calibration absent.json", "absent.json"),
+        ("s.yaml --interference-model knee", "no knee model"),
+        ("s.yaml --out .", "not empty"),
+        ("s.yaml --out s.yaml/x", "not a folder"),
+        ("autonomous --load nan", "--load"),
+        ("autonomous --slots 0", "--slots"),
+    ],
+)
+def test_bad_input_makes_nothing(olaia, emulator, verb, flags, cause):
+    status, out, err = olaia(f"{verb} {flags}")
+    assert (status, out) == (2, "") and cause in err
+    assert [path.name for path in Path().iterdir()] == ["s.yaml"]
+
+
+def test_run_without_root_says_so_in_a_line(olaia, monkeypatch):
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    status, _, err = olaia("run s.yaml")
+    assert status == 1 and "needs root" in err and err.count("\n") == 1
+    assert not Path("results").exists()
+
+
+def test_a_bug_ends_in_a_line_too(olaia, emulator):
+    emulator.admit = lambda *_: 1 / 0
+    status, _, err = olaia("run s.yaml --out o")
+    assert status == 1 and "ZeroDivisionError" in err and err.count("\n") == 1
+    assert "incomplete" in Path("o/report.html").read_text()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+def test_finished_slots_outlive_a_signal(olaia, tmp_path, number):
+    command = [sys.executable, "-m", "tests.testbed.fake_emulator", "3", "run"]
+    command += [tmp_path / "s.yaml", "--out", tmp_path / "o"]
+    with subprocess.Popen(
+        command,
+        cwd=CHECKOUT,
+        stdout=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # pytest may run in nohup
+    ) as process:
+        assert "hanging\n" in process.stdout
+        process.send_signal(number)
+        process.communicate(timeout=30)
+    killed = number == signal.SIGKILL
+    assert process.returncode == (-9 if killed else 130)
+    assert Path("o/logs/cleaned").exists() == Path("o/report.html").exists() == (not killed)
+    assert len(Path("o/slots.csv").read_text().splitlines()) == 1 + 3
+    status, out, _ = olaia("report o")
+    assert status == 0 and "incomplete: the report covers 3 of 6 slots" in out
+
+
+def test_a_second_signal_spares_the_clean_up():
+    cleaned = False
+    with pytest.raises(KeyboardInterrupt), signals_interrupt():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        finally:
+            signal.raise_signal(signal.SIGINT)
+            cleaned = True
+    assert cleaned
+
+
+def test_report_builds_the_same_page_again(olaia, emulator):
+    olaia("run s.yaml --out o")
+    original = Path("o/report.html").read_bytes()
+    Path("o/report.html").unlink()
+    assert olaia("report o")[0] == 0
+    assert Path("o/report.html").read_bytes() == original
+
+
+def test_report_names_the_damage(olaia, emulator):
+    olaia("run s.yaml --out o")
+    path = Path("o/results.json")
+    sound = json.loads(path.read_text())
+
+    def changed(table, **keys):
+        return json.dumps(sound | {table: [sound[table][0] | keys]})
+
+    for text, cause in (
+        (path.read_text()[:900], "damaged JSON"),
+        ("", "damaged JSON"),
+        ("[]", "not a run's results"),
+        ('{"format": 2}', "reads 1"),
+        ('{"format": 1}', "mode: it is missing"),
+        (changed("slots", reward_mbps="x"), "slots[0].reward_mbps"),
+        (changed("migrations", pause_ms="x"), "migrations[0].pause_ms"),
+        (changed("migrations", to="gone"), "no server 'gone'"),
+        (json.dumps(sound | {"platform": {"notes": 3}}), "platform.notes"),
+        (json.dumps(sound | {"figures": [{"file": "../s.yaml", "caption": ""}]}), "not in this"),
+    ):
+        path.write_text(text)
+        status, _, err = olaia("report o")
+        assert status == 2 and cause in err and err.count("\n") == 1
+    assert "did you mean o?" in olaia("report .")[2]
+    assert "not a folder" in olaia("report nowhere")[2]

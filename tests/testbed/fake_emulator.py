@@ -1,0 +1,120 @@
+"""Stands in for the emulator, to test what surrounds it. Its figures are made up.
+
+`python -m tests.testbed.fake_emulator SLOT run ...` is the olaia command with this back end,
+which hangs in slot SLOT.
+"""
+
+import os
+import sys
+import time
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+from controller.online.backend import (
+    MoveMeasurement,
+    MoveOutcome,
+    RequestMeasurement,
+    SlotMeasurement,
+)
+
+MARKUP, FORMULA = "<b>x</b>", "=1+1"
+SCRIPT = "</script><img src=x onerror=document.title='hacked'>[/red]"
+MOVE = MoveMeasurement(200, 1, 2, 3, 4, 5.5, 6.5, 700, {"copy": 8.0})
+
+# The first request fills the edge; the second fits only there, so OLAIA moves the first away.
+SCENARIO = f"""
+name: "{MARKUP}"
+slots: 6
+migration_mbps_per_unit: 0.1
+interference: {{k0: 1.0, k1: -0.4, k2: -0.1}}
+servers:
+  - {{name: "{MARKUP}", tier: edge, cpu: 10, mem: 8}}
+  - {{name: "{FORMULA}", tier: core, cpu: 10, mem: 8}}
+links:
+  - {{a: "{MARKUP}", b: "{FORMULA}", latency_ms: 0.5, bandwidth_mbps: 500}}
+requests:
+""" + "".join(
+    f"""
+  - name: "{name}"
+    ingress: "{MARKUP}"
+    arrival: {arrival}
+    duration: {duration}
+    rate_mbps: 10
+    latency_limit_ms: {limit_ms}
+    vnfs: [{{name: v, kind: nat, cpu: {cpu}, mem: 1, latency_ms: 0.1}}]
+    flows: [{{from: in, to: v, share: 1}}, {{from: v, to: out, share: 1}}]
+"""
+    for name, arrival, duration, limit_ms, cpu in (
+        (FORMULA, 0, 5, 1, 8),
+        (MARKUP, 2, 4, 0.2, 9),
+        (SCRIPT, 4, 1, 1, 50),
+    )
+)
+
+
+class FakeEmulator:
+    def __init__(self, *, before_slot=None, failure=None, limited=(), throttled=(), share=1.0):
+        self.platform = {"datapath": "fake", "scaling": {"latency": 100.0}, "notes": ["No Snort."]}
+        self.samples = []
+        self._serving = {}
+        self._before_slot = before_slot or (lambda slot: None)
+        self._failure, self._limited, self._throttled = failure, limited, throttled
+        self._share = share
+
+    def admit(self, request, deployment):
+        self._serving[request.name] = (request, deployment)
+
+    def release(self, request):
+        del self._serving[request.name]
+
+    def migrate(self, request, vnf, deployment):
+        if self._failure is None:
+            self.admit(request, deployment)
+        return MoveOutcome(self._failure, MOVE)
+
+    def serve(self, slot):
+        self._before_slot(slot)
+        self.samples.append({"cpu_utilization": 0.5, "mem_utilization": 0.25, "alpha": 0.9})
+        share = 0.5 if slot in self._limited else self._share
+        measured = {
+            name: RequestMeasurement(
+                sent=100,
+                delivered=round(100 * share),
+                throughput_mbps=request.rate_mbps * share,
+                latency_ms=deployment.latency_ms * (9 if name in self._throttled else 1.1),
+                throttled=name in self._throttled,
+            )
+            for name, (request, deployment) in self._serving.items()
+        }
+        return SlotMeasurement(measured, ("the sender",) if slot in self._limited else ())
+
+
+def fake_modules(emulator):
+    """Entries for sys.modules."""
+
+    @contextmanager
+    def open_emulator(scenario, options, folder, notify):
+        emulator.options = options
+        try:
+            yield emulator
+        finally:
+            (folder / "logs" / "cleaned").touch()
+
+    return {
+        "testbed.emulator.backend": SimpleNamespace(open_emulator=open_emulator),
+        "testbed.install.machine": SimpleNamespace(ensure_machine=lambda **flags: None),
+    }
+
+
+def _hang_in_chosen_slot(slot):
+    if slot == int(sys.argv[1]):
+        print("hanging", flush=True)
+        time.sleep(30)
+
+
+if __name__ == "__main__":
+    from testbed.cli.main import main
+
+    sys.modules.update(fake_modules(FakeEmulator(before_slot=_hang_in_chosen_slot)))
+    os.geteuid = lambda: 0
+    main(sys.argv[2:])

@@ -1,0 +1,94 @@
+import re
+import sys
+from pathlib import Path
+
+import networkx
+import numpy
+import pytest
+
+from testbed import api
+from testbed.install import machine
+from tests.testbed.fake_emulator import FakeEmulator, fake_modules
+
+REQUEST = {
+    "name": "r",
+    "ingress": 0,
+    "arrival": 0,
+    "duration": 2,
+    "rate_mbps": 5,
+    "latency_limit_ms": 1,
+    "vnfs": [{"name": "v", "kind": "nat", "cpu": 1, "mem": 1, "latency_ms": 0.1}],
+    "flows": [{"from": "in", "to": "v", "share": 1}, {"from": "v", "to": "out", "share": 1}],
+}
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("OLAIA_STATE_DIR", str(tmp_path))
+
+
+@pytest.fixture
+def graph():
+    graph = networkx.Graph()
+    graph.add_node("é 🚗", tier="edge", cpu=numpy.int64(10), mem=4, colour=object())
+    graph.add_edge(0, "é 🚗", latency_ms=numpy.float32(0.25), bandwidth_mbps=1e3)
+    return graph
+
+
+def test_the_example_in_the_docs_prints_what_they_say(capsys):
+    text = (Path(__file__).parents[2] / "docs" / "python-api.md").read_text()
+    code, printed = re.search(r"```python\n(.*?)```.*?```text\n(.*?)```", text, re.S).groups()
+    exec(code, {})
+    assert capsys.readouterr().out.split() == printed.split()
+
+
+def test_a_graph_runs_and_loads_again(graph):
+    scenario = api.scenario_from_graph(graph, [REQUEST], slots=4)
+    assert scenario.slice.switches == ("0",)
+    run = api.simulate(scenario, report=False)
+    assert run.table("requests")[0]["latency_ms"] == pytest.approx(0.35)
+    assert run.summary["throughput_mbps"] == 2.5
+    assert api.load_run(run.folder) == run
+    assert api.load_scenario(run.folder / "scenario.yaml").requests == scenario.requests
+    with pytest.raises(api.InputError, match="choose from slots"):
+        run.table("summary")
+
+
+def test_emulate_uses_the_emulator_and_installs_nothing(graph, monkeypatch):
+    emulator = FakeEmulator(share=0.5)
+    name = "testbed.emulator.backend"
+    monkeypatch.setitem(sys.modules, name, fake_modules(emulator)[name])
+    monkeypatch.setattr(machine, "require_root", lambda: None)
+    monkeypatch.setattr(machine, "ensure_machine", lambda **flags: None)
+    monkeypatch.setattr(machine, "find_missing", lambda ryu: machine.Missing(ryu=ryu))
+    scenario = api.scenario_from_graph(graph, [REQUEST])
+    with pytest.raises(api.OlaiaError, match="olaia setup --ryu"):
+        api.emulate(scenario, options=api.EmulationOptions(controller="ryu"))
+    assert not Path("results").exists()
+    assert api.emulate(scenario, report=False).summary["measured_throughput_mbps"] == 2.5
+
+
+@pytest.mark.parametrize(
+    ("request_keys", "settings", "message"),
+    [
+        ({"ingress": "nowhere"}, {}, r"requests\[0\].*nowhere"),
+        ({"rate_mbps": float("nan")}, {}, r"requests\[0\].*rate_mbps"),
+        ({"arrival": {1}}, {}, r"requests\[0\]: a set"),
+        ({}, {"slot": 3}, "argument slot.*did you mean"),
+    ],
+)
+def test_a_mistake_names_its_argument(graph, request_keys, settings, message):
+    with pytest.raises(api.InputError, match=message):
+        api.scenario_from_graph(graph, [REQUEST | request_keys], **settings)
+
+
+def test_a_mistake_names_its_node_or_edge(graph):
+    graph.add_edge(0, 1, latency_ms=1)
+    with pytest.raises(api.InputError, match=r"edge \(0, 1\).*bandwidth_mbps"):
+        api.scenario_from_graph(graph, [REQUEST])
+    graph.add_node(1, tier="core", cpu=-1, mem=1)
+    with pytest.raises(api.InputError, match=r"node 1.*cpu"):
+        api.scenario_from_graph(graph, [REQUEST])
+    with pytest.raises(api.InputError, match="undirected"):
+        api.scenario_from_graph(graph.to_directed(), [REQUEST])
