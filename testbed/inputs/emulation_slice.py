@@ -7,16 +7,16 @@ from controller.model.slice import Link, Server, Slice
 from testbed.inputs.draws import rounded
 from testbed.inputs.use_cases import Range, UseCase
 
-_EDGE_CPU, _EDGE_MEM = (16, 22), (8, 16)
-_CORE_CPU, _CORE_MEM = (20, 40), (16, 32)
+_EDGE_CPU, _EDGE_MEM = (12, 16), (8, 16)
+_CORE_CPU, _CORE_MEM = (20, 24), (16, 32)
 
 # Where each sort of link lies within the use case's range of latencies.
 _ACCESS_LATENCY = (0.02, 0.10)
 _GATEWAY_LATENCY = (0.44, 0.50)
 _UPLINK_LATENCY = (0.95, 1.00)
-_CORE_LATENCY = (0.05, 0.30)
+_CORE_LATENCY = (0.60, 1.00)
 _WIDE_BANDWIDTH = (0.6, 1.0)
-_UPLINK_REQUEST_RATES = (1.0, 1.3)  # multiples of the highest rate
+_UPLINK_REQUEST_RATES = (0.5, 0.6)  # multiples of the highest rate
 
 _Pair = tuple[str, str]
 

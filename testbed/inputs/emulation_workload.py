@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby, islice
+from itertools import cycle, groupby, islice
 from random import Random
 
 from controller.model.request import Flow, Request, Vnf
@@ -22,12 +22,13 @@ from testbed.inputs.request_graphs import RATE_FACTORS, equal_flows, shared_vnf,
 from testbed.inputs.use_cases import UseCase
 
 REQUESTS, SLOTS = 22, 20
-LIVE_CPU, LIVE_VNFS = 155, 20  # what one core carries; see docs/emulation.md
-VNF_CPU, VNF_MEM = (5, 11), (1, 2)
+LIVE_CPU, LIVE_VNFS = 155, 20  # what one core carries
+VNF_CPU, VNF_MEM = (5, 10), (1, 2)
 
 _ONE_SHOT_REQUESTS = 8
 _MEAN_DURATION_SLOTS = 9.0
-_ARRIVAL_SPAN = 0.8  # of the run, so that the last arrivals are served for a while
+_RELATIVE_DURATION = (0.7, 1.3)
+_ARRIVAL_SPAN = 0.9  # of the run, so that the last arrivals are served for a while
 _BUSY_INGRESSES = 3
 _RATE_SPREAD = 3
 _OWN_KIND_PROBABILITY = 0.7
@@ -41,23 +42,16 @@ _CHAIN: _Shape = ((0, 1), (1, 2))
 _LONG_CHAIN: _Shape = ((0, 1), (1, 2), (2, 3))
 _SPLIT: _Shape = ((0, 1), (0, 2))
 _DIAMOND: _Shape = ((0, 1), (0, 2), (1, 3), (2, 3))
-# Dealt half at a time, so that every part of a run has every sort of graph.
+# Dealt a hand at a time, so that every part of a run has every sort of graph. After each hand
+# comes one short, heavy request, like the tail of a real workload.
 _HANDS = (
-    (_SINGLE, _SINGLE, _SINGLE, _PAIR, _PAIR, _SPLIT, _CHAIN, _CHAIN, _CHAIN, _CHAIN, _DIAMOND),
-    (
-        _SINGLE,
-        _SINGLE,
-        _SINGLE,
-        _PAIR,
-        _PAIR,
-        _SPLIT,
-        _CHAIN,
-        _CHAIN,
-        _CHAIN,
-        _LONG_CHAIN,
-        _DIAMOND,
-    ),
+    (_SINGLE, _PAIR, _PAIR, _PAIR, _PAIR, _SPLIT, _CHAIN, _DIAMOND),
+    (_SINGLE, _PAIR, _PAIR, _SPLIT),
+    (_SINGLE, _PAIR, _PAIR, _PAIR, _CHAIN, _DIAMOND),
+    (_SINGLE, _PAIR, _CHAIN),
 )
+_HEAVY_VNF_CPU = (11, 14)
+_HEAVY_RELATIVE_DURATION = (0.1, 0.2)
 
 
 def emulation_workload(case: UseCase, slice_: Slice, size: Size, rng: Random) -> Workload:
@@ -65,7 +59,7 @@ def emulation_workload(case: UseCase, slice_: Slice, size: Size, rng: Random) ->
     if size.load is None:
         count, slots = default_size(size)
         drafts = [
-            replace(draft, arrival_fraction=_ARRIVAL_SPAN * (index / count) ** 1.25)
+            replace(draft, arrival_fraction=_ARRIVAL_SPAN * index / count)
             for index, draft in enumerate(islice(source, count))
         ]
         requests = _within_budget(Schedule(drafts, slots, _MEAN_DURATION_SLOTS).requests(case))
@@ -97,22 +91,27 @@ def similar_rates(case: UseCase) -> tuple[float, float]:
 
 
 def _drafts(case: UseCase, ingresses: Sequence[str], rng: Random) -> Iterator[Draft]:
-    while True:
-        for hand in _HANDS:
-            for shape in rng.sample(hand, len(hand)):
-                vnfs, flows = _graph(shape, case, rng)
-                yield Draft(
-                    ingress=rng.choice(ingresses),
-                    rate_mbps=uniform(rng, similar_rates(case)),
-                    vnfs=vnfs,
-                    flows=flows,
-                    cpu=total_cpu(vnfs),
-                    arrival_fraction=rng.random(),
-                    relative_duration=rng.uniform(0.7, 1.3),
-                )
+    def draft(shape: _Shape, cpu: tuple[int, int], duration: tuple[float, float]) -> Draft:
+        vnfs, flows = _graph(shape, cpu, case, rng)
+        return Draft(
+            ingress=rng.choice(ingresses),
+            rate_mbps=uniform(rng, similar_rates(case)),
+            vnfs=vnfs,
+            flows=flows,
+            cpu=total_cpu(vnfs),
+            arrival_fraction=rng.random(),
+            relative_duration=rng.uniform(*duration),
+        )
+
+    for hand in cycle(_HANDS):
+        for shape in rng.sample(hand, len(hand)):
+            yield draft(shape, VNF_CPU, _RELATIVE_DURATION)
+        yield draft(_LONG_CHAIN, _HEAVY_VNF_CPU, _HEAVY_RELATIVE_DURATION)
 
 
-def _graph(shape: _Shape, case: UseCase, rng: Random) -> tuple[tuple[Vnf, ...], tuple[Flow, ...]]:
+def _graph(
+    shape: _Shape, cpu: tuple[int, int], case: UseCase, rng: Random
+) -> tuple[tuple[Vnf, ...], tuple[Flow, ...]]:
     """No kind comes twice, which keeps a packet between 3/8 and twice its first size."""
     count = 1 + max((target for _, target in shape), default=0)
     chosen = []
@@ -124,7 +123,7 @@ def _graph(shape: _Shape, case: UseCase, rng: Random) -> tuple[tuple[Vnf, ...], 
         shared_vnf(
             kind,
             kind,
-            float(rng.randint(*VNF_CPU)),
+            float(rng.randint(*cpu)),
             float(rng.randint(*VNF_MEM)),
             case.vnf_latency_ms,
         )
