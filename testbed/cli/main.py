@@ -23,6 +23,7 @@ _VERBS: list[str] = [
     "fit",
     "setup",
     "doctor",
+    "clean",
 ]
 
 

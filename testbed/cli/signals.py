@@ -20,7 +20,7 @@ def signals_interrupt() -> Iterator[None]:
 
     def interrupt(number: int, _frame: FrameType | None) -> None:
         if number == signal.SIGHUP:
-            _silence(terminals)
+            silence(terminals)
         if not _unwinding():
             raise KeyboardInterrupt
 
@@ -39,8 +39,8 @@ def _unwinding() -> bool:
     return error is not None
 
 
-def _silence(descriptors: list[int]) -> None:
-    """Writing to a terminal that hung up fails, which would cut the clean-up short."""
+def silence(descriptors: list[int]) -> None:
+    """Writing to a closed terminal or pipe fails, which would cut the clean-up short."""
     nowhere = os.open(os.devnull, os.O_WRONLY)
     for descriptor in descriptors:
         os.dup2(nowhere, descriptor)

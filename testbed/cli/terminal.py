@@ -1,6 +1,7 @@
 """What a run shows on the terminal. Names are printed as they are, never read as markup."""
 
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,9 +10,11 @@ from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
+from rich.text import Text
 
 from controller.model.scenario import Scenario
 from controller.online.records import SlotRecord
+from testbed.cli.signals import silence
 from testbed.experiment import Observer
 from testbed.report.decisions import decision_line, decision_rows
 from testbed.report.numbers import number
@@ -36,9 +39,16 @@ def _plain(text: str) -> str:
     return _CONTROL_CHARACTERS.sub(" ", text)
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """The run matters more than its reader: after `| head`, it goes on unseen."""
+        self.quiet = True
+        silence([sys.stdout.fileno()])
+
+
 class Terminal(Observer):
     def __init__(self, scenario: Scenario, *, emulated: bool) -> None:
-        self._console = Console(markup=False, highlight=False, emoji=False)
+        self._console = _Console(markup=False, highlight=False, emoji=False)
         if not self._console.is_terminal:
             self._console.width = 200
         self._slots = scenario.slots
@@ -64,8 +74,8 @@ class Terminal(Observer):
         with self._progress:
             yield
 
-    def say(self, message: str, style: str | None = None) -> None:
-        self._console.print(_plain(message), style=style, soft_wrap=True)
+    def say(self, message: str, style: str = "") -> None:
+        self._console.print(Text(_plain(message), style), soft_wrap=True)
 
     def note(self, message: str) -> None:
         self.say(message, "cyan")

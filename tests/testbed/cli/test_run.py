@@ -126,6 +126,14 @@ def test_finished_slots_outlive_a_signal(olaia, tmp_path, number):
     assert status == 0 and "incomplete: the report covers 3 of 6 slots" in out
 
 
+def test_a_run_outlives_the_reader_of_its_output(olaia, tmp_path):
+    command = [sys.executable, "-m", "testbed.cli.main", "simulate"]
+    command += [tmp_path / "s.yaml", "--out", tmp_path / "o"]
+    with subprocess.Popen(command, cwd=CHECKOUT, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0 and read_results(tmp_path / "o")["complete"]
+
+
 def test_a_second_signal_spares_the_clean_up():
     cleaned = False
     with pytest.raises(KeyboardInterrupt), signals_interrupt():
