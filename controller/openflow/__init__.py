@@ -1,1 +1,1 @@
-"""Placements as OpenFlow rules, and the app that sends them. Private: it may change in any release."""
+"""OpenFlow rules, and the app that sends them. Private: it may change in any release."""

@@ -5,12 +5,18 @@ but never by less than its largest VNF, so that one alone runs at full speed. Wh
 more than that, the kernel shares it out, their queues fill, and that is the interference.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from controller.model.request import Vnf
 from controller.model.slice import Server
 from testbed.emulator.cgroups import Group
+
+if TYPE_CHECKING:
+    from testbed.emulator.containers import Instance
 
 _MIB = 1 << 20
 
@@ -35,29 +41,30 @@ def program_bytes(kind: str) -> int:
 class ServerBudget:
     def __init__(self, server: Server, group: Group) -> None:
         self.server, self.group = server, group
-        self.tenants: dict[Group, Vnf] = {}
-        self.limited = False
+        self.tenants: list[Instance] = []
+        self._limited = False
 
     def lift(self) -> None:
-        """Starting, moving or stopping a VNF would take minutes on a few percent of a core."""
-        if self.limited:
-            self.limited = False
+        """Starting, moving or stopping a VNF would take long on a few percent of a core."""
+        if self._limited:
+            self._limited = False
             self.group.limit_cpu(None)
-            for group in self.tenants:
-                group.limit_cpu(None)
+            for tenant in self.tenants:
+                tenant.limit(None)
 
     def reserve_memory(self, sizing: Sizing, coming: Iterable[Vnf] = ()) -> None:
-        programs = sum(program_bytes(vnf.kind) for vnf in (*self.tenants.values(), *coming))
-        self.group.limit_memory(round(self.server.mem * sizing.bytes_per_mem_unit) + programs)
+        vnfs = [*(tenant.vnf for tenant in self.tenants), *coming]
+        declared = max(self.server.mem, sum(vnf.mem for vnf in vnfs)) * sizing.bytes_per_mem_unit
+        self.group.limit_memory(round(declared) + sum(program_bytes(vnf.kind) for vnf in vnfs))
 
     def enforce(self, sizing: Sizing) -> bool:
         """True if that changed anything."""
-        if self.limited or not self.tenants:
+        if self._limited or not self.tenants:
             return False
-        for group, vnf in self.tenants.items():
-            group.limit_cpu(vnf.cpu * sizing.cores_per_unit)
+        for tenant in self.tenants:
+            tenant.limit(tenant.vnf.cpu * sizing.cores_per_unit)
         if not sizing.real_cores:
-            units = backing_units(self.server, list(self.tenants.values()), sizing.overcommit)
+            units = backing_units(self.server, [t.vnf for t in self.tenants], sizing.overcommit)
             self.group.limit_cpu(units * sizing.cores_per_unit)
-        self.limited = True
+        self._limited = True
         return True

@@ -26,7 +26,7 @@ def version() -> int:
 @dataclass(frozen=True)
 class CpuUse:
     seconds: float
-    throttled_periods: int
+    throttled_seconds: float
 
 
 @dataclass(frozen=True)
@@ -106,10 +106,9 @@ class Group:
     def cpu_use(self) -> CpuUse:
         stat = dict(line.split() for line in self._file("cpu", "cpu.stat").read_text().splitlines())
         if version() == 2:
-            seconds = int(stat["usage_usec"]) / 1e6
-        else:
-            seconds = int(self._file("cpuacct", "cpuacct.usage").read_text()) / 1e9
-        return CpuUse(seconds, int(stat.get("nr_throttled", 0)))
+            return CpuUse(int(stat["usage_usec"]) / 1e6, int(stat.get("throttled_usec", 0)) / 1e6)
+        used_ns = int(self._file("cpuacct", "cpuacct.usage").read_text())
+        return CpuUse(used_ns / 1e9, int(stat["throttled_time"]) / 1e9)
 
     def memory_bytes(self) -> int:
         name = "memory.current" if version() == 2 else "memory.usage_in_bytes"

@@ -38,6 +38,7 @@ class Instance:
     vnf: Vnf
     budget: ServerBudget
     settings: dict[str, Any]
+    queue_bytes: int | None = None  # while its CPU is limited
     number: int = 0
     container_id: str = ""
     pid: int = 0
@@ -59,6 +60,13 @@ class Instance:
     def interfaces(self) -> tuple[str, str]:
         """The switch's ends of its two links."""
         return f"v{self.number}a", f"v{self.number}b"
+
+    def limit(self, cores: float | None) -> None:
+        """Without a limit its queue is long, so that the bursts of a move lose nothing."""
+        try:
+            self.group.limit_cpu(cores)
+        finally:  # if it has died, this says how
+            self.channel.call("set_queue", queue_bytes=cores and self.queue_bytes)
 
 
 class Containers:
@@ -105,7 +113,7 @@ class Containers:
             instance.container_id = self._create(instance, folder, memory_bytes)
             self._api.start(instance.container_id)
             instance.pid = self._api.inspect_container(instance.container_id)["State"]["Pid"]
-        instance.budget.tenants[instance.group] = instance.vnf
+        instance.budget.tenants.append(instance)
         instance.channel = Channel(
             folder / "control.sock", instance.label, lambda: self.obituary(instance)
         )
@@ -172,6 +180,9 @@ class Containers:
         cause = "out of memory" if state["OOMKilled"] else f"status {state['ExitCode']}"
         return cause + (f"; its log ends:\n{log}" if log else "")
 
+    def death(self, instance: Instance) -> OlaiaError:
+        return OlaiaError(f"{instance.label} has stopped: {self.obituary(instance)}")
+
     def kill(self, instance: Instance) -> None:
         with docker_errors():
             self._api.kill(instance.container_id)
@@ -183,8 +194,8 @@ class Containers:
             return
         for instance in instances:
             instance.budget.lift()
-            instance.budget.tenants.pop(instance.group, None)
-            if hasattr(instance, "channel"):
+            if instance in instance.budget.tenants:
+                instance.budget.tenants.remove(instance)
                 instance.channel.close()
         self._ovs.drop_ports([name for instance in instances for name in instance.interfaces])
         with uninterrupted(), docker_errors(), ThreadPoolExecutor(_PARALLEL_STARTS) as pool:

@@ -109,10 +109,9 @@ class OpenVSwitch:
             if port.getsockname()[0] in (*interfaces, ""):  # no name: its interface is gone
                 self._ports.pop(target).close()
 
-    def take_drops(self) -> int:
-        """Packets lost since the last call because the switch could not keep up."""
-        if self.datapath == "user":
-            return sum(map(sockets.take_drops, self._ports.values()))
-        lost = int(run("ovs-appctl", "dpctl/show").partition("lost:")[2].split()[0])
-        lost, self._lost = lost - self._lost, lost
-        return lost
+    def drops(self) -> int:
+        """Packets lost so far because the switch could not keep up."""
+        if self.datapath == "kernel":
+            return int(run("ovs-appctl", "dpctl/show").partition("lost:")[2].split()[0])
+        self._lost += sum(map(sockets.take_drops, self._ports.values()))
+        return self._lost

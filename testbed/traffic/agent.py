@@ -58,8 +58,8 @@ class Agent:
 
     def add(self, number: int, frames: list[str], seconds: float, **shape: Any) -> None:
         """Send for at most `seconds`."""
-        stream = self._streams[number] = Stream(list(map(bytes.fromhex, frames)), **shape)
-        self._next_send[number] = time.time() + self._random.random() * stream.burst / stream.pps
+        self._streams[number] = Stream(list(map(bytes.fromhex, frames)), **shape)
+        self._schedule(number)
         self._ends[number] = time.time() + seconds
 
     def set_rate(self, number: int, pps: float) -> None:
@@ -67,7 +67,11 @@ class Agent:
         self._streams[number].pps = pps
         self._next_send.pop(number, None)
         if pps:
-            self._next_send[number] = time.time()
+            self._schedule(number)
+
+    def _schedule(self, number: int) -> None:
+        phase_s = self._random.random() * self._streams[number].interval_s
+        self._next_send[number] = time.time() + phase_s
 
     def remove(self, number: int) -> int:
         """How many packets it sent in all."""
@@ -135,12 +139,12 @@ class Agent:
                 inside = self._window_start <= at < self._window_end
                 window = self._window if inside else UNMEASURED
                 may_ask = not inside or at < self._replies_end
-                for _ in range(stream.burst):
+                for _ in range(stream.next_burst()):
                     try:
                         self._client.send(stream.next_frame(window, time.time(), may_ask))
                     except OSError:
                         self._unsent += 1
-                at += stream.burst / stream.pps
+                at += stream.interval_s
             self._next_send[number] = at
         if now >= self._window_end:
             self._window = UNMEASURED

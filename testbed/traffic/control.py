@@ -20,7 +20,7 @@ class Shape:
     pps: float
     flows: int = BUCKETS
     reply_every: int = 0
-    burst: int = 1
+    burst_seconds: float = 0.0
     numbered: bool = True
     watched: bool = False
 

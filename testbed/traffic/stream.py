@@ -109,11 +109,12 @@ class Stream:
         lanes: list[list[int]],
         flows: int = BUCKETS,
         reply_every: int = 0,
-        burst: int = 1,
+        burst_seconds: float = 0.0,
         numbered: bool = True,
         watched: bool = False,
     ) -> None:
-        self.pps, self.burst, self.watched = pps, burst, watched
+        self.pps, self.watched = pps, watched
+        self._burst_seconds, self._owed = burst_seconds, 0.0
         self.sequence = 0
         self._frames, self._flows, self._numbered = frames, flows, numbered
         self._reply_every = reply_every
@@ -121,13 +122,22 @@ class Stream:
         for lane, buckets in enumerate(lanes):
             for bucket in buckets:
                 self.lane_of[bucket] = lane
-        spacing_s = [BUCKETS / (pps * len(buckets)) for buckets in lanes]
+        spacing_s = [max(burst_seconds, BUCKETS / (pps * len(buckets))) for buckets in lanes]
         self.forward = Direction(spacing_s)
         self.replies = Direction([spacing * reply_every for spacing in spacing_s])
         # Only if watched: arrivals by time step, and how often a flow's NAT mapping changed.
         self.timeline: Counter[int] = Counter()
         self.remapped = 0
         self._sources: dict[int, tuple[str, int]] = {}
+
+    @property
+    def interval_s(self) -> float:
+        return max(self._burst_seconds, 1 / self.pps)
+
+    def next_burst(self) -> int:
+        """How many packets to send now, `interval_s` after the last ones."""
+        count, self._owed = divmod(self._owed + self.pps * self.interval_s + 1e-9, 1)
+        return int(count)
 
     def source_port(self, sequence: int) -> int:
         return FIRST_SOURCE_PORT + sequence % self._flows // BUCKETS

@@ -33,10 +33,12 @@ class Pktstat(Function):
         }
         command = ["pktstat", "-1", "-n", "-P", "-w", str(_WINDOW_SECONDS), "-i", SERVER_SIDE]
         for protocol in _PROTOCOLS:
-            command += ["-a", f"{protocol}@{protocol} *"]
+            for words in (3, 4, 5):  # a * stands for one word of a flow's name
+                command += ["-a", f"{protocol}@{protocol}" + " *" * words]
         self._process = subprocess.Popen(
             command, env=environment, stdout=subprocess.PIPE, text=True
         )
+        self.engine = self._process
         while not self._capturing():
             self.check()
             time.sleep(0.005)
@@ -48,10 +50,6 @@ class Pktstat(Function):
         rows = [line.split() for line in Path("/proc/net/packet").read_text().splitlines()[1:]]
         index = Path(f"/sys/class/net/{SERVER_SIDE}/ifindex").read_text().strip()
         return any(row[3:6] == ["0003", index, "1"] for row in rows)
-
-    def check(self) -> None:
-        if self._process.poll() is not None:
-            raise RuntimeError(f"pktstat ended with status {self._process.returncode}")
 
     def finish(self) -> dict[str, Any]:
         time.sleep(_CAPTURE_DELAY_SECONDS)

@@ -16,7 +16,7 @@ from vnf_images.runtime import sockets
 from vnf_images.runtime.control import ControlLoop
 from vnf_images.runtime.frames import MARKER
 from vnf_images.runtime.function import CLIENT_SIDE, Function
-from vnf_images.runtime.work import Work
+from vnf_images.runtime.work import Trim, Work
 
 _BATCH = 32
 
@@ -35,7 +35,7 @@ class Runtime:
 
     def start(self, settings: dict[str, Any], memory_bytes: int) -> None:
         self._function = self._create(settings)
-        self._work = Work(memory_bytes)
+        self._work = Work(memory_bytes, self._function.cpu_seconds)
         client, server = sockets.open_port(CLIENT_SIDE), sockets.open_port(self._function.start())
         self._ports = [client, server]
         self.loop.watch(client, partial(self._forward, client, server, False))
@@ -49,7 +49,7 @@ class Runtime:
                 return
             result: bytes | None = frame
             if frame[12:14] != MARKER:
-                if self._work.bytes_per_packet and not reply:
+                if self._work.wanted and not reply:
                     self._work.do(frame)
                 result = self._function.handle(frame, reply)
             if result is not None:
@@ -58,8 +58,8 @@ class Runtime:
                 except OSError as error:
                     self._function.drop(f"not sent: {error.strerror}")
 
-    def set_work(self, bytes_per_packet: int) -> None:
-        self._work.bytes_per_packet = bytes_per_packet
+    def set_work(self, bytes_per_packet: int, trim: dict[str, Any] | None = None) -> None:
+        self._work.resize(bytes_per_packet, Trim(**trim) if trim else None)
 
     def set_queue(self, queue_bytes: int | None) -> None:
         sockets.set_queue(self._ports[0], queue_bytes)
@@ -70,6 +70,7 @@ class Runtime:
         return {
             "queue_drops": self._queue_drops,
             "dropped": self._function.dropped,
+            "work_bytes": self._work.bytes_per_packet,
             "state_entries": len(self._function.state),
         }
 

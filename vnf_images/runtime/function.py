@@ -1,5 +1,7 @@
 """What a built-in VNF provides."""
 
+import subprocess
+import time
 from collections import Counter
 from typing import Any
 
@@ -15,6 +17,7 @@ class Function:
         self.settings = settings
         self.state = StateTable()
         self.dropped: Counter[str] = Counter()
+        self.engine: subprocess.Popen[Any] | None = None
 
     def start(self) -> str:
         """Start any engine, and name the interface to use on the server's side."""
@@ -28,7 +31,14 @@ class Function:
         return None
 
     def check(self) -> None:
-        """Raise if an engine has died."""
+        if self.engine and self.engine.poll() is not None:
+            raise RuntimeError(f"its engine ended with status {self.engine.returncode}")
+
+    def cpu_seconds(self) -> float:
+        self.check()
+        # Linux's id for another process's CPU clock; Python lacks clock_getcpuclockid.
+        engine = time.clock_gettime(~self.engine.pid << 3 | 2) if self.engine else 0.0
+        return time.process_time() + engine
 
     def finish(self) -> dict[str, Any]:
         """Stop any engine. `totals` in the result are added to a successor's."""

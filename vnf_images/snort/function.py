@@ -27,11 +27,8 @@ class Snort(Function):
             rules = workdir / "user.rules"
             rules.write_text(self.settings["rules"], encoding="utf-8")
         self._engine = start_engine(_ENGINES, SERVER_SIDE, rules, workdir)
+        self.engine = self._engine.process
         return _OURS
-
-    def check(self) -> None:
-        if self._engine.process.poll() is not None:
-            raise RuntimeError(f"{self._engine.name} ended: {self._engine.process.returncode}")
 
     def finish(self) -> dict[str, Any]:
         alerts = self._engine.alerts()
