@@ -102,7 +102,7 @@ def schedule_for_load(
     if abs(reached / size.load - 1) > _LOAD_TOLERANCE:
         raise InputError(
             f"--load {size.load:g} is out of reach with {len(drafts):,} requests on this slice "
-            f"(the nearest is {reached:.3g}); give --slots and leave out --requests"
+            f"(the nearest is {reached:.3g}); change --requests, --slots or --edge-servers"
         )
     return Schedule(drafts, slots, mean_duration)
 
@@ -144,11 +144,13 @@ def _enough(
     for draft in source:
         added_cpu = draft.mean_cpu(slots, mean_duration)
         if drafts and offered_cpu + added_cpu / 2 > wanted_cpu:
-            break
+            return drafts
         drafts.append(draft)
         offered_cpu += added_cpu
         if len(drafts) >= 1_000:  # enough to show where this is heading
             check_request_count(len(drafts) * wanted_cpu / offered_cpu)
+    if offered_cpu < (1 - _LOAD_TOLERANCE) * wanted_cpu:
+        raise InputError(f"the trace's {len(drafts):,} usable jobs are too few for this --load")
     return drafts
 
 

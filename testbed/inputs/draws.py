@@ -11,9 +11,9 @@ def stream(seed: int, purpose: str) -> Random:
     return Random(f"{seed}/{purpose}")
 
 
-def rounded(value: float) -> float:
-    """Four significant digits keep a written scenario readable."""
-    return float(f"{value:.4g}")
+def rounded(value: float, digits: int = 4) -> float:
+    """A few significant digits keep a written scenario readable."""
+    return float(f"{value:.{digits}g}")
 
 
 def uniform(rng: Random, bounds: Range) -> float:

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from random import Random
 
-from controller.model.slice import Link, Server, Slice
+from controller.model.slice import Link, Server, Slice, Tier
 from testbed.inputs.draws import rounded
 from testbed.inputs.use_cases import Range, UseCase
 
@@ -25,13 +25,8 @@ def emulation_slice(edge_servers: int, case: UseCase, rng: Random) -> Slice:
     """A ring of access servers, gateways behind them, and a ring of core servers with chords."""
     edge = [f"e{number}" for number in range(1, edge_servers + 1)]
     core = [f"c{number}" for number in range(1, 2 * edge_servers + 1)]
-    servers = [
-        Server(name, "edge", float(rng.randint(*_EDGE_CPU)), float(rng.randint(*_EDGE_MEM)))
-        for name in edge
-    ] + [
-        Server(name, "core", float(rng.randint(*_CORE_CPU)), float(rng.randint(*_CORE_MEM)))
-        for name in core
-    ]
+    servers = [draw_small_server(rng, name, "edge") for name in edge]
+    servers += [draw_small_server(rng, name, "core") for name in core]
     gateway_count = max(1, 2 * edge_servers // 5)
     access, gateways = edge[:-gateway_count], edge[-gateway_count:]
     to_gateways = [(name, gateways[index % gateway_count]) for index, name in enumerate(access)]
@@ -59,6 +54,12 @@ def emulation_slice(edge_servers: int, case: UseCase, rng: Random) -> Slice:
         for a, b in pairs
     ]
     return Slice(tuple(servers), tuple(links))
+
+
+def draw_small_server(rng: Random, name: str, tier: Tier) -> Server:
+    """From the low end of the model's ranges, so that two or three VNFs fill it."""
+    cpu, mem = (_EDGE_CPU, _EDGE_MEM) if tier == "edge" else (_CORE_CPU, _CORE_MEM)
+    return Server(name, tier, float(rng.randint(*cpu)), float(rng.randint(*mem)))
 
 
 def _ring(names: list[str]) -> list[_Pair]:

@@ -26,7 +26,7 @@ LIVE_CPU, LIVE_VNFS = 155, 20  # what one core carries
 VNF_CPU, VNF_MEM = (5, 10), (1, 2)
 
 _ONE_SHOT_REQUESTS = 8
-_MEAN_DURATION_SLOTS = 9.0
+MEAN_DURATION_SLOTS = 9.0
 _RELATIVE_DURATION = (0.7, 1.3)
 _ARRIVAL_SPAN = 0.9  # of the run, so that the last arrivals are served for a while
 _BUSY_INGRESSES = 3
@@ -55,16 +55,16 @@ _HEAVY_RELATIVE_DURATION = (0.1, 0.2)
 
 
 def emulation_workload(case: UseCase, slice_: Slice, size: Size, rng: Random) -> Workload:
-    source = _drafts(case, busy_ingresses(slice_), rng)
+    source = drafts(case, slice_, rng)
     if size.load is None:
         count, slots = default_size(size)
-        drafts = [
+        paced = [
             replace(draft, arrival_fraction=_ARRIVAL_SPAN * index / count)
             for index, draft in enumerate(islice(source, count))
         ]
-        requests = _within_budget(Schedule(drafts, slots, _MEAN_DURATION_SLOTS).requests(case))
+        requests = within_budget(Schedule(paced, slots, MEAN_DURATION_SLOTS).requests(case))
     else:
-        schedule = schedule_for_load(source, size, slice_, REQUESTS, _MEAN_DURATION_SLOTS)
+        schedule = schedule_for_load(source, size, slice_, REQUESTS, MEAN_DURATION_SLOTS)
         requests, slots = schedule.requests(case), schedule.slots
     note = f"The requests are synthetic: {len(requests):,} of {case.title}, sized for emulation."
     return Workload(requests, slots, (note,))
@@ -74,28 +74,23 @@ def default_size(size: Size) -> tuple[int, int]:
     """Requests and slots. Whichever is left out keeps the default run's pace of arrivals."""
     if size.slots is None:
         requests = size.requests or REQUESTS
-        return requests, max(int(_MEAN_DURATION_SLOTS), round(requests * SLOTS / REQUESTS))
+        return requests, max(int(MEAN_DURATION_SLOTS), round(requests * SLOTS / REQUESTS))
     requests = size.requests or max(_ONE_SHOT_REQUESTS, round(size.slots * REQUESTS / SLOTS))
     check_request_count(requests)
     return requests, size.slots
 
 
-def busy_ingresses(slice_: Slice) -> list[str]:
-    return edge_names(slice_)[:_BUSY_INGRESSES]
+def drafts(case: UseCase, slice_: Slice, rng: Random) -> Iterator[Draft]:
+    ingresses = edge_names(slice_)[:_BUSY_INGRESSES]
+    # One scale from Mbit/s to packets a second has to suit every request.
+    lowest_mbps, highest_mbps = case.rate_mbps
+    rates_mbps = max(lowest_mbps, highest_mbps / _RATE_SPREAD), highest_mbps
 
-
-def similar_rates(case: UseCase) -> tuple[float, float]:
-    """The top of the use case's range: one scale of packets a second must suit every request."""
-    lowest, highest = case.rate_mbps
-    return max(lowest, highest / _RATE_SPREAD), highest
-
-
-def _drafts(case: UseCase, ingresses: Sequence[str], rng: Random) -> Iterator[Draft]:
     def draft(shape: _Shape, cpu: tuple[int, int], duration: tuple[float, float]) -> Draft:
         vnfs, flows = _graph(shape, cpu, case, rng)
         return Draft(
             ingress=rng.choice(ingresses),
-            rate_mbps=uniform(rng, similar_rates(case)),
+            rate_mbps=uniform(rng, rates_mbps),
             vnfs=vnfs,
             flows=flows,
             cpu=total_cpu(vnfs),
@@ -133,7 +128,7 @@ def _graph(
     return vnfs, equal_flows(vnfs, edges, _RATE_FACTORS)
 
 
-def _within_budget(requests: Sequence[Request]) -> tuple[Request, ...]:
+def within_budget(requests: Sequence[Request]) -> tuple[Request, ...]:
     """Ends the oldest windows early wherever arrivals would offer more than a core can carry."""
     shortened: dict[str, Request] = {}
     live: list[Request] = []

@@ -10,11 +10,12 @@ LINE_CHARACTERS = MIB
 NESTING = 20
 KEYS_IN_MAPPING = 100
 ALIASED_VALUES = 5_000_000  # what all of a file's aliases expand to
+TOPOLOGY_VALUES = 1_000_000  # XML elements, or GML keys
 NAME_CHARACTERS = 200
 NOTES = 1_000
 
-SERVERS = 5_000  # and as many switches
-LINKS = 100_000
+SERVERS = 10_000  # and as many switches
+LINKS = 200_000
 REQUESTS = 1_000_000
 SLOTS = 10_000_000
 VNFS_IN_REQUEST = 200

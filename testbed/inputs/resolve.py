@@ -12,18 +12,15 @@ from controller.model.slice import Slice
 from testbed.inputs import limits
 from testbed.inputs.arrivals import Size, Workload, offered_load
 from testbed.inputs.draws import stream
-from testbed.inputs.emulation_slice import emulation_slice
-from testbed.inputs.emulation_workload import emulation_workload
+from testbed.inputs.listed import cut_to_size
+from testbed.inputs.profile import PROFILES
 from testbed.inputs.scenario_file import load_scenario
-from testbed.inputs.standard_workload import standard_workload
 from testbed.inputs.text import quoted
-from testbed.inputs.transit_stub import transit_stub
+from testbed.inputs.trace.formats import load_trace
 from testbed.inputs.use_cases import USE_CASES, UseCase
 from testbed.inputs.values import did_you_mean
 
 BUILT_IN_NAMES = tuple(USE_CASES)
-
-_DEFAULT_EDGE_SERVERS = {"emulation": 5, "paper": 300}
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,10 @@ class ScenarioOptions:
     topology: str | Path | None = None
     trace: str | Path | None = None
 
+    @property
+    def size(self) -> Size:
+        return Size(self.requests, self.slots, self.load)
+
 
 def resolve_scenario(name_or_path: str, options: ScenarioOptions | None = None) -> Scenario:
     """A built-in's name wins over a file of the same name; write ./NAME for the file."""
@@ -50,8 +51,8 @@ def resolve_scenario(name_or_path: str, options: ScenarioOptions | None = None) 
 
 
 def _check_ranges(options: ScenarioOptions) -> None:
-    if options.workload not in _DEFAULT_EDGE_SERVERS:
-        hint = did_you_mean(options.workload, _DEFAULT_EDGE_SERVERS)
+    if options.workload not in PROFILES:
+        hint = did_you_mean(options.workload, PROFILES)
         raise InputError(f"unknown workload {quoted(options.workload)}{hint}")
     for flag, value, most in (
         ("--edge-servers", options.edge_servers, limits.SERVERS // 3),
@@ -83,16 +84,20 @@ def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
 
 
 def _slice(case: UseCase, options: ScenarioOptions) -> tuple[Slice, tuple[str, ...]]:
-    rng = stream(options.seed, "slice")
-    generate = transit_stub if options.workload == "paper" else emulation_slice
-    slice_ = generate(options.edge_servers or _DEFAULT_EDGE_SERVERS[options.workload], case, rng)
+    profile, rng = PROFILES[options.workload], stream(options.seed, "slice")
+    if options.topology is not None:
+        from testbed.inputs.topology.to_slice import load_topology  # networkx is slow to import
+
+        return load_topology(options.topology, case, rng, profile.draw_server, options.edge_servers)
+    slice_ = profile.make_slice(options.edge_servers or profile.edge_servers, case, rng)
     return slice_, (f"The slice is synthetic, drawn with seed {options.seed}.",)
 
 
 def _workload(case: UseCase, slice_: Slice, options: ScenarioOptions) -> Workload:
-    rng = stream(options.seed, "requests")
-    generate = standard_workload if options.workload == "paper" else emulation_workload
-    return generate(case, slice_, Size(options.requests, options.slots, options.load), rng)
+    profile = PROFILES[options.workload]
+    if options.trace is not None:
+        return load_trace(options.trace, case, slice_, options.size, profile, options.seed)
+    return profile.make_workload(case, slice_, options.size, stream(options.seed, "requests"))
 
 
 def _from_file(path: str, options: ScenarioOptions) -> Scenario:
@@ -112,32 +117,7 @@ def _from_file(path: str, options: ScenarioOptions) -> Scenario:
                 f"slice and requests; leave it out, or name one of: {', '.join(USE_CASES)}"
             )
     scenario = load_scenario(path)
-    if options.requests is not None:
-        scenario = _first_requests(scenario, options.requests, path)
-    if options.slots is not None:
-        scenario = _with_slots(scenario, options.slots, path)
-    return scenario
-
-
-def _first_requests(scenario: Scenario, count: int, path: str) -> Scenario:
-    total = len(scenario.requests)
-    if count > total:
-        raise InputError(f"{path}: --requests is {count:,}, but the file has only {total:,}")
-    if count == total:
-        return scenario
-    note = f"--requests keeps the first {count:,} of the file's {total:,} requests."
-    return replace(scenario, requests=scenario.requests[:count], notes=(*scenario.notes, note))
-
-
-def _with_slots(scenario: Scenario, slots: int, path: str) -> Scenario:
-    if slots == 1:
-        requests = tuple(replace(request, arrival=0) for request in scenario.requests)
-        note = "--slots 1 makes all of the file's requests arrive at once."
-    else:
-        requests = tuple(request for request in scenario.requests if request.arrival < slots)
-        late = len(scenario.requests) - len(requests)
-        note = f"--slots {slots} leaves out {late:,} of the file's requests, which arrive later."
-    if not requests:
-        raise InputError(f"{path}: no request arrives within --slots {slots}")
-    notes = scenario.notes if requests == scenario.requests else (*scenario.notes, note)
-    return replace(scenario, slots=slots, requests=requests, notes=notes)
+    cut = cut_to_size(
+        Workload(scenario.requests, scenario.slots, scenario.notes), options.size, path
+    )
+    return replace(scenario, requests=cut.requests, slots=cut.slots, notes=cut.notes)

@@ -1,6 +1,6 @@
 """The standard workload's requests: Poisson arrivals and exponential durations."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from random import Random
 
@@ -25,7 +25,7 @@ MEAN_DURATION_SLOTS = 30.0
 
 
 def standard_workload(case: UseCase, slice_: Slice, size: Size, rng: Random) -> Workload:
-    source = _drafts(case, edge_names(slice_), rng)
+    source = drafts(case, slice_, rng)
     if size.load is None:
         count, slots = default_size(size)
         schedule = Schedule(list(islice(source, count)), slots, MEAN_DURATION_SLOTS)
@@ -53,7 +53,8 @@ def default_size(size: Size) -> tuple[int, int]:
     return requests, size.slots
 
 
-def _drafts(case: UseCase, ingresses: Sequence[str], rng: Random) -> Iterator[Draft]:
+def drafts(case: UseCase, slice_: Slice, rng: Random) -> Iterator[Draft]:
+    ingresses = edge_names(slice_)
     while True:
         vnfs, flows = draw_graph(case, rng)
         yield Draft(

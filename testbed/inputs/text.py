@@ -3,17 +3,20 @@
 import codecs
 import gzip
 import io
+import re
+import tarfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from controller.model.errors import InputError
 from testbed.inputs import limits
 
 _SNIFFED_BYTES = 512
 _GZIP_MAGIC = b"\x1f\x8b"
+_TAR_MAGIC = (b"ustar\0", b"ustar ")
 _OTHER_ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "an Office document",
@@ -27,15 +30,21 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
+# Editors change these without changing the declaration, and the default copes with them all.
+_NEED_NO_DECLARATION = ("ascii", "iso8859-1", "cp1252")
 _WESTERN_FALLBACK = "olaia-western"
 
 
-def read_text(path: str | Path, max_bytes: int = limits.SCENARIO_BYTES) -> str:
+def read_text(
+    path: str | Path, max_bytes: int = limits.SCENARIO_BYTES, *, drop_zero_bytes: bool = False
+) -> str:
     """The whole file, with "\\n" for every line ending. Any failure is an InputError."""
     with _open_text(Path(path), max_bytes) as stream:
         pieces, length = [], 0
         while piece := stream.read(limits.MIB):
             length += len(piece)
+            piece = piece.replace("\0", "") if drop_zero_bytes else piece
             _check_piece(path, piece, length, max_bytes)
             pieces.append(piece)
     # DOS tools end a file with Ctrl-Z, and a file saved twice can carry two marks.
@@ -81,23 +90,36 @@ def _open_text(path: Path, max_bytes: int) -> Iterator[TextIO]:
                 raise _too_large(path, max_bytes)
             if raw.peek(2).startswith(_GZIP_MAGIC):
                 raw = stack.enter_context(io.BufferedReader(gzip.GzipFile(fileobj=raw)))
+            if raw.peek(_SNIFFED_BYTES)[257:263] in _TAR_MAGIC:
+                raw = stack.enter_context(_only_member(raw, path))
             encoding = _encoding(path, raw.peek(_SNIFFED_BYTES)[:_SNIFFED_BYTES])
             errors = _WESTERN_FALLBACK if encoding == "utf-8" else "strict"
             yield stack.enter_context(io.TextIOWrapper(raw, encoding, errors))
-    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
-        raise InputError(f"{path}: the gzip data is damaged or cut short ({error})") from None
+    except (gzip.BadGzipFile, zlib.error, EOFError, tarfile.TarError) as error:
+        raise InputError(f"{path}: the archive is damaged or cut short ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror or error}") from None
     except UnicodeError:
-        raise InputError(f"{path}: its UTF-16 or UTF-32 text is damaged or cut short") from None
+        raise InputError(
+            f"{path}: its text is cut short, or not in the encoding it declares"
+        ) from None
+
+
+@contextmanager
+def _only_member(raw: BinaryIO, path: Path) -> Iterator[Any]:
+    """The file in a tar archive, which is how Alibaba publishes its trace."""
+    with tarfile.open(fileobj=raw, mode="r:") as archive:
+        files = (m for m in archive if m.isfile() and not Path(m.name).name.startswith("._"))
+        if member := next(files, None):
+            yield archive.extractfile(member)
+        if member is None or next(files, None):
+            raise InputError(f"{path}: the tar archive must hold just one file; unpack it")
 
 
 def _encoding(path: Path, head: bytes) -> str:
     for magic, what in _OTHER_ARCHIVES.items():
         if head.startswith(magic):
             raise InputError(f"{path}: this is {what}; unpack it, or save it as plain text")
-    if head[257:262] == b"ustar":
-        raise InputError(f"{path}: this is a tar archive; unpack it first, with tar -xf")
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
@@ -105,6 +127,14 @@ def _encoding(path: Path, head: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
         return "utf-16-le" if odd > even else "utf-16-be"
+    if declared := _XML_ENCODING.match(head):
+        try:
+            name = codecs.lookup(declared[1].decode()).name
+            b"<".decode(name, "ignore")  # refuses codecs that are not for text
+        except (LookupError, ValueError):
+            raise mistake(path, 1, f"unknown encoding {quoted(declared[1].decode())}") from None
+        if not name.startswith("utf") and name not in _NEED_NO_DECLARATION:
+            return name
     return "utf-8"
 
 

@@ -29,14 +29,14 @@ class UseCase:
 
     @property
     def own_kinds(self) -> tuple[str, ...]:
-        return tuple(kind for kind in self.kinds if kind not in _COMMON_KINDS)
+        return tuple(kind for kind in self.kinds if kind not in COMMON_KINDS)
 
     @property
     def migration_mbps_per_unit(self) -> float:
         return self.rate_mbps[1] / 10
 
 
-_COMMON_KINDS = ("nat", "firewall", "snort", "pktstat")
+COMMON_KINDS = ("nat", "firewall", "snort", "pktstat")
 
 _AUTONOMOUS = UseCase(
     name="autonomous",
@@ -44,7 +44,7 @@ _AUTONOMOUS = UseCase(
     request_prefix="car",
     table_rate_mbps=10,
     latency_limit_ms=1,
-    kinds=(*_COMMON_KINDS, "driving"),
+    kinds=(*COMMON_KINDS, "driving"),
     most_vnfs=4,
     most_paths=3,
     vnf_latency_ms=0.1,
@@ -60,7 +60,7 @@ _VIDEO = UseCase(
     request_prefix="stream",
     table_rate_mbps=200,
     latency_limit_ms=100,
-    kinds=(*_COMMON_KINDS, "video", "compress", "decompress"),
+    kinds=(*COMMON_KINDS, "video", "compress", "decompress"),
     most_vnfs=7,
     most_paths=6,
     vnf_latency_ms=1,
@@ -76,7 +76,7 @@ _INDUSTRIAL = replace(
     title="industrial machinery",
     request_prefix="machine",
     table_rate_mbps=0.05,
-    kinds=_COMMON_KINDS,
+    kinds=COMMON_KINDS,
     link_bandwidth_mbps=(10, 100),
     rate_mbps=(0.05, 0.1),
 )
@@ -85,7 +85,7 @@ _SURGERY = replace(
     name="surgery",
     title="remote surgery",
     request_prefix="theatre",
-    kinds=(*_COMMON_KINDS, "video"),
+    kinds=(*COMMON_KINDS, "video"),
     rate_mbps=(10, 20),
 )
 _GATHERING = UseCase(
@@ -94,7 +94,7 @@ _GATHERING = UseCase(
     request_prefix="crowd",
     table_rate_mbps=50,
     latency_limit_ms=10,
-    kinds=(*_COMMON_KINDS, "video", "compress"),
+    kinds=(*COMMON_KINDS, "video", "compress"),
     most_vnfs=5,
     most_paths=4,
     vnf_latency_ms=1,
@@ -110,7 +110,7 @@ _OFFICE = replace(
     title="office automation",
     request_prefix="office",
     table_rate_mbps=1_000,
-    kinds=(*_COMMON_KINDS, "compress", "decompress"),
+    kinds=(*COMMON_KINDS, "compress", "decompress"),
     link_bandwidth_mbps=(10_000, 40_000),
     rate_mbps=(1_000, 2_000),
 )

@@ -1,0 +1,62 @@
+"""What differs between `--workload emulation` and `--workload paper`."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from random import Random
+
+from controller.model.request import Request
+from controller.model.slice import Server, Slice, Tier
+from testbed.inputs import emulation_workload as small
+from testbed.inputs import limits, use_cases
+from testbed.inputs import standard_workload as standard
+from testbed.inputs.arrivals import Draft, Size, Workload
+from testbed.inputs.draws import draw_server
+from testbed.inputs.emulation_slice import draw_small_server, emulation_slice
+from testbed.inputs.transit_stub import transit_stub
+from testbed.inputs.use_cases import UseCase
+
+
+@dataclass(frozen=True)
+class Profile:
+    edge_servers: int
+    make_slice: Callable[[int, UseCase, Random], Slice]
+    draw_server: Callable[[Random, str, Tier], Server]
+    make_workload: Callable[[UseCase, Slice, Size, Random], Workload]
+    # The rest shapes the requests of a trace.
+    drafts: Callable[[UseCase, Slice, Random], Iterator[Draft]]
+    default_size: Callable[[Size], tuple[int, int]]
+    mean_duration_slots: float
+    vnf_cpu: tuple[int, int]
+    vnf_mem: tuple[int, int]
+    most_vnfs: Callable[[UseCase], int]
+    within_budget: Callable[[Sequence[Request]], tuple[Request, ...]]
+
+
+PROFILES: Mapping[str, Profile] = {
+    "emulation": Profile(
+        edge_servers=5,
+        make_slice=emulation_slice,
+        draw_server=draw_small_server,
+        make_workload=small.emulation_workload,
+        drafts=small.drafts,
+        default_size=small.default_size,
+        mean_duration_slots=small.MEAN_DURATION_SLOTS,
+        vnf_cpu=small.VNF_CPU,
+        vnf_mem=small.VNF_MEM,
+        most_vnfs=lambda case: case.most_vnfs,
+        within_budget=small.within_budget,
+    ),
+    "paper": Profile(
+        edge_servers=300,
+        make_slice=transit_stub,
+        draw_server=draw_server,
+        make_workload=standard.standard_workload,
+        drafts=standard.drafts,
+        default_size=standard.default_size,
+        mean_duration_slots=standard.MEAN_DURATION_SLOTS,
+        vnf_cpu=use_cases.VNF_CPU,
+        vnf_mem=use_cases.VNF_MEM,
+        most_vnfs=lambda _: limits.VNFS_IN_REQUEST,
+        within_budget=tuple,
+    ),
+}
