@@ -1,6 +1,6 @@
 """One request's servers and routes, whole or in the making. It keeps every limit at every step."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,7 +23,7 @@ Footprint = tuple[int, list[tuple[int, tuple[Lane, ...]]]]
 class Embedding:
     """What it places is booked in the ledger at once. A flow is routed when both ends are known."""
 
-    __slots__ = ("demand", "hosts", "lanes", "ledger", "slack")
+    __slots__ = ("demand", "hosts", "lanes", "ledger", "slack", "stuck_flow")
 
     def __init__(self, ledger: Ledger, demand: Demand) -> None:
         self.ledger = ledger
@@ -31,6 +31,7 @@ class Embedding:
         self.hosts = [NOWHERE] * len(demand.cpu) + demand.anchors
         self.lanes: list[tuple[Lane, ...]] = [()] * len(demand.rates)
         self.slack = demand.slack.copy()
+        self.stuck_flow: int | None = None  # the one that found no route, if `place` failed
 
     def needs(self, group: Group) -> tuple[float, float]:
         """The group's CPU and memory."""
@@ -100,7 +101,7 @@ class Embedding:
         ledger, demand, hosts, slack = self.ledger, self.demand, self.hosts, self.slack
         cpu, mem = self.needs(group)
         if not ledger.has_room(server, cpu, mem) or min(slack) < 0:
-            ledger.router.enclosed = ()
+            self.stuck_flow = None
             return False
         ledger.book(server, cpu, mem, len(group))
         for vnf in group:
@@ -118,6 +119,7 @@ class Embedding:
             budget = min([slack[path] for path in paths])
             lanes = ledger.router.reserve(source, target, demand.rates[flow], budget)
             if lanes is None:
+                self.stuck_flow = flow
                 self.remove(group)
                 return False
             self.lanes[flow] = lanes
@@ -125,34 +127,6 @@ class Embedding:
             for path in paths:
                 slack[path] -= latency
         return True
-
-    def placements(self, group: Group, servers: Indices) -> Iterator[int]:
-        """Place the group on each legal one of `servers` in turn; `remove` it before the next."""
-        while len(servers):
-            server, servers = int(servers[0]), servers[1:]
-            if self.place(group, server):
-                yield server
-            elif len(servers):
-                servers = self.not_cut_off(group, servers)
-
-    def not_cut_off(self, group: Group, servers: Indices) -> Indices:
-        """After a failed `place`, drop the servers that the same full links rule out."""
-        router = self.ledger.router
-        side = router.enclosed
-        if not side:
-            return servers
-        inside = outside = 0.0
-        for flow, node in self.ties(group):
-            if node in side:
-                inside += self.demand.rates[flow]
-            else:
-                outside += self.demand.rates[flow]
-        room = router.room_around(side)
-        if inside <= room and outside <= room:
-            return servers
-        allowed = np.full(len(self.ledger.network.names), inside <= room)
-        allowed[list(side)] = outside <= room
-        return servers[allowed[servers]]
 
     def remove(self, group: Group) -> None:
         """Give back the group's capacity and its flows' bandwidth."""

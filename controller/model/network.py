@@ -10,12 +10,14 @@ from controller.model.units import HOP_TICKS, to_ticks
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 # The nodes crossed, the links crossed and the latency in ticks.
 Way = tuple[tuple[int, ...], tuple[int, ...], float]
 
 _MOST_NODES_FOR_ALL_PAIRS = 2000
 _MOST_CACHED_WAYS = 100_000
+_FINITE = 1e300
 
 
 class Network:
@@ -40,11 +42,17 @@ class Network:
         for neighbours in self.adjacent:
             neighbours.sort()
         self._matrix = self._sparse_matrix()
+        self._scratch = self._matrix.copy()
+        self._arc_links = np.array(
+            [arc[1] for arcs in self.adjacent for arc in arcs], dtype=np.intp
+        )
         self._latencies: dict[int, Floats] = {}
+        self._all_pairs: Floats | None = None
         if 0 < len(self.names) <= _MOST_NODES_FOR_ALL_PAIRS:
-            self._latencies = dict(enumerate(dijkstra(self._matrix)))
+            self._all_pairs = all_pairs = dijkstra(self._matrix)
+            self._latencies = dict(enumerate(all_pairs))
         self._hops: dict[int, Floats] = {}
-        self._ways: dict[tuple[int, int], Way] = {}
+        self._ways: dict[tuple[int, int], Way | None] = {}
 
     def _sparse_matrix(self) -> csr_matrix:
         entries = [entry for neighbours in self.adjacent for entry in neighbours]
@@ -67,25 +75,50 @@ class Network:
             row = self._hops[node] = dijkstra(self._matrix, indices=node, unweighted=True)
         return row
 
+    def latencies_over(self, node: int, usable: Mask, limit: float = np.inf) -> Floats:
+        """As `latencies`, over the `usable` links alone, and infinite beyond the limit."""
+        self._scratch.data = np.where(usable[self._arc_links], self._matrix.data, np.inf)
+        return dijkstra(self._scratch, indices=node, limit=min(limit, _FINITE))
+
+    def sum_at_nodes(self, per_link: Floats) -> Floats:
+        """For each node, the sum over its links."""
+        sums = np.bincount(self._matrix.indices, per_link[self._arc_links], len(self.names))
+        return np.asarray(sums, dtype=float)
+
+    def latencies_among(self, nodes: Indices) -> Floats:
+        if self._all_pairs is not None:
+            return self._all_pairs[nodes[:, None], nodes]
+        return np.array([self.latencies(node)[nodes] for node in nodes.tolist()])
+
     def fastest_way(self, source: int, target: int) -> Way | None:
-        """Of equal ways, the one that steps back from the target to the earliest nodes."""
+        """Whether or not it has room."""
         way = self._ways.get((source, target))
-        if way is not None:
-            return way
-        distance = self.latencies(source).data
+        if way is None:
+            way = self.trace_back(self.latencies(source), source, target)
+            if len(self._ways) >= _MOST_CACHED_WAYS:
+                self._ways.clear()
+            self._ways[source, target] = way
+        return way
+
+    def trace_back(
+        self, latencies: Floats, source: int, target: int, usable: Mask | None = None
+    ) -> Way | None:
+        """Of equal ways, the one that steps back from the target to the earliest nodes."""
+        distance = latencies.data
         if distance[target] == np.inf:
             return None
         nodes, links = [target], []
         while (node := nodes[-1]) != source:
             here = distance[node]
             for neighbour, link, latency in self.adjacent[node]:
-                if distance[neighbour] + latency == here and neighbour not in nodes:
+                if (
+                    distance[neighbour] + latency == here
+                    and (usable is None or usable[link])
+                    and neighbour not in nodes
+                ):
                     nodes.append(neighbour)
                     links.append(link)
                     break
             else:
                 return None
-        if len(self._ways) >= _MOST_CACHED_WAYS:
-            self._ways.clear()
-        way = self._ways[source, target] = (tuple(nodes[::-1]), tuple(links), distance[target])
-        return way
+        return tuple(nodes[::-1]), tuple(links), distance[target]

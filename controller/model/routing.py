@@ -1,21 +1,33 @@
 """Routes with room (Eq. 10), and the bandwidth that they reserve. All amounts are in ticks."""
 
+from array import array
 from collections.abc import Collection
-from heapq import heappop, heappush
 from math import inf
+from typing import NamedTuple
 
+from controller.model.detour import fastest_with_room
 from controller.model.network import Network, Way
 
 # One route of a flow, and the rate that it reserves.
 Lane = tuple[Way, float]
 
 
+class Blockage(NamedTuple):
+    """What stopped a flow. It often rules out other targets too, without a search for each."""
+
+    enclosed: Collection[int] = ()  # nodes around one end, with little room to the rest
+    filled: list[int] | None = None  # the links that a split filled before it gave up
+    slow_detour: bool = False  # a single route had room, but took too long
+
+
+UNEXPLAINED = Blockage()
+
+
 class Router:
     def __init__(self, network: Network) -> None:
         self._network = network
-        self.free = list(network.bandwidth)
-        # The nodes on one side of whatever stopped the last failed search.
-        self.enclosed: Collection[int] = ()
+        self.free = array("d", network.bandwidth)  # quick by element, and numpy can view it
+        self.blockage = UNEXPLAINED  # of the last `reserve`, if it failed
 
     def take(self, lanes: tuple[Lane, ...]) -> None:
         free = self.free
@@ -36,7 +48,7 @@ class Router:
 
         Return None, with nothing reserved, if there is no room or the result is too slow.
         """
-        self.enclosed = ()
+        self.blockage = UNEXPLAINED
         way = self._network.fastest_way(source, target)
         if way is None or way[2] > latency_budget:
             return None
@@ -63,16 +75,18 @@ class Router:
     ) -> tuple[Lane, ...] | None:
         for end in (source, target):
             if self.room_around((end,)) < rate:
-                self.enclosed = (end,)
+                self.blockage = Blockage(enclosed=(end,))
                 return None
-        way = self._search(source, target, rate, inf)
-        if way is None:
-            if self.room_around(self.enclosed) < rate:
+        found = fastest_with_room(self._network, self.free, source, target, rate, inf)
+        if isinstance(found, dict):
+            if self.room_around(found) < rate:
+                self.blockage = Blockage(enclosed=found)
                 return None
             return self._reserve_split(source, target, rate, latency_budget)
-        if way[2] > latency_budget:
+        if found[2] > latency_budget:
+            self.blockage = Blockage(slow_detour=True)
             return None
-        lanes = ((way, rate),)
+        lanes = ((found, rate),)
         self.take(lanes)
         return lanes
 
@@ -80,65 +94,18 @@ class Router:
         self, source: int, target: int, rate: float, latency_budget: float
     ) -> tuple[Lane, ...] | None:
         """Fill the fastest route that has any room, then the next, until the rate is carried."""
+        free = self.free
         lanes: tuple[Lane, ...] = ()
+        filled: list[int] = []
         while rate > 0:
-            way = self._search(source, target, 1.0, latency_budget)
-            if way is None:
+            found = fastest_with_room(self._network, free, source, target, 1.0, latency_budget)
+            if isinstance(found, dict):
                 self.give_back(lanes)
+                self.blockage = Blockage(enclosed=found, filled=filled)
                 return None
-            lane = (way, min(rate, *[self.free[link] for link in way[1]]))
+            filled.append(min(found[1], key=free.__getitem__))
+            lane = (found, min(rate, free[filled[-1]]))
             self.take((lane,))
             lanes += (lane,)
             rate -= lane[1]
         return lanes
-
-    def _search(self, source: int, target: int, room: float, latency_budget: float) -> Way | None:
-        """A* over the links with `room`; it breaks ties as Network.fastest_way does."""
-        free, adjacent = self.free, self._network.adjacent
-        to_go = self._network.latencies(target).data
-        best = {source: 0.0}
-        came_by: dict[int, tuple[int, int]] = {}
-        heap = [(0.0, 0.0, source)]
-        # A flood from the target, a step for each of ours, ends the search early if it is shut in.
-        flood, flooded, steps = [target], {target}, 0
-        while heap:
-            _, so_far, node = heappop(heap)
-            if node == target:
-                return _way_back(came_by, target, so_far)
-            if so_far > best[node]:
-                continue
-            for neighbour, link, latency in adjacent[node]:
-                if free[link] >= room:
-                    total = so_far + latency
-                    known = best.get(neighbour, inf)
-                    if total < known:
-                        estimate = total + to_go[neighbour]
-                        if estimate <= latency_budget:
-                            best[neighbour] = total
-                            came_by[neighbour] = (node, link)
-                            heappush(heap, (estimate, total, neighbour))
-                    elif total == known and so_far < total and node < came_by[neighbour][0]:
-                        came_by[neighbour] = (node, link)
-            steps += 1
-            if steps > _STEPS_BEFORE_FLOOD and source not in flooded:
-                if not flood:
-                    self.enclosed = flooded
-                    return None
-                for neighbour, link, _ in adjacent[flood.pop()]:
-                    if free[link] >= room and neighbour not in flooded:
-                        flooded.add(neighbour)
-                        flood.append(neighbour)
-        self.enclosed = best
-        return None
-
-
-_STEPS_BEFORE_FLOOD = 12
-
-
-def _way_back(came_by: dict[int, tuple[int, int]], target: int, latency: float) -> Way:
-    nodes, links = [target], []
-    while nodes[-1] in came_by:
-        node, link = came_by[nodes[-1]]
-        nodes.append(node)
-        links.append(link)
-    return tuple(nodes[::-1]), tuple(links), latency

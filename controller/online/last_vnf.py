@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.model.embedding import Embedding
+from controller.model.shortlist import Shortlist
 from controller.online.state import State
 
 # So that a cost equal to the budget passes, however each was rounded.
@@ -57,4 +58,4 @@ class LastVnfMover:
             return None
         keys = (network.latencies(source), network.hops(source), network.is_edge)
         ranked = servers[np.lexsort([key[servers] for key in keys])]
-        return next(embedding.placements((vnf,), ranked), None)
+        return Shortlist(embedding, (vnf,), ranked).place_first()

@@ -8,6 +8,7 @@ from controller.model.demand import Demand
 from controller.model.embedding import NOWHERE, Embedding, Group
 from controller.model.ledger import Ledger
 from controller.model.network import Floats, Indices
+from controller.model.shortlist import Shortlist
 
 # Place a group on one of the candidates, or return False. The two numbers are the index of the
 # path and the position on it of the group's first VNF.
@@ -38,8 +39,9 @@ def place_on_best(
     if len(servers) == 1:
         return False
     # Most choices succeed at once, so the rest are sorted only now.
-    rest = embedding.not_cut_off(group, servers[np.lexsort((-second, -first))[1:]])
-    return next(embedding.placements(group, rest), None) is not None
+    rest = Shortlist(embedding, group, servers[np.lexsort((-second, -first))[1:]])
+    rest.learn_from_failure()
+    return rest.place_first() is not None
 
 
 def _place_path(embedding: Embedding, path: int, choose: Chooser) -> str | None:

@@ -8,6 +8,7 @@ from controller.model.demand import Demand
 from controller.model.embedding import Embedding, Group
 from controller.model.ledger import Ledger
 from controller.model.network import Indices
+from controller.model.shortlist import Shortlist
 from controller.placement.pathwise import embed
 
 
@@ -32,14 +33,13 @@ class Sph:
         last, exit_ = demand.ends[flows[-1]]
         onward = np.zeros_like(near) if exit_ == last else network.latencies(embedding.hosts[exit_])
         at_best = near + onward
-        servers = servers[at_best[servers].argsort(kind="stable")]
+        shortlist = Shortlist(embedding, group, servers[at_best[servers].argsort(kind="stable")])
         best: tuple[float, int] | None = None
-        while len(servers):
-            server, servers = int(servers[0]), servers[1:]
+        while (server := shortlist.pop()) is not None:
             if best is not None and (at_best[server], server) > best:
                 break
             if not embedding.place(group, server):
-                servers = embedding.not_cut_off(group, servers)
+                shortlist.learn_from_failure()
                 continue
             lanes = embedding.lanes[inflow]
             latency = (lanes[-1][0][2] if lanes else 0.0) + onward[server]

@@ -48,7 +48,7 @@ def test_the_books_return_to_empty(algorithm):
             policy.decide()
             state.end_slot()
         ledger, network = state.ledger, state.ledger.network
-        assert ledger.router.free == network.bandwidth
+        assert list(ledger.router.free) == network.bandwidth
         assert (ledger.free_cpu == network.cpu).all() and (ledger.free_mem == network.mem).all()
         assert not (ledger.vnf_count.any() or state.serving or state.waiting or any(state.tenants))
 
