@@ -19,6 +19,7 @@ _VERBS: list[str] = [
     # one verb a line
     "run",
     "simulate",
+    "compare",
     "report",
     "fit",
     "setup",

@@ -1,0 +1,152 @@
+"""olaia compare"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli import options
+
+Workers = Annotated[
+    int | None, options.ranged("--workers", 1, 1024, "Local processes; by default one a core.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+]
+SweepOut = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", help="A new folder, or one to resume; by default under results/."
+    ),
+]
+_Algorithms = Annotated[
+    str,
+    typer.Option(
+        "--algorithms",
+        metavar="A,B,...",
+        help="Built-in names or FILE.py:Class. The others are set against the first.",
+    ),
+]
+_Seeds = Annotated[int, options.ranged("--seeds", 1, 10_000, "How many, counting up from --seed.")]
+_Eta = Annotated[
+    str | None,
+    typer.Option("--eta", metavar="X,Y,...", help="Run the lazy algorithms at each of these η."),
+]
+_Emulate = Annotated[
+    bool, typer.Option("--emulate", help="Measure on real packets, one run at a time (root).")
+]
+_RunReports = Annotated[
+    bool, typer.Option("--run-reports/--no-run-reports", help="Give each run a report.html too.")
+]
+
+
+def command(
+    scenario: options.ScenarioName,
+    algorithms: _Algorithms = "olaia,on+a,sph,gus",
+    seeds: _Seeds = 5,
+    seed: options.Seed = 1,
+    eta: _Eta = None,
+    calibration: options.Calibration = None,
+    interference_model: options.InterferenceModel = "linear",
+    out: SweepOut = None,
+    run_reports: _RunReports = True,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    workload: options.Workload = "emulation",
+    edge_servers: options.EdgeServers = None,
+    requests: options.Requests = None,
+    slots: options.Slots = None,
+    load: options.Load = None,
+    topology: options.Topology = None,
+    trace: options.Trace = None,
+    emulate: _Emulate = False,
+    controller: options.Controller = "os-ken",
+    datapath: options.Datapath = "auto",
+    latency_scale: options.LatencyScale = None,
+    slot_seconds: options.SlotSeconds = None,
+    rate_scale: options.RateScale = None,
+    cpu_scale: options.CpuScale = None,
+    overcommit: options.Overcommit = 2.0,
+    extra_work: options.ExtraWork = True,
+    yes: options.Yes = False,
+    no_install: options.NoInstall = False,
+) -> None:
+    """Set algorithms side by side on the same workloads, simulated or on real packets."""
+    from dataclasses import asdict
+
+    from controller.model.errors import InputError, OlaiaError
+    from testbed.emulator.options import EmulationOptions
+    from testbed.inputs.resolve import ScenarioOptions
+    from testbed.report import comparison as report
+    from testbed.report.numbers import describe_coefficients
+    from testbed.sweeps.compare import plan_comparison, run_comparison
+    from testbed.sweeps.findings import Findings
+    from testbed.sweeps.pool import Machines
+    from testbed.sweeps.progress import SweepTerminal
+    from testbed.sweeps.store import check_store, open_store
+    from testbed.sweeps.variants import parse_variants
+
+    emulation = EmulationOptions(
+        controller=controller,
+        datapath=datapath,
+        latency_scale=latency_scale,
+        slot_seconds=slot_seconds,
+        rate_scale=rate_scale,
+        cpu_scale=cpu_scale,
+        overcommit=overcommit,
+        extra_work=extra_work,
+    )
+    if emulate and (scheduler is not None or (workers or 1) > 1):
+        raise InputError("--emulate makes one run at a time; leave out --workers and --scheduler")
+    for key, default in asdict(EmulationOptions()).items():
+        if not emulate and getattr(emulation, key) != default:
+            raise InputError(f"--{key.replace('_', '-')} shapes an emulation; add --emulate")
+    machines = Machines(workers, scheduler)
+    comparison = plan_comparison(
+        scenario,
+        ScenarioOptions(
+            seed=seed,
+            workload=workload,
+            edge_servers=edge_servers,
+            requests=requests,
+            slots=slots,
+            load=load,
+            topology=topology,
+            trace=trace,
+        ),
+        parse_variants(algorithms, eta),
+        seeds,
+        calibration=calibration,
+        shape=interference_model,
+        emulation=emulation if emulate else None,
+    )
+    check_store(out, comparison.settings())
+    if emulate:
+        options.require_root("compare --emulate", ", or leave out --emulate")
+        from testbed.install.machine import ensure_machine
+
+        ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
+
+    terminal = SweepTerminal()
+    with open_store(out, f"compare-{comparison.name}", comparison.settings()) as store:
+        terminal.say(
+            f"Comparing {', '.join(variant.label for variant in comparison.variants)} on "
+            f"{comparison.name}, {report.describe_seeds(comparison)}, "
+            f"{'on real packets' if emulate else f'simulated on {machines.describe()}'}.",
+            "bold",
+        )
+        terminal.say(describe_coefficients(asdict(comparison.interference)))
+        with terminal.sweeping(store.path):
+            findings = Findings(
+                run_comparison(comparison, store, machines, terminal, run_reports=run_reports)
+            )
+            report.write_comparison(store.path, comparison, findings, store.order)
+    terminal.table(*report.headline_table(findings))
+    for sentence in report.conclusions(findings):
+        terminal.say(sentence)
+    for warning in report.warnings(comparison, findings):
+        terminal.say(f"Warning: {warning}", "yellow")
+    terminal.say(f"Report: {store.path / 'report.html'}", "bold")
+    if findings.lemma1_breaches():
+        raise OlaiaError("a lazy run broke Lemma 1, so its figures are not to be trusted")

@@ -1,0 +1,207 @@
+"""A comparison: every variant on every seed's workload, each into a run folder."""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from random import Random
+from typing import Any, Protocol
+
+from controller.model.errors import InputError
+from controller.model.interference import Interference
+from controller.online.algorithms import check_algorithm
+from controller.online.records import SlotRecord
+from testbed.calibration.store import Shape, choose_interference
+from testbed.emulator.options import EmulationOptions
+from testbed.experiment import Observer, run_experiment
+from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
+from testbed.sweeps.outcomes import SCALES, Outcome, read_outcome
+from testbed.sweeps.pool import Machines, run_jobs
+from testbed.sweeps.simulated_run import (
+    SimulatedRun,
+    scenario_for,
+    seed_global_generators,
+    unpack_run,
+)
+from testbed.sweeps.store import Store, coefficients_setting, read_saved
+from testbed.sweeps.variants import Variant
+from testbed.sweeps.workloads import Packed, pack, scenario_of
+
+
+class Listener(Protocol):
+    def note(self, message: str) -> None: ...
+
+    def begin(self, total: int, kept: int) -> None: ...
+
+    def finished(self, name: str) -> None: ...
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    variants: tuple[Variant, ...]
+    workloads: Mapping[int, Packed]  # by seed
+    interference: Interference
+    warnings: tuple[str, ...]
+    options: ScenarioOptions
+    emulation: EmulationOptions | None
+
+    def settings(self) -> dict[str, Any]:
+        """What must agree for runs to share a folder. Seeds and algorithms may be added."""
+        flags = asdict(self.options) | (asdict(self.emulation) if self.emulation else {})
+        del flags["seed"]
+        for key in ("topology", "trace"):  # a file may move; the workloads' digests cover it
+            flags[key] = flags[key] and Path(flags[key]).name
+        return {
+            "the command": "compare --emulate" if self.emulation else "compare",
+            "the scenario": self.name,
+            **{f"--{key.replace('_', '-')}": value for key, value in flags.items()},
+            "the interference model": coefficients_setting(self.interference),
+            **{f"the workload of seed {seed}": w.digest for seed, w in self.workloads.items()},
+            **{
+                f"the code of {v.short_name}": v.plugin.digest if v.plugin else "built in"
+                for v in self.variants
+            },
+        }
+
+
+def plan_comparison(
+    name_or_path: str,
+    options: ScenarioOptions,
+    variants: Sequence[Variant],
+    seed_count: int,
+    *,
+    calibration: str | None = None,
+    shape: Shape = "linear",
+    emulation: EmulationOptions | None = None,
+) -> Comparison:
+    """Seeds count up from that of `options`. Raises InputError, having changed nothing."""
+    workloads = {}
+    for seed in range(options.seed, options.seed + seed_count):
+        scenario = resolve_scenario(name_or_path, replace(options, seed=seed))
+        for variant in variants:
+            check_algorithm(variant.algorithm, scenario)
+        workloads[seed] = pack(scenario)
+    interference, warnings = choose_interference(
+        calibration, scenario, overcommit=emulation.overcommit if emulation else None, shape=shape
+    )
+    return Comparison(
+        scenario.name, tuple(variants), workloads, interference, tuple(warnings), options, emulation
+    )
+
+
+def run_comparison(
+    comparison: Comparison,
+    store: Store,
+    machines: Machines,
+    listener: Listener,
+    *,
+    run_reports: bool = True,
+) -> list[Outcome]:
+    """Make the runs that the folder lacks. The outcomes come variant by variant, then by seed."""
+    runs = {
+        variant.run_name(seed): (variant, seed)
+        for seed in comparison.workloads
+        for variant in _order(comparison, seed)
+    }
+    outcomes: dict[str, Outcome] = {}
+    first = scenario_of(next(iter(comparison.workloads.values())))
+
+    def collect(name: str) -> None:
+        variant, seed = runs[name]
+        eta = first.eta if variant.eta is None else variant.eta
+        if outcome := read_outcome(store.path / name, variant, seed, eta, first.beta):
+            outcomes[name] = outcome
+
+    for name in runs:
+        collect(name)
+        if name not in outcomes and (store.path / name).exists():
+            if not (store.path / name / "scenario.yaml").exists() and name not in store.order:
+                raise InputError(f"{store.path / name} is in the way, and is not a run; move it")
+            listener.note(f"Run {name} is unfinished or damaged, so it is made again.")
+            shutil.rmtree(store.path / name)
+    missing = {name: run for name, run in runs.items() if name not in outcomes}
+    listener.begin(len(runs), len(outcomes))
+
+    def finish(name: str) -> None:
+        collect(name)
+        listener.finished(name)
+
+    def keep(name: str, archive: bytes) -> None:
+        unpack_run(archive, store.scratch, store.path / name)
+        finish(name)
+
+    if comparison.emulation:
+        for name, (variant, seed) in missing.items():
+            _emulate(comparison, variant, seed, store, listener, run_reports)
+            finish(name)
+    else:
+        shared = (comparison.interference, comparison.warnings, run_reports)
+        jobs = {
+            name: SimulatedRun(variant, seed, comparison.workloads[seed], *shared)
+            for name, (variant, seed) in missing.items()
+        }
+        run_jobs(jobs, machines, store.scratch, keep, listener.note)
+    if others := {path.parent.name for path in store.path.glob("*/results.json")} - set(runs):
+        listener.note(f"The folder holds {len(others)} more runs, which this report leaves out.")
+    return [
+        outcomes[v.run_name(seed)] for v in comparison.variants for seed in comparison.workloads
+    ]
+
+
+def _order(comparison: Comparison, seed: int) -> list[Variant]:
+    """A seed's runs stay together, so that the machine's drift cancels in their differences."""
+    variants = list(comparison.variants)
+    if comparison.emulation:
+        Random(f"{seed}/order").shuffle(variants)
+    return variants
+
+
+def _emulate(
+    comparison: Comparison,
+    variant: Variant,
+    seed: int,
+    store: Store,
+    listener: Listener,
+    report: bool,
+) -> None:
+    assert comparison.emulation is not None
+    name = variant.run_name(seed)
+    options = replace(comparison.emulation, **_scales_in_use(store, seed))
+    store.note_start(name)
+    listener.note(f"Emulating {variant.label}, seed {seed}.")
+    seed_global_generators(seed)
+    run_experiment(
+        scenario_for(variant, comparison.workloads[seed]),
+        variant.algorithm,
+        comparison.interference,
+        store.path / name,
+        seed=seed,
+        emulation=options,
+        warnings=comparison.warnings,
+        observer=_Relay(listener),
+        report=report,
+    )
+
+
+def _scales_in_use(store: Store, seed: int) -> dict[str, Any]:
+    """Those of the first finished run of this seed, even of an algorithm not asked for now."""
+    for name in store.order:
+        if name.endswith(f"-seed{seed}"):
+            results = read_saved(store.path / name / "results.json")
+            if results and results.get("complete"):
+                scaling = results["platform"].get("scaling") or {}
+                return {key: scaling[key] for key in SCALES if scaling.get(key) is not None}
+    return {}
+
+
+class _Relay(Observer):
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+
+    def note(self, message: str) -> None:
+        self._listener.note(f"  {message}")
+
+    def slot(self, record: SlotRecord) -> None:
+        if record.measured and record.measured.bottlenecks:
+            self.note(f"slot {record.slot} is flagged: {'; '.join(record.measured.bottlenecks)}")

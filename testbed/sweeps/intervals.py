@@ -1,0 +1,62 @@
+"""95% intervals over seeds. Two samples are paired: their i-th values share a workload."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean, stdev
+
+from scipy.special import stdtrit
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """With one value there is no interval, and `margin` is infinite."""
+
+    mean: float
+    margin: float
+    count: int
+
+    @property
+    def low(self) -> float:
+        return self.mean - self.margin
+
+    @property
+    def high(self) -> float:
+        return self.mean + self.margin
+
+    @property
+    def sign(self) -> int:
+        """The side of zero on which the whole interval lies, or 0."""
+        return (self.low > 0) - (self.high < 0)
+
+    def cells(self) -> tuple[float, float | None, float | None, int]:
+        """Mean, low, high and count, for a CSV row."""
+        if math.isinf(self.margin):
+            return self.mean, None, None, self.count
+        return self.mean, self.low, self.high, self.count
+
+
+def mean_of(values: Sequence[float]) -> Estimate:
+    """Student's t."""
+    count = len(values)
+    if count < 2:
+        return Estimate(fmean(values), math.inf, count)
+    margin = float(stdtrit(count - 1, 0.975)) * stdev(values) / math.sqrt(count)
+    return Estimate(fmean(values), margin, count)
+
+
+def difference(ours: Sequence[float], theirs: Sequence[float]) -> Estimate:
+    return mean_of([a - b for a, b in zip(ours, theirs, strict=True)])
+
+
+def gain(ours: Sequence[float], theirs: Sequence[float]) -> Estimate | None:
+    """(mean of ours − mean of theirs) ÷ |mean of theirs|, by the delta method.
+
+    The absolute value keeps the sign right when a reward is negative. None if theirs is 0.
+    """
+    base = fmean(theirs)
+    if base == 0:
+        return None
+    ratio = fmean(ours) / base
+    residual = mean_of([a - ratio * b for a, b in zip(ours, theirs, strict=True)])
+    return Estimate((fmean(ours) - base) / abs(base), residual.margin / abs(base), residual.count)

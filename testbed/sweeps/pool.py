@@ -1,0 +1,122 @@
+"""Carry out jobs on this machine's cores, or hand them to a Dask cluster."""
+
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from controller.model.errors import InputError, OlaiaError
+from testbed.sweeps.process import Process, ProcessLost
+
+# It pickles, takes an empty scratch folder, and returns something that pickles.
+Job = Callable[[Path], Any]
+Keep = Callable[[str, Any], None]
+Notify = Callable[[str], None]
+
+_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Machines:
+    """Where jobs run. By default on every core that this process may use."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.scheduler is not None:
+            if self.workers is not None:
+                raise InputError("--workers is for local cores; a Dask cluster has its own")
+            from testbed.sweeps.cluster import check_address
+
+            check_address(self.scheduler)
+
+    @property
+    def cores(self) -> int:
+        if self.workers:
+            return self.workers
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+
+    def describe(self) -> str:
+        if self.scheduler is not None:
+            return f"the Dask cluster at {self.scheduler}"
+        return "1 local core" if self.cores == 1 else f"{self.cores} local cores"
+
+
+def run_jobs(
+    jobs: Mapping[str, Job], machines: Machines, scratch: Path, keep: Keep, notify: Notify
+) -> None:
+    """Call `keep` with each job's name and result as it ends. The first failure stops the rest."""
+    if not jobs:
+        return
+    if machines.scheduler is not None:
+        from testbed.sweeps.cluster import run_on_cluster
+
+        run_on_cluster(jobs, machines.scheduler, keep, notify)
+    elif machines.cores == 1:
+        for name, job in jobs.items():
+            keep(name, carry_out(name, job, scratch))
+    else:
+        _run_in_processes(jobs, machines.cores, scratch, keep, notify)
+
+
+def carry_out(name: str, job: Job, scratch: Path) -> Any:
+    """What every kind of worker does with a job."""
+    folder = Path(tempfile.mkdtemp(dir=scratch, prefix="olaia-"))
+    try:
+        return job(folder)
+    except OlaiaError as error:
+        kind = InputError if isinstance(error, InputError) else OlaiaError
+        raise kind(f"run {name}: {error}") from error
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _run_in_processes(
+    jobs: Mapping[str, Job], count: int, scratch: Path, keep: Keep, notify: Notify
+) -> None:
+    processes: dict[int, Process] = {}  # each thread feeds one
+    lock, stopping = threading.Lock(), threading.Event()
+
+    def attempt(name: str) -> Any:
+        thread = threading.get_ident()
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            with lock:
+                if stopping.is_set():
+                    break
+                if thread not in processes:
+                    processes[thread] = Process(own_group=True)
+            try:
+                return processes[thread].call(carry_out, name, jobs[name], scratch)
+            except ProcessLost as loss:
+                with lock:
+                    processes.pop(thread).close()
+                if not attempts_left:
+                    raise OlaiaError(
+                        f"run {name}: {loss}, {_ATTEMPTS} times; if memory is short, "
+                        "lower --workers"
+                    ) from None
+                if not stopping.is_set():
+                    notify(f"Run {name} starts again, as {loss}.")
+        return None
+
+    threads = ThreadPoolExecutor(count)
+    try:
+        names = {threads.submit(attempt, name): name for name in jobs}
+        for future in as_completed(names):
+            keep(names.pop(future), future.result())
+    finally:
+        with lock:
+            stopping.set()
+            for process in processes.values():
+                process.kill()
+        threads.shutdown(cancel_futures=True)
+        for process in processes.values():
+            process.close()
