@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from controller.model.errors import InputError, OlaiaError
 from controller.model.scenario import Scenario
 from controller.online.algorithms import check_algorithm
+from controller.online.view import Algorithm
 from testbed.calibration.store import choose_interference
 from testbed.emulator.options import EmulationOptions
 from testbed.experiment import run_experiment
@@ -129,7 +130,7 @@ def _json(value: object, place: str) -> str:
 
 def simulate(
     scenario: Scenario,
-    algorithm: str = "olaia",
+    algorithm: str | type[Algorithm] = "olaia",
     *,
     out: str | Path | None = None,
     seed: int = 1,
@@ -143,7 +144,7 @@ def simulate(
 
 def emulate(
     scenario: Scenario,
-    algorithm: str = "olaia",
+    algorithm: str | type[Algorithm] = "olaia",
     *,
     out: str | Path | None = None,
     seed: int = 1,
@@ -163,7 +164,7 @@ def load_run(folder: str | Path) -> Run:
 
 def _run(
     scenario: Scenario,
-    algorithm: str,
+    algorithm: str | type[Algorithm],
     out: str | Path | None,
     seed: int,
     calibration: str | Path | None,
@@ -174,7 +175,8 @@ def _run(
     if shape not in ("linear", "knee"):
         raise InputError(f"interference_model must be 'linear' or 'knee', not {shape!r}")
     requested = None if out is None else Path(out)
-    check_algorithm(algorithm)
+    if isinstance(algorithm, str):
+        check_algorithm(algorithm, scenario)
     check_folder(requested)
     interference, warnings = choose_interference(
         None if calibration is None else str(calibration),

@@ -9,6 +9,7 @@ from controller.model.scenario import Scenario
 from controller.online.backend import Backend
 from controller.online.loop import run_slots
 from controller.online.records import SlotRecord
+from controller.online.view import Algorithm
 from testbed.emulator.options import EmulationOptions
 from testbed.report.live import LiveView
 from testbed.report.run_folder import RunFolder
@@ -31,7 +32,7 @@ class Observer:
 
 def run_experiment(
     scenario: Scenario,
-    algorithm: str,
+    algorithm: str | type[Algorithm],
     interference: Interference,
     folder: Path,
     *,
@@ -56,7 +57,7 @@ def run_experiment(
     run = RunFolder(
         folder,
         scenario,
-        algorithm,
+        algorithm if isinstance(algorithm, str) else algorithm.__name__,
         interference,
         seed=seed,
         emulated=emulated,

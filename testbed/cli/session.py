@@ -41,9 +41,9 @@ def plan_run(
     emulation: EmulationOptions | None = None,
 ) -> Plan:
     """Raise InputError for any bad input, having changed nothing."""
-    check_algorithm(algorithm)
     check_folder(out)
     scenario = resolve_scenario(name_or_path, options)
+    check_algorithm(algorithm, scenario)
     interference, warnings = choose_interference(
         calibration, scenario, overcommit=emulation.overcommit if emulation else None, shape=shape
     )

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
 from testbed.report.layout import lay_out
@@ -15,9 +16,6 @@ _SERIES = (
     "throughput_mbps",
     "bottleneck_throughput_mbps",
     "measured_throughput_mbps",
-    "latency_ms",
-    "measured_latency_ms",
-    "throttled",
 )
 
 
@@ -46,7 +44,8 @@ def build_view(results: Results, *, running: bool = False) -> dict[str, Any]:
         "path_loss": results["path_loss"],
         "layout": layout,
         "links": [{**link, "a": index[link["a"]], "b": index[link["b"]]} for link in links],
-        "series": _columns(results["slots"], (*_SERIES, "in_service", "waiting", "bottlenecks")),
+        "series": _columns(results["slots"], (*_SERIES, "in_service", "waiting", "bottlenecks"))
+        | _latencies(results["slots"], results["request_slots"]),
         "stride": results["server_slot_stride"],
         "loads": {
             slot: [_load(row, index) for row in rows]
@@ -100,8 +99,35 @@ def _request(
         "kinds": list(request["kinds"].items()),
         "released": request["released"],
         "stages": stages,
-        "series": _columns(served, _SERIES) if served else None,
+        "series": _columns(served, _SERIES) | _latencies(served, served) if served else None,
     }
+
+
+def _latencies(
+    slots: Iterable[Mapping[str, Any]], request_slots: Iterable[Mapping[str, Any]]
+) -> dict[str, list[Any]]:
+    """One throttled request would swamp a slot's mean, so those get a series of their own.
+
+    The prediction covers the same requests as the measurement beside it.
+    """
+
+    def mean(rows: Iterable[Mapping[str, Any]], key: str) -> float | None:
+        values = [row[key] for row in rows if row[key] is not None]
+        return fmean(values) if values else None
+
+    timed = _grouped((r for r in request_slots if r["measured_latency_ms"] is not None), "slot")
+    means = []
+    for slot in slots:
+        free = [row for row in timed[slot["slot"]] if not row["throttled"]]
+        throttled = [row for row in timed[slot["slot"]] if row["throttled"]]
+        means.append(
+            {
+                "latency_ms": mean(free, "latency_ms") or slot["latency_ms"],
+                "measured_latency_ms": mean(free, "measured_latency_ms"),
+                "throttled_latency_ms": mean(throttled, "measured_latency_ms"),
+            }
+        )
+    return _columns(means, ("latency_ms", "measured_latency_ms", "throttled_latency_ms"))
 
 
 def _load(row: Mapping[str, Any], index: Mapping[str, int]) -> list[float]:

@@ -6,6 +6,7 @@ import networkx
 import numpy
 import pytest
 
+from controller.api import Place
 from testbed import api
 from testbed.install import machine
 from tests.testbed.fake_emulator import FakeEmulator, fake_modules
@@ -53,6 +54,18 @@ def test_a_graph_runs_and_loads_again(graph):
     assert api.load_scenario(run.folder / "scenario.yaml").requests == scenario.requests
     with pytest.raises(api.InputError, match="choose from slots"):
         run.table("summary")
+
+
+def test_a_class_decides_and_its_refused_decision_is_recorded(graph):
+    class Stubborn:
+        def decide(self, view):
+            yield Place("r", {"v": "é 🚗"})
+
+    scenario = api.scenario_from_graph(graph, [REQUEST | {"latency_limit_ms": 0.2}], slots=1)
+    results = api.load_run(api.simulate(scenario, Stubborn).folder).results
+    assert (results["algorithm"], results["summary"]["accepted"]) == ("Stubborn", 0)
+    (refused,) = (row for row in results["decisions"] if row["event"] == "refused")
+    assert "latency" in refused["detail"]
 
 
 def test_emulate_uses_the_emulator_and_installs_nothing(graph, monkeypatch):

@@ -17,17 +17,15 @@ function chartTraces(view, series) {
     { name, x: series.slot, y, mode, line: { color, width: 2, dash }, marker: { size: 4 } });
   const throughput = [trace("predicted", series.throughput_mbps, PREDICTED)];
   if (view.path_loss !== "bottleneck") {
-    throughput.push(trace("predicted, bottleneck", series.bottleneck_throughput_mbps, "#6fa3d6", "dot"));
+    throughput.push(trace("pred. bottleneck", series.bottleneck_throughput_mbps, "#6fa3d6", "dot"));
   }
   const latency = [trace("predicted", series.latency_ms, PREDICTED)];
   if (view.emulated) {
-    const only = (throttled) =>
-      series.measured_latency_ms.map((ms, i) => (series.throttled[i] === throttled ? ms : null));
     throughput.push(trace("measured", series.measured_throughput_mbps, MEASURED));
-    latency.push({ ...trace("measured", only(false), MEASURED), mode: "lines+markers" });
-    if (series.throttled.includes(true)) {
+    latency.push({ ...trace("measured", series.measured_latency_ms, MEASURED), mode: "lines+markers" });
+    if (series.throttled_latency_ms.some((ms) => ms !== null)) {
       const marker = { symbol: "circle-open", size: 7, color: MEASURED };
-      latency.push({ ...trace("measured, throttled", only(true), MEASURED), mode: "markers", marker });
+      latency.push({ ...trace("throttled", series.throttled_latency_ms, MEASURED), mode: "markers", marker });
     }
   }
   return { throughput, latency };
@@ -38,7 +36,7 @@ async function drawCharts(view, request, slot, seek) {
   const own = request?.series, traces = chartTraces(view, own ?? view.series);
   const titles = {
     throughput: `Throughput in Mbit/s by slot, ${own ? request.name : "all requests"}`,
-    latency: `Latency in ms by slot, ${own ? request.name : "mean over requests"}`,
+    latency: `Latency in ms by slot, ${own ? request.name : `mean over requests${view.emulated ? ", throttled apart" : ""}`}`,
   };
   if (own) {
     const line = { color: "#b3261e", width: 1, dash: "dash" }, y = [request.limit_ms, request.limit_ms];
@@ -48,7 +46,7 @@ async function drawCharts(view, request, slot, seek) {
     { type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor, line: { width: 0 }, layer: "below" });
   const shapes = view.series.slot
     .filter((_, i) => view.series.bottlenecks[i].length)
-    .map((at, i) => ({ ...band(at - 0.5, at + 0.5, "#fbe3df"), name: "testbed limit", showlegend: !i }));
+    .map((at, i) => ({ ...band(at - 0.5, at + 0.5, "#fbe3df"), name: "limited", showlegend: !i }));
   shapes.push({ ...band(slot, slot), type: "line", line: { color: "#1c2733", width: 1 }, layer: "above" });
   const size = parseFloat(getComputedStyle(document.body).fontSize) * 0.82;
   for (const id of ["throughput", "latency"]) {
@@ -59,7 +57,7 @@ async function drawCharts(view, request, slot, seek) {
       margin: { l: 4 * size, r: 8, t: 2 * size, b: 1.7 * size },
       font: { family: "system-ui, sans-serif", size, color: "#44515f" },
       showlegend: true,
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "transparent" },
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "transparent", font: { size: 0.92 * size } },
       hovermode: "x unified",
       xaxis: { range: [-0.5, view.planned_slots - 0.5], fixedrange: true, showgrid: false,
                zeroline: false, dtick: view.planned_slots < 12 ? 1 : undefined },

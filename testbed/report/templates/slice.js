@@ -64,7 +64,7 @@ class SliceDrawing {
     box.alpha = svg(group, "text", { class: "alpha", x: width - 9, y: 20 });
     for (const [key, y] of [["cpu", 27], ["mem", 40]]) {
       svg(group, "text", { class: "small", x: 9, y: y + 8 }, key);
-      svg(group, "rect", { class: "track", x: 40, y, width: 84, height: 9, rx: 2 });
+      svg(group, "rect", { class: "track", x: 40, y, width: 80, height: 9, rx: 2 });
       box[key] = svg(group, "rect", { x: 40, y, height: 9, rx: 2, fill: "#8795a5" });
       box[`${key}Text`] = svg(group, "text", { class: "small alpha", x: width - 7, y: y + 8 });
     }
@@ -113,7 +113,7 @@ class SliceDrawing {
       }
       box.alpha.textContent = count ? `α ${alpha.toFixed(2)}` : "";
       for (const [key, share] of [["cpu", cpu], ["mem", mem]]) {
-        box[key].setAttribute("width", 84 * Math.min(1, share));
+        box[key].setAttribute("width", 80 * Math.min(1, share));
         box[`${key}Text`].textContent = percent(share);
       }
     });

@@ -100,10 +100,16 @@ def test_the_charts_follow_the_chosen_request(page, report):
     measured = "byId('throughput').data.find(trace => trace.name == 'measured').y"
     page.open(report)
     assert page.value(measured) == [10, 5, 20, 20, 20, 10]
+    latencies = "Object.fromEntries(byId('latency').data.map(trace => [trace.name, trace.y]))"
+    assert page.value(latencies) == {
+        "predicted": [0.1, 0.1, 0.6, 0.6, 0.6, 0.1],
+        "measured": [0.11, 0.11, 0.66, 0.66, 0.66, None],
+        "throttled": [None, None, 0.9, 0.9, 0.9, 0.9],
+    }
     Select(page.driver.find_element("id", "request")).select_by_visible_text(MARKUP)
     page.wait_for("byId('latency-title').textContent.includes('<b>')")
     assert page.value(measured) == [10, 10, 10, 10]
-    assert "measured, throttled" in page.value("byId('latency').data.map(trace => trace.name)")
+    assert page.value(latencies)["throttled"] == [0.9] * 4
 
 
 def test_the_report_keeps_names_as_text_and_states_verdicts(page, report):
