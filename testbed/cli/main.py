@@ -22,6 +22,7 @@ _VERBS: list[str] = [
     "compare",
     "report",
     "fit",
+    "migrate",
     "setup",
     "doctor",
     "clean",

@@ -66,6 +66,10 @@ class Terminal(Observer):
         self._slot_bar = self._progress.add_task("slots", total=scenario.slots)
         self._admitted_bar = self._progress.add_task("admitted", total=len(scenario.requests))
 
+    @property
+    def console(self) -> Console:
+        return self._console
+
     @contextmanager
     def progress_bars(self) -> Iterator[None]:
         if not self._console.is_terminal:

@@ -68,8 +68,7 @@ class Lab:
         self.ovs = OpenVSwitch(stack, folder, logs, cores.testbed, options.datapath)
         self.net = build_network(stack, self.fabric, self.ovs)
         self.line = self._start("the delay line", "testbed.emulator.line", LINE_INTERFACE)
-        hosts = self.net["client"].pid, self.net["server"].pid
-        self.traffic = Traffic(self._start("the sender", "testbed.traffic.agent", *hosts))
+        self.traffic = Traffic(self.start_on_hosts("the sender", "testbed.traffic.agent"))
         self.containers = Containers(
             client, self._run, self.images, self.fabric, self.ovs, cores.vnfs
         )
@@ -89,6 +88,10 @@ class Lab:
         channel = daemon.channel(path)
         self._stack.callback(channel.close)
         return channel
+
+    def start_on_hosts(self, name: str, module: str) -> Channel:
+        """Start one of our programs that has a socket in the client and one in the server."""
+        return self._start(name, module, self.net["client"].pid, self.net["server"].pid)
 
     def budget(self, server: str) -> ServerBudget:
         if server not in self.budgets:

@@ -21,7 +21,7 @@ def measured_move(
     traffic, stream = service.lab.traffic, service.stream
     for instance in service.instances.values():
         instance.budget.lift()
-    service.probe(service.legs, service.vnfs)  # let the backlog of an overloaded server clear
+    service.drain()  # of an overloaded server's backlog
     drops_before = _queue_drops(service)
     traffic.open_window(_LONGEST_MOVE_SECONDS)
     move = Move(service, vnf, deployment, plan)

@@ -39,9 +39,8 @@ def open_prompt(lab: Lab, services: Sequence[Service]) -> None:
     output(f"Switches: {switches}\n")
     try:
         for service in services:
-            output(
-                f"{service.request.name}: try `client ping -c3 {addresses.server_ip(service.stream, 1)}`\n"
-            )
+            address = addresses.server_ip(service.stream, 1)
+            output(f"{service.request.name}: try `client ping -c3 {address}`\n")
             for instance in service.instances.values():
                 name = re.sub(r"[^A-Za-z0-9]", "_", f"{instance.request}_{instance.vnf.name}")
                 name += f"_{instance.number}" if name in net else ""

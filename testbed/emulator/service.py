@@ -1,5 +1,6 @@
 """A request in service: its containers, its rules and its gates in the delay line."""
 
+import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,7 +8,8 @@ from itertools import pairwise
 from typing import Any
 
 from controller.model.deployment import Deployment, Route
-from controller.model.request import Request
+from controller.model.graph import topological_order
+from controller.model.request import IN, Request
 from controller.openflow import addresses, rules
 from controller.openflow.buckets import lanes
 from controller.openflow.rules import Hop
@@ -117,6 +119,13 @@ class Service:
             (through if hop.receiver in crossed else fences).extend(leg.route_tags)
         timeout_s = _PROBE_SECONDS + max(leg.latency_s for leg in legs.values())
         self.lab.line.call("probe", timeout_s, through=through, fences=fences)
+
+    def drain(self) -> None:
+        """Wait until the packets that are now on their way have left the slice."""
+        for name in (IN, *topological_order(self.request)):
+            legs = {h: leg for h, leg in self.legs.items() if h.sender == name and not h.reply}
+            time.sleep(max(leg.delay_s for leg in legs.values()))  # markers skip the gates
+            self.probe(legs, self.vnfs)
 
     @property
     def latency_s(self) -> float:

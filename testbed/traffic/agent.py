@@ -10,6 +10,7 @@ import socket
 import struct
 import sys
 import time
+from itertools import takewhile
 from typing import Any
 
 from controller.openflow import addresses
@@ -51,7 +52,7 @@ class Agent:
         self._unsent = 0
         self._random = random.Random(0)
         calls = (self.add, self.set_rate, self.remove, self.open, self.close, self.closed)
-        queries = (self.arrived, self.settled, self.take, self.watched)
+        queries = (self.arrived, self.settled, self.take, self.timeline, self.totals)
         self._loop = ControlLoop(control_path, calls + queries)
         self._loop.watch(self._sink, self._receive)
         self._loop.watch(self._client, self._receive_replies)
@@ -118,10 +119,13 @@ class Agent:
             "streams": streams,
         }
 
-    def watched(self, number: int, since_step: int) -> dict[str, Any]:
-        stream = self._streams[number]
-        steps = [(step, count) for step, count in stream.timeline.items() if step >= since_step]
-        return {"timeline": steps, "remapped": stream.remapped}
+    def timeline(self, number: int, since_step: int) -> list[tuple[int, int]]:
+        timeline = self._streams[number].timeline
+        steps = takewhile(lambda step: step >= since_step, reversed(timeline))
+        return [(step, timeline[step]) for step in steps]
+
+    def totals(self, number: int) -> dict[str, Any]:
+        return self._streams[number].totals()
 
     def _send_due(self, now: float) -> None:
         due = [number for number, at in self._next_send.items() if at <= now]

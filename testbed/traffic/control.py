@@ -103,5 +103,10 @@ class Traffic:
         forward = {number: Counts(**counts) for number, counts, _ in counted}
         return Window(**taken, forward=forward, replies={n: Counts(**c) for n, _, c in counted})
 
-    def watched(self, stream: int, since_step: int = 0) -> dict[str, Any]:
-        return dict(self._channel.call("watched", number=stream, since_step=since_step))
+    def timeline(self, stream: int, since_step: int = 0) -> list[tuple[int, int]]:
+        """A watched stream's arrivals, by time step."""
+        return list(self._channel.call("timeline", number=stream, since_step=since_step))
+
+    def totals(self, stream: int) -> dict[str, Any]:
+        """Counts since the start, in a window or not, for a watched stream of one lane."""
+        return dict(self._channel.call("totals", number=stream))

@@ -43,6 +43,7 @@ class Direction:
         self._seen = bytearray()
         self._highest = [-1] * len(spacing_s)
         self._last_arrival = [0.0] * len(spacing_s)
+        self._delivered = self._duplicated = self._reordered = 0
         self.windows: dict[int, Tally] = {}
 
     @property
@@ -67,10 +68,14 @@ class Direction:
             self._seen += bytes(byte + 4096 - len(self._seen))
         if self._seen[byte] & bit:
             tally.duplicated += 1
+            self._duplicated += 1
             return False
         self._seen[byte] |= bit
         tally.delivered += 1
-        tally.reordered += sequence < self._highest[lane]
+        self._delivered += 1
+        if sequence < self._highest[lane]:
+            tally.reordered += 1
+            self._reordered += 1
         self._highest[lane] = max(self._highest[lane], sequence)
         if self._last_arrival[lane]:
             gap = now - self._last_arrival[lane] - self._spacing_s[lane]
@@ -80,6 +85,16 @@ class Direction:
         tally.lane_packets[lane] += 1
         tally.latencies_s.setdefault(lane, array("d")).append(now - sent_at)
         return True
+
+    def totals(self, every: int) -> dict[str, int]:
+        """Up to the newest arrival, if each `every`th sequence number was sent."""
+        packets = self.highest // every + 1
+        return {
+            "packets": packets,
+            "lost": packets - self._delivered,
+            "duplicated": self._duplicated,
+            "reordered": self._reordered,
+        }
 
     def settled(self, window: int) -> bool:
         """Lanes keep order, so once a later packet is in, no more of the window's will come."""
@@ -157,6 +172,13 @@ class Stream:
         asks = may_ask and self._reply_every and sequence % self._reply_every == 0
         PROBE.pack_into(frame, 42, PROBE_MAGIC, WANTS_REPLY if asks else 0, window, sequence, now)
         return frame
+
+    def totals(self) -> dict[str, Any]:
+        return {
+            "forward": self.forward.totals(1),
+            "replies": self.replies.totals(self._reply_every or 1),
+            "remapped": self.remapped,
+        }
 
     def watch(self, sequence: int, source: tuple[str, int], now: float) -> None:
         self.timeline[int(now / TIMELINE_STEP_SECONDS)] += 1

@@ -1,0 +1,1 @@
+"""The live-migration demonstration. Private: it may change in any release."""

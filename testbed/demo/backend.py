@@ -1,0 +1,136 @@
+"""The demo's back end: real time, real rates, no CPU limits, and a TCP download."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from controller.model.deployment import Deployment
+from controller.model.request import Request
+from controller.online.backend import MoveOutcome, RequestMeasurement, SlotMeasurement
+from controller.openflow import addresses
+from testbed.demo.script import DOWNLOAD_MBPS, FRAME_BYTES, SLOT_SECONDS, Script
+from testbed.emulator.lab import Lab
+from testbed.emulator.measured_move import measured_move
+from testbed.emulator.migration import MovePlan
+from testbed.emulator.observation import between, sender_bottlenecks, snapshot
+from testbed.emulator.service import Service, deploy, withdraw
+from testbed.traffic.control import Shape
+from testbed.traffic.packets import numbered_frames
+
+_REPLY_EVERY = 7
+_FILL_PPS = 5000
+_DRAIN_SECONDS = 5.0
+_STALL_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class MoveSpan:
+    vnf: str
+    target: str
+    cold: bool
+    began: float
+    switched: float
+    ended: float
+
+
+class DemoBackend:
+    service: Service
+
+    def __init__(self, lab: Lab, script: Script, on_phase: Callable[[str, str], None]) -> None:
+        """`on_phase` gets a VNF and its phase, which is empty once the move is over."""
+        self.lab, self._script, self._on_phase = lab, script, on_phase
+        lab.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
+        self.download = lab.start_on_hosts("the download", "testbed.traffic.download")
+        self.flowing = False
+        self.began = 0.0
+        self.spans: list[MoveSpan] = []
+        self.findings: dict[str, Any] = {"rate_pps": script.pps, "flows": script.flows}
+
+    def release(self, request: Request) -> None:
+        raise AssertionError("the demo's request lasts to the end")
+
+    def admit(self, request: Request, deployment: Deployment) -> None:
+        service = self.service = Service(self.lab, request, deployment)
+        deploy(self.lab, [service])
+        self._open_flows()
+        shape = Shape(self._script.pps, self._script.flows, _REPLY_EVERY, watched=True)
+        self._start_stream(shape)
+        self._start_download()
+        self.began, self.flowing = time.time(), True
+
+    def _start_stream(self, shape: Shape) -> None:
+        stream = self.service.stream
+        self.lab.traffic.start(
+            stream, numbered_frames(stream, FRAME_BYTES), self.service.lanes, shape
+        )
+
+    def _open_flows(self) -> None:
+        """A packet of each flow, so that even the first move has all the state to carry."""
+        pps = max(_FILL_PPS, self._script.pps)
+        self._start_stream(Shape(pps, self._script.flows))
+        firewall = self.service.instances["firewall"].channel
+        deadline = time.monotonic() + _DRAIN_SECONDS + 4 * self._script.flows / pps
+        while time.monotonic() < deadline:
+            self.findings["flows_open"] = firewall.call("counters")["state_entries"]
+            if self.findings["flows_open"] >= self._script.flows:
+                break
+            time.sleep(0.05)
+        self.lab.traffic.stop(self.service.stream)
+        self.service.drain()
+
+    def _start_download(self) -> None:
+        address = addresses.server_ip(self.service.stream, 1)
+        self.download.call("start", address=address, mbps=DOWNLOAD_MBPS)
+
+    def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
+        cold = len(self.spans) == self._script.moves
+        if cold:
+            self.findings["stream"] = self.lab.traffic.totals(self.service.stream)
+            self.findings["download"] = self.download.call("finish", wait_s=_DRAIN_SECONDS)
+            self._start_download()
+            time.sleep(SLOT_SECONDS)
+        began = time.time()
+        phases: dict[str, float] = {}
+
+        def on_phase(phase: str, _: object) -> None:
+            self._on_phase(vnf, f"cold {phase}" if cold else phase)
+            phases[phase] = time.time()
+
+        try:
+            outcome = measured_move(
+                self.service, vnf, deployment, MovePlan(cold, on_phase=on_phase)
+            )
+        finally:
+            self._on_phase(vnf, "")
+        target, ended = deployment.placement[vnf], time.time()
+        self.spans.append(MoveSpan(vnf, target, cold, began, phases.get("switch", ended), ended))
+        return outcome
+
+    def serve(self, slot: int) -> SlotMeasurement:
+        first = snapshot(self.lab, [self.service])
+        self.lab.traffic.open_window(SLOT_SECONDS)
+        window = self.lab.traffic.collect([self.service.stream], _DRAIN_SECONDS, replies=True)
+        interval = between(self.lab, first, snapshot(self.lab, [self.service]))
+        counts, replies = window.forward[self.service.stream], window.replies[self.service.stream]
+        measured = RequestMeasurement(
+            sent=counts.sent,
+            delivered=counts.delivered,
+            throughput_mbps=8 * sum(counts.lane_bytes) / window.seconds / 1e6,
+            latency_ms=1000 * counts.lane_latency_s[0] if counts.delivered else None,
+            throttled=False,
+            replies_sent=replies.sent,
+            replies_delivered=replies.delivered,
+        )
+        bottlenecks = (*sender_bottlenecks(window), *interval.bottlenecks)
+        return SlotMeasurement({self.service.request.name: measured}, bottlenecks)
+
+    def finish(self) -> list[tuple[int, int]]:
+        """Returns the sink's arrivals by time step."""
+        self.findings["cold_download"] = self.download.call("finish", wait_s=_STALL_SECONDS)
+        self.flowing = False
+        arrivals = self.lab.traffic.timeline(self.service.stream)
+        self.lab.traffic.stop(self.service.stream)
+        withdraw(self.lab, [self.service])
+        self.findings["vnfs"] = self.service.reports
+        return arrivals

@@ -1,0 +1,90 @@
+"""Runs the demo into an ordinary run folder."""
+
+import statistics
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from controller.online.backend import MoveMeasurement
+from controller.online.loop import run_slots
+from controller.online.records import Migrated
+from testbed.demo.backend import DemoBackend
+from testbed.demo.screen import Screen
+from testbed.demo.script import FRAME_BYTES, NO_INTERFERENCE, SLOT_SECONDS, Script
+from testbed.demo.timeline import draw_timeline
+from testbed.emulator.lab import open_lab
+from testbed.emulator.options import EmulationOptions
+from testbed.experiment import Observer
+from testbed.report.live import LiveView
+from testbed.report.page import figure_png
+from testbed.report.run_folder import RunFolder
+from testbed.report.schema import Results
+
+_CAPTION = (
+    "Live moves (green) and a cold one (orange), from the new container's start to the old one's "
+    "end. A dotted line marks each switch-over."
+)
+_NOTE = "The demo runs in real time and at real rates, without CPU limits or extra work."
+
+
+def run_demo(
+    script: Script,
+    options: EmulationOptions,
+    folder: Path,
+    observer: Observer,
+    screen: Screen,
+    live: LiveView | None = None,
+) -> Results:
+    scenario = script.scenario()
+    run = RunFolder(folder, scenario, "scripted", NO_INTERFERENCE, seed=0, emulated=True, live=live)
+    with run, open_lab(scenario.slice, options, folder / "logs", observer.note) as lab:
+        notes = [note for note in (lab.images.ids_note, _NOTE) if note]
+        scaling = {
+            "latency_scale": 1,
+            "slot_seconds": SLOT_SECONDS,
+            "rate_scale": 1e6 / (8 * FRAME_BYTES),
+            "frame_bytes": FRAME_BYTES,
+            "extra_work": False,
+        }
+        run.platform = {**lab.describe(), "scaling": scaling, "notes": notes}
+        for note in notes:
+            observer.note(note)
+        backend = DemoBackend(lab, script, screen.on_phase)
+        moves: list[Migrated] = []
+        with screen.watching(backend):
+            for record in run_slots(scenario, script.algorithm(), NO_INTERFERENCE, backend):
+                moves += [move for move in record.decisions if isinstance(move, Migrated)]
+                run.add(record)
+                observer.slot(record)
+        arrivals = backend.finish()
+        measured = [move.outcome.measured for move in moves if move.outcome.measured]
+        downloads = [backend.findings[key] for key in ("download", "cold_download")]
+        lost = [move.lost for move in measured]
+        figure = draw_timeline(backend.began, arrivals, downloads, backend.spans, lost)
+        run.add_figure("timeline", figure_png(figure), _CAPTION)
+        for download in downloads:
+            del download["timeline"]
+        cold = {"vnf": moves[-1].vnf, "lost": lost[-1], "gap_ms": measured[-1].gap_ms}
+        run.extra["demo"] = backend.findings | {"gap_ms": _gaps(measured[:-1]), "cold": cold}
+    return run.results
+
+
+def _gaps(moves: Sequence[MoveMeasurement]) -> dict[str, float]:
+    gaps = [move.gap_ms for move in moves]
+    return {"median": statistics.median(gaps), "longest": max(gaps)}
+
+
+def shortcomings(results: Results) -> list[str]:
+    """Where the live moves fell short of losing nothing."""
+    demo: dict[str, Any] = results["demo"]
+    stream, download = demo["stream"], demo["download"]
+    found = [
+        f"{count} packets {harm}"
+        for harm in ("lost", "duplicated", "reordered")
+        if (count := stream["forward"][harm] + stream["replies"][harm])
+    ]
+    if stream["remapped"]:
+        found.append(f"{stream['remapped']} NAT mappings changed")
+    if download["outcome"] != "complete" or download["sha256_sent"] != download["sha256_received"]:
+        found.append("the download did not arrive whole")
+    return found + [f"a move failed: {move['failure']}" for move in results["failed_migrations"]]
