@@ -21,6 +21,7 @@ _VERBS: list[str] = [
     "simulate",
     "compare",
     "report",
+    "calibrate",
     "fit",
     "migrate",
     "setup",

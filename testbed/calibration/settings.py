@@ -1,0 +1,50 @@
+"""What a user can choose about a calibration."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal
+
+from controller.model.errors import InputError
+from controller.model.request import BUILT_IN_KINDS
+
+Protocol = Literal["quick", "paper"]
+Work = Literal["fixed", "trimmed"]
+
+# Measured seconds of a run, and runs of each configuration.
+PROTOCOLS: dict[Protocol, tuple[int, int]] = {"quick": (3, 1), "paper": (60, 5)}
+ALL_CONFIGURATIONS = 18
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field is named as its flag. A calibration resumes only under the same ones."""
+
+    kinds: tuple[str, ...] = ("pktstat", "snort")
+    seconds: int = PROTOCOLS["quick"][0]
+    repeats: int = PROTOCOLS["quick"][1]
+    configurations: int = ALL_CONFIGURATIONS
+    chain_runs: int = 4
+    overcommit: float = 2.0
+    work: Work = "fixed"
+    packet_size: int = 200
+    flows: int = 256
+    pcap: str | None = None  # a digest of its frames, since a file may move or change
+    seed: int = 1
+
+    @property
+    def solo_seconds(self) -> int:
+        return max(1, self.seconds // 10)
+
+
+def parse_kinds(values: list[str]) -> tuple[str, ...]:
+    """Names apart by commas or spaces, in one flag or several."""
+    names = " ".join(values).replace(",", " ").lower().split()
+    known = f"the kinds are {', '.join(BUILT_IN_KINDS)}"
+    if not names:
+        raise InputError(f"--kinds names no kind; {known}")
+    for name in names:
+        if name not in BUILT_IN_KINDS:
+            guess = get_close_matches(name, BUILT_IN_KINDS, 1)
+            hint = f"did you mean {guess[0]!r}?" if guess else known
+            raise InputError(f"--kinds: there is no kind {name!r}; {hint}")
+    return tuple(sorted(set(names)))

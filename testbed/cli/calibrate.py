@@ -1,0 +1,134 @@
+"""olaia calibrate"""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.model.errors import InputError
+from testbed.calibration.settings import (
+    ALL_CONFIGURATIONS,
+    PROTOCOLS,
+    Protocol,
+    Settings,
+    Work,
+    parse_kinds,
+)
+from testbed.cli import options
+from testbed.cli.options import ranged
+from testbed.cli.signals import silence
+
+
+def command(
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option("--kinds", metavar="A,B", help="The VNFs.  [default: pktstat,snort]"),
+    ] = None,
+    protocol: Annotated[
+        Protocol, typer.Option(help="quick: 3 s of each configuration. paper: 60 s, five times.")
+    ] = "quick",
+    seconds: Annotated[
+        int | None, ranged("--seconds", 1, 3600, "Measured seconds of a run, over the protocol's.")
+    ] = None,
+    repeats: Annotated[
+        int | None, ranged("--repeats", 1, 100, "Runs of each configuration, over the protocol's.")
+    ] = None,
+    configurations: Annotated[
+        int, ranged("--configurations", 4, ALL_CONFIGURATIONS, "Fewer make a rougher fit.")
+    ] = Settings.configurations,
+    chain_runs: Annotated[
+        int, ranged("--chain-runs", 0, 100, "Runs of chains, to judge the path_loss rules.")
+    ] = Settings.chain_runs,
+    overcommit: options.Overcommit = Settings.overcommit,
+    work: Annotated[
+        Work,
+        typer.Option(help="Keep a VNF's work per packet as it was alone, or its CPU per packet."),
+    ] = Settings.work,
+    pcap: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Replay a pcap or pcapng capture.")
+    ] = None,
+    packet_size: Annotated[
+        int | None, ranged("--packet-size", 64, 1514, "Bytes of a frame.  [default: 200]")
+    ] = None,
+    flows: Annotated[
+        int | None, ranged("--flows", 1, 1_000_000, "UDP flows for each VNF.  [default: 256]")
+    ] = None,
+    seed: options.Seed = Settings.seed,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new folder, or an unfinished one to resume."),
+    ] = None,
+    latest: Annotated[
+        bool, typer.Option(help="Make it this machine's calibration, which later runs use.")
+    ] = True,
+    controller: options.Controller = "os-ken",
+    datapath: options.Datapath = "auto",
+    yes: options.Yes = False,
+    no_install: options.NoInstall = False,
+) -> None:
+    """Measure interference on this machine, and fit k0, k1 and k2 (root)."""
+    from testbed.calibration.journal import STEM, folder_to_resume
+
+    if pcap and (packet_size or flows):
+        raise InputError("--packet-size and --flows shape the default traffic; --pcap replaces it")
+    capture = _read_capture(pcap) if pcap else ()
+    settings = Settings(
+        kinds=parse_kinds(kinds) if kinds else Settings.kinds,
+        seconds=seconds or PROTOCOLS[protocol][0],
+        repeats=repeats or PROTOCOLS[protocol][1],
+        configurations=configurations,
+        chain_runs=chain_runs,
+        overcommit=overcommit,
+        work=work,
+        packet_size=packet_size or Settings.packet_size,
+        flows=flows or Settings.flows,
+        pcap=hashlib.sha256(b"".join(capture)).hexdigest()[:16] if capture else None,
+        seed=seed,
+    )
+    unfinished = folder_to_resume(out, settings)
+    options.require_root("calibrate", ", or fit saved samples with `olaia fit`")
+
+    from testbed.install.machine import ensure_machine
+
+    ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
+
+    from testbed.calibration import campaign, store
+    from testbed.emulator.options import EmulationOptions
+    from testbed.report.calibration_text import summarize
+    from testbed.report.files import claim_folder
+
+    emulation = EmulationOptions(controller=controller, datapath=datapath, overcommit=overcommit)
+    with claim_folder(unfinished or out, STEM, resume=unfinished is not None) as folder:
+        _say(f"Calibrating {', '.join(settings.kinds)} at overcommit {overcommit:g}, {work} work.")
+        try:
+            document = campaign.calibrate(settings, emulation, capture, folder, _say)
+        except BaseException:
+            with suppress(OSError):
+                _say(f"Stopped. The finished runs are in {folder}; the same command resumes.")
+            raise
+    _say(f"\n{summarize(document)}\n")
+    _say(f"Calibration: {folder / campaign.CALIBRATION_FILE} (for --calibration)")
+    _say(f"Report: {folder / campaign.REPORT_FILE}")
+    if latest:
+        _say(f"Later runs on this machine use its copy, {store.save_as_latest(document)}")
+
+
+def _say(message: str) -> None:
+    try:
+        print(message, flush=True)
+    except BrokenPipeError:  # the measurement matters more than its reader
+        silence([1])
+
+
+def _read_capture(path: Path) -> tuple[bytes, ...]:
+    from testbed.traffic.capture_file import read_frames
+
+    capture = read_frames(path)
+    facts = [f"{len(capture.frames):,} frames to replay"]
+    facts += [f"{capture.untagged:,} without their VLAN tags"] if capture.untagged else []
+    facts += [f"{count:,} skipped as {reason}" for reason, count in capture.skipped.items()]
+    facts += [capture.ended_early] if capture.ended_early else []
+    _say(f"{path}: {'; '.join(facts)}.")
+    return capture.frames
