@@ -1,8 +1,10 @@
 """From slot records to the tables of results.json. Pure: the same records give the same rows."""
 
+import gc
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from statistics import fmean
 from typing import Any
@@ -28,6 +30,18 @@ from testbed.report.verdicts import summarize_requests
 SERVER_ROWS = 40_000
 
 
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """Rows form no cycles, and looking for some took two thirds of a large run's build."""
+    resume = gc.enable if gc.isenabled() else gc.disable
+    gc.disable()
+    try:
+        yield
+    finally:
+        resume()
+
+
+@_without_collector()
 def build_tables(
     scenario: Scenario, interference: Interference, records: Sequence[SlotRecord]
 ) -> dict[str, Any]:
