@@ -12,6 +12,7 @@ from typing import IO, Any
 from controller.model.errors import OlaiaError
 from testbed.install.docker_engine import image_id
 from testbed.install.recipes import VNF_IMAGES_DIR, Recipe, dockerfile_recipe
+from testbed.install.scratch import scratch_folder
 from testbed.install.system import fingerprint, last_lines, run
 
 HOW_TO_GET_SNORT = (
@@ -53,17 +54,17 @@ def candidates(
 
 def self_test(client: Any, tag: str) -> str:
     """The name and version of the image's engine, once it has forwarded and dropped."""
-    with tempfile.TemporaryDirectory(prefix="olaia-ids-") as code, tempfile.TemporaryFile() as out:
+    with scratch_folder() as code, tempfile.TemporaryFile() as out:
         # A copy, because root without capabilities cannot read a private checkout.
         for name in _TESTED_FILES:
-            shutil.copyfile(_SNORT_DIR / name, Path(code, name))
+            shutil.copyfile(_SNORT_DIR / name, code / name)
         _run_container(
             client,
             tag,
             ["timeout", "180", "python3", "-m", "vnf_images.snort.selftest"],
             out,
             cap_add=["NET_RAW", "NET_ADMIN"],
-            volumes={code: {"bind": "/opt/olaia/vnf_images/snort", "mode": "ro"}},
+            volumes={str(code): {"bind": "/opt/olaia/vnf_images/snort", "mode": "ro"}},
         )
         out.seek(0)
         return out.read().decode().strip()
@@ -80,10 +81,11 @@ def _from_host(runtime: Recipe, binary: Path) -> Candidate:
         return Candidate(origin, None)
 
     def add_bundle(client: Any, context: tarfile.TarFile) -> None:
-        with tempfile.TemporaryDirectory(prefix="olaia-ids-") as scratch:
-            bundle = Path(scratch, "snort.tar")
+        with scratch_folder() as scratch:
+            bundle = scratch / "snort.tar"
             with bundle.open("wb") as output:
-                run(["sh", _SNORT_DIR / "bundle.sh", binary], env={"TMPDIR": scratch}, into=output)
+                command = ["sh", str(_SNORT_DIR / "bundle.sh"), str(binary)]
+                run(command, env={"TMPDIR": str(scratch)}, into=output)
             context.add(bundle, bundle.name)
 
     identity = f"{binary.resolve()} {binary.stat().st_size} {binary.stat().st_mtime_ns}"
@@ -98,7 +100,7 @@ def _from_image(runtime: Recipe, image: str) -> Candidate:
 
     def add_bundle(client: Any, context: tarfile.TarFile) -> None:
         command = ["/bin/sh", "-c", (_SNORT_DIR / "bundle.sh").read_text()]
-        with tempfile.NamedTemporaryFile(prefix="olaia-ids-") as bundle:
+        with scratch_folder() as scratch, (scratch / "snort.tar").open("wb") as bundle:
             # The capability lets root into the home folder of the image's own user.
             _run_container(client, image, command, bundle, cap_add=["DAC_OVERRIDE"], user="0")
             bundle.flush()

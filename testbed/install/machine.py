@@ -10,6 +10,7 @@ from testbed.install.docker_engine import engine_version, start_engine
 from testbed.install.images import ImageSources, ensure_images, images_ready, saved_sources
 from testbed.install.packages import install_packages, missing_packages
 from testbed.install.ryu import ryu_python, ryu_ready
+from testbed.install.scratch import remove_abandoned_scratch
 from testbed.install.system import complete_path, locked, say, step
 
 # Carries the user's answer from a scenario script to the verb that it starts.
@@ -42,6 +43,7 @@ def ensure_machine(
     require_root()
     missing = find_missing(ryu=ryu, sources=sources)
     get_consent(missing.describe(), yes=yes, no_install=no_install)
+    remove_abandoned_scratch()
     if missing.packages:
         install_packages(missing.packages)
     if missing.engine:

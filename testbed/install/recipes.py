@@ -12,6 +12,7 @@ from typing import IO, Any
 import vnf_images
 from controller.model.errors import OlaiaError
 from testbed.install import distribution
+from testbed.install.scratch import scratch_folder
 from testbed.install.system import fingerprint, last_lines, run
 
 VNF_IMAGES_DIR = Path(vnf_images.__file__).parent
@@ -90,12 +91,12 @@ def _bootstrap_base(client: Any, host: distribution.Distribution, tag: str) -> N
     if any(" https://" in source for source in sources):  # the mirror may have a private CA
         options.append("--include=ca-certificates")
         options.append(f"--customize-hook=upload {_HOST_CERTIFICATES} {_HOST_CERTIFICATES}")
-    with tempfile.TemporaryDirectory(prefix="olaia-base-") as scratch:
-        Path(scratch).chmod(0o755)  # apt downloads as an unprivileged user
-        tarball = Path(scratch, "base.tar")
+    with scratch_folder() as scratch:
+        scratch.chmod(0o755)  # apt downloads as an unprivileged user
+        tarball = scratch / "base.tar"
         # In a mount namespace of its own, even a killed mmdebstrap leaves nothing mounted.
         command = ["unshare", "--mount", "mmdebstrap", *options, host.codename, str(tarball)]
-        run([*command, *sources], env={"TMPDIR": scratch})
+        run([*command, *sources], env={"TMPDIR": str(scratch)})
         repository, _, version = tag.rpartition(":")
         client.api.import_image_from_file(str(tarball), repository=repository, tag=version)
 

@@ -1,5 +1,6 @@
 """Runs the image's IDS engine (Snort 3, Snort 2.9 or Suricata) inline between two interfaces."""
 
+import codecs
 import contextlib
 import ctypes
 import fcntl
@@ -61,7 +62,7 @@ def start_engine(inner: str, outer: str, rules: Path | None, workdir: Path) -> E
     """
     program, name = _find_engine()
     frame_bytes = max(_mtu(inner), _mtu(outer)) + _ETHERNET_AND_VLAN_BYTES
-    rules_text = (rules or DEFAULT_RULES).read_text("utf-8-sig", "surrogateescape")
+    rules_text = _read_rules(rules or DEFAULT_RULES)
     job = configuration.Job(inner, outer, frame_bytes, rules_text)
     if name.startswith("Suricata"):
         launch = configuration.suricata(job)
@@ -101,6 +102,12 @@ def parse_alerts(text: str) -> list[dict[str, Any]]:
         }
         for alert in _ALERT.finditer(text)
     ]
+
+
+def _read_rules(path: Path) -> str:
+    """Bytes that are not UTF-8 reach the engine as they are, since a pattern may mean them."""
+    is_utf16 = path.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return path.read_text("utf-16" if is_utf16 else "utf-8-sig", "surrogateescape")
 
 
 def _find_engine() -> tuple[str, str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from controller.model.errors import OlaiaError
-from testbed.install import checks, docker_engine, machine, packages, system
+from testbed.install import checks, docker_engine, machine, packages, scratch, system
 
 
 class Terminal(io.StringIO):
@@ -21,6 +21,7 @@ def done(monkeypatch):
     monkeypatch.delenv(machine.AGREED_VARIABLE, raising=False)
     monkeypatch.setattr(os, "geteuid", lambda: 0)
     monkeypatch.setattr(machine, "find_missing", lambda **_: bare)
+    monkeypatch.setattr(machine, "remove_abandoned_scratch", lambda: None)
     monkeypatch.setattr(machine, "locked", lambda _: io.StringIO())
     for name in ("install_packages", "start_engine", "ensure_images", "ryu_python"):
         monkeypatch.setattr(machine, name, lambda *_, name=name: steps.append(name))
@@ -109,6 +110,16 @@ def test_a_command_that_overruns_is_ended(tmp_path):
     with pytest.raises(OlaiaError, match="did not finish"):
         system.run(["sh", "-c", 'echo $$ >"$0"; exec sleep 60', pid_file], timeout_s=1)
     assert not Path("/proc", pid_file.read_text().strip()).exists()
+
+
+def test_abandoned_scratch_goes_but_not_while_a_set_up_is_at_work(monkeypatch, tmp_path):
+    monkeypatch.setattr(scratch, "_SCRATCH", tmp_path)
+    (tmp_path / "abandoned").mkdir()
+    with scratch.scratch_folder() as folder:
+        scratch.remove_abandoned_scratch()
+        assert folder.exists()
+    scratch.remove_abandoned_scratch()
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_doctor_names_the_fix_when_no_engine_answers(monkeypatch, tmp_path):

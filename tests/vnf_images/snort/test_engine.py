@@ -10,7 +10,7 @@ import pytest
 
 from testbed.install.images import ensure_images
 from testbed.install.recipes import VNF_IMAGES_DIR
-from vnf_images.snort.engine import DEFAULT_RULES, parse_alerts
+from vnf_images.snort.engine import DEFAULT_RULES, _read_rules, parse_alerts
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +91,12 @@ def test_the_self_test_fails_an_engine_that_does_not_drop(in_image):
 )
 def test_alerts_are_read_once_their_line_is_whole(line, action):
     assert parse_alerts(line + line[:-5]) == [{"sid": 7, "message": "a [b]", "action": action}]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_rules_read_the_same_however_they_were_saved(tmp_path, encoding):
+    (tmp_path / "rules").write_text("# Straße\n", encoding, newline="\r\n")
+    assert _read_rules(tmp_path / "rules") == "# Straße\n"
 
 
 def test_default_rules_have_distinct_ids_and_patterns_too_long_for_chance():
