@@ -20,6 +20,7 @@ _VERBS: list[str] = [
     "run",
     "simulate",
     "compare",
+    "reproduce",
     "report",
     "calibrate",
     "fit",

@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from testbed.report.comparison_plots import comparison_figures
-from testbed.report.comparison_style import paper_style, plus_minus, save_figure
+from testbed.report.comparison_style import Table, paper_style, plus_minus, save_figure
 from testbed.report.files import write_atomic, write_csv
 from testbed.report.numbers import describe_coefficients, number
 from testbed.report.page import render_page
@@ -16,8 +16,6 @@ from testbed.sweeps.compare import Comparison
 from testbed.sweeps.findings import Findings
 from testbed.sweeps.intervals import mean_of
 from testbed.sweeps.workloads import scenario_of
-
-Table = tuple[list[str], list[list[str]]]
 
 _INTERVAL = ("mean", "low", "high", "seeds")
 

@@ -15,6 +15,8 @@ from testbed.report.files import write_atomic
 from testbed.report.numbers import number
 from testbed.sweeps.intervals import Estimate
 
+Table = tuple[list[str], list[list[str]]]  # a header and rows, as they are shown
+
 COLUMN_INCHES = 3.5
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#333333", "#e69f00", "#56b4e9", "#999999")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from random import Random
-from typing import Any, Protocol
+from typing import Any
 
 from controller.model.errors import InputError
 from controller.model.interference import Interference
@@ -17,6 +17,7 @@ from testbed.experiment import Observer, run_experiment
 from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
 from testbed.sweeps.outcomes import SCALES, Outcome, read_outcome
 from testbed.sweeps.pool import Machines, run_jobs
+from testbed.sweeps.progress import Listener
 from testbed.sweeps.simulated_run import (
     SimulatedRun,
     scenario_for,
@@ -26,14 +27,6 @@ from testbed.sweeps.simulated_run import (
 from testbed.sweeps.store import Store, coefficients_setting, read_saved
 from testbed.sweeps.variants import Variant
 from testbed.sweeps.workloads import Packed, pack, scenario_of
-
-
-class Listener(Protocol):
-    def note(self, message: str) -> None: ...
-
-    def begin(self, total: int, kept: int) -> None: ...
-
-    def finished(self, name: str) -> None: ...
 
 
 @dataclass(frozen=True)

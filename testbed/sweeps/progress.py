@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Protocol
 
 from rich import box
 from rich.console import Console
@@ -12,6 +13,14 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from rich.table import Table
 
 _MOST_LINES = 40  # of progress, where there is no terminal for a bar
+
+
+class Listener(Protocol):
+    def note(self, message: str) -> None: ...
+
+    def begin(self, total: int, kept: int) -> None: ...
+
+    def finished(self, name: str) -> None: ...
 
 
 def _plain(text: str) -> str:
