@@ -165,6 +165,13 @@ class Embedding:
                 for path in demand.paths_through[flow]:
                     self.slack[path] -= lanes[-1][0][2]
 
+    def lift_all(self) -> list[Footprint]:
+        return [self.lift(vnf) for vnf in range(len(self.demand.cpu))]
+
+    def restore_all(self, footprints: list[Footprint]) -> None:
+        for vnf, footprint in enumerate(footprints):
+            self.restore(vnf, footprint)
+
     def servers(self) -> list[int]:
         """Each VNF's server."""
         return self.hosts[: len(self.demand.cpu)]

@@ -45,3 +45,12 @@ class Ledger:
 
     def alpha(self, server: int) -> float:
         return self.interference.alpha(*self.load(server))
+
+    def alpha_without(self, server: int, cpu: float, mem: float) -> float:
+        """The server's α once a VNF of this size has left."""
+        cpu_utilization, mem_utilization, vnf_count = self.load(server)
+        return self.interference.alpha(
+            cpu_utilization - cpu / self._cpu_capacity[server],
+            mem_utilization - mem / self._mem_capacity[server],
+            vnf_count - 1,
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from difflib import get_close_matches
+from functools import partial
 from typing import TYPE_CHECKING
 
 from controller.model.errors import InputError
@@ -15,10 +16,25 @@ if TYPE_CHECKING:
     from controller.online.state import Policy, State
     from controller.online.view import Algorithm
 
-NAMES = ("olaia", "aia", "sph", "gus", "on+a", "on+a+retry", "ot+a", "ol+g", "ol+s")
+NAMES = (
+    "olaia",
+    "aia",
+    "sph",
+    "gus",
+    "on+a",
+    "on+a+retry",
+    "ot+a",
+    "ol+g",
+    "ol+s",
+    "marginal",
+    "marginal-all",
+    "optimal",
+)
 
 # Those that migrate by OLAIA's cost test, for which Lemma 1 holds.
 LAZY_NAMES = ("olaia", "ol+g", "ol+s")
+
+_OPTIMAL_LIMITS = {"VNFs": 40, "nodes": 30, "links": 120}
 
 
 def check_algorithm(name: str, scenario: Scenario | None = None) -> None:
@@ -33,10 +49,33 @@ def check_algorithm(name: str, scenario: Scenario | None = None) -> None:
         raise InputError(
             f"unknown algorithm {name!r}; {hint}choose from {', '.join(NAMES)}, or FILE.py:CLASS"
         )
+    elif name == "optimal" and scenario is not None:
+        _check_small_and_one_shot(scenario)
+
+
+def _check_small_and_one_shot(scenario: Scenario) -> None:
+    requests = [request for request in scenario.requests if request.arrival < scenario.slots]
+    if len({request.arrival for request in requests}) > 1:
+        raise InputError(
+            "optimal solves the one-shot problem, but these requests arrive in different slots; "
+            "add --slots 1"
+        )
+    sizes = {
+        "VNFs": sum(len(request.vnfs) for request in requests),
+        "nodes": len(scenario.slice.nodes),
+        "links": len(scenario.slice.links),
+    }
+    for what, most in _OPTIMAL_LIMITS.items():
+        if sizes[what] > most:
+            raise InputError(
+                f"optimal is for small problems: it takes up to {most} {what}, and this one has "
+                f"{sizes[what]:,}; lower --requests or --edge-servers, or use marginal"
+            )
 
 
 def make_policy(algorithm: str | type[Algorithm], state: State) -> Policy:
     from controller.online.custom import Custom
+    from controller.online.marginal import Marginal
     from controller.online.policies import EagerMigration, LazyMigration, PlaceOnce, Retry
     from controller.placement.aia import Aia
     from controller.placement.core_first import CoreFirst
@@ -48,6 +87,11 @@ def make_policy(algorithm: str | type[Algorithm], state: State) -> Policy:
     check_algorithm(algorithm, state.scenario)
     if plugin := split_plugin(algorithm):
         return Custom(state, load_class(*plugin))
+    if algorithm == "optimal":
+        from controller.online.optimal import Optimal  # scipy.optimize is slow to import
+
+        starts = ("marginal", "marginal-all", "aia", "sph", "gus")
+        return Optimal(state, [partial(make_policy, name) for name in starts])
     ledger = state.ledger
     recipes: dict[str, Callable[[], Policy]] = {
         "olaia": lambda: LazyMigration(state, Aia(ledger)),
@@ -59,5 +103,7 @@ def make_policy(algorithm: str | type[Algorithm], state: State) -> Policy:
         "ot+a": lambda: EagerMigration(state, Aia(ledger)),
         "ol+g": lambda: LazyMigration(state, CoreFirst(ledger)),
         "ol+s": lambda: LazyMigration(state, Sph(ledger)),
+        "marginal": lambda: Marginal(state, admit_all=False),
+        "marginal-all": lambda: Marginal(state, admit_all=True),
     }
     return recipes[algorithm]()

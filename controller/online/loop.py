@@ -54,6 +54,7 @@ def run_slots(
             servers=scores.servers() if detail else {},
             measured=backend.serve(slot),
             refusals=tuple(state.refusals),
+            optimality=state.optimality,
         )
 
 

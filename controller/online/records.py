@@ -67,6 +67,16 @@ class ServerLoad:
 
 
 @dataclass(frozen=True, slots=True)
+class Optimality:
+    """What `optimal` proved: no placement of these requests delivers more than the bound."""
+
+    throughput_mbps: float
+    upper_bound_mbps: float
+    gap: float  # 1 − throughput ÷ bound
+    proven_optimal: bool  # the gap is within the solver's tolerance
+
+
+@dataclass(frozen=True, slots=True)
 class SlotRecord:
     slot: int
     decisions: tuple[Decision, ...]
@@ -84,3 +94,4 @@ class SlotRecord:
     measured: SlotMeasurement | None = None
     # Decisions of a user's algorithm that broke a limit and were not carried out, one line each.
     refusals: tuple[str, ...] = ()
+    optimality: Optimality | None = None  # in the slot in which `optimal` decided

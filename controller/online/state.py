@@ -11,7 +11,15 @@ from controller.model.network import Network
 from controller.model.request import Request
 from controller.model.scenario import Scenario
 from controller.online.backend import Backend
-from controller.online.records import Admitted, Decision, GaveUp, Migrated, Rejected, Released
+from controller.online.records import (
+    Admitted,
+    Decision,
+    GaveUp,
+    Migrated,
+    Optimality,
+    Rejected,
+    Released,
+)
 
 DEFERRED = "deferred"
 
@@ -36,6 +44,7 @@ class State:
         self.arrivals: list[Demand] = []
         self.decisions: list[Decision] = []
         self.refusals: list[str] = []
+        self.optimality: Optimality | None = None
         self.changed_servers: set[int] = set()
         self.migration_cost_mbps = 0.0
         self.non_migration_cost_mbps = 0.0

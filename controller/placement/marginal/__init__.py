@@ -1,0 +1,1 @@
+"""Placement by the change in the whole slice's throughput."""

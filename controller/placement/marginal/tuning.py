@@ -1,0 +1,21 @@
+"""The constants of `marginal`, tuned on seeds 101 to 120 of the standard workload."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Mbit/s charged for carrying 1 Mbit/s over one link, where bandwidth is scarce.
+    bandwidth_price: float = 0.02
+    # What later requests will lose by the capacity taken, relative to what present ones do.
+    crowding_price: float = 0.2
+    # An empty server is worth this share of a mean request's throughput to someone else.
+    solitude_price: float = 0.1
+
+    shortlist_size: int = 16  # servers kept for each of two sizes of segment
+    routing_attempts: int = 6  # failed placements before a plan is given up
+    search_rounds: int = 2
+    retries_per_release: int = 2
+    ageing: float = 0.1  # how much each failure lowers a waiting request's priority
+    sources_per_release: int = 2  # crowded servers looked at for a move
+    room_tries: int = 2  # VNFs tried as the one to make way for a request
