@@ -31,8 +31,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
-# Editors change these without changing the declaration, and the default copes with them all.
-_NEED_NO_DECLARATION = ("ascii", "iso8859-1", "cp1252")
+_CODE_PAGES = ("iso8859", "cp", "koi8", "mac", "gb", "big5", "euc", "shift_jis")
+# Editors resave these as UTF-8 and leave the declaration, and the default copes with both.
+_WESTERN_CODE_PAGES = ("iso8859-1", "cp1252")
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff][\x80-\xff]{3}")
 _WESTERN_FALLBACK = "olaia-western"
 
 
@@ -100,9 +102,8 @@ def _open_text(path: Path, max_bytes: int) -> Iterator[TextIO]:
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror or error}") from None
     except UnicodeError:
-        raise InputError(
-            f"{path}: its text is cut short, or not in the encoding it declares"
-        ) from None
+        cause = "its text is damaged, or in an unknown encoding; save it as UTF-8"
+        raise InputError(f"{path}: {cause}") from None
 
 
 @contextmanager
@@ -130,10 +131,9 @@ def _encoding(path: Path, head: bytes) -> str:
     if declared := _XML_ENCODING.match(head):
         try:
             name = codecs.lookup(declared[1].decode()).name
-            b"<".decode(name, "ignore")  # refuses codecs that are not for text
-        except (LookupError, ValueError):
+        except LookupError:
             raise mistake(path, 1, f"unknown encoding {quoted(declared[1].decode())}") from None
-        if not name.startswith("utf") and name not in _NEED_NO_DECLARATION:
+        if name.startswith(_CODE_PAGES) and name not in _WESTERN_CODE_PAGES:
             return name
     return "utf-8"
 
@@ -153,8 +153,10 @@ def _decode_as_western(error: UnicodeError) -> tuple[str, int]:
     """Bytes that are not UTF-8 count as Windows-1252, which covers Latin-1's letters."""
     if not isinstance(error, UnicodeDecodeError):
         raise error
-    stray = error.object[error.start : error.end]
-    return stray.decode("cp1252", "replace"), error.end
+    # Western words have ASCII letters between their accents; Cyrillic and Asian ones do not.
+    if _NOT_WESTERN.match(error.object, error.start):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
 
 
 codecs.register_error(_WESTERN_FALLBACK, _decode_as_western)

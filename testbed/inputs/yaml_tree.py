@@ -17,6 +17,7 @@ from testbed.inputs.text import mistake, quoted
 
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULL_WORDS = frozenset({"", "~", "null", "Null", "NULL"})
+_SCALAR: Any = yaml.ScalarEvent
 _MERGE_KEY = "<<"
 _OTHER_LIST_ITEMS = 10_000
 _PLAIN_TAGS = frozenset(
@@ -62,11 +63,13 @@ def _syntax_mistake(error: yaml.MarkedYAMLError, text: str, path: str | Path) ->
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line + 1 != line:
         cause += f" ({error.context} that starts on line {error.context_mark.line + 1})"
-    source_line = text.split("\n", line)[:line][-1]
-    if source_line.lstrip(" ").startswith("\t"):
+    nearby = text.split("\n", line)[:line][-2:]
+    if nearby[-1].startswith("```"):
+        cause += "; remove the Markdown fence"
+    elif nearby[-1].lstrip(" ").startswith("\t"):
         cause += "; indent with spaces, not tabs"
-    elif "\u00a0" in source_line:
-        cause += "; the line has a no-break space, so retype its spaces"
+    elif "\u00a0" in "".join(nearby):
+        cause += "; there is a no-break space on this line or the one above"
     return mistake(path, line, cause)
 
 
@@ -101,7 +104,7 @@ class _Builder:
         values_before = self._values
         self._values += 1
         node: Node
-        if kind is yaml.ScalarEvent:
+        if kind is _SCALAR:
             value = event.value
             node = Null(value) if value in _NULL_WORDS and not event.style else sys.intern(value)
         elif depth > limits.NESTING:
@@ -142,8 +145,9 @@ class _Builder:
         mapping = YamlMap()
         mapping.line = first_line = start.start_mark.line + 1
         later_lines = {}
+        event: Any
         while type(event := self._next_event()) is not yaml.MappingEndEvent:
-            if type(event) is not yaml.ScalarEvent:
+            if type(event) is not _SCALAR:
                 raise self._mistake(event, "a key must be a plain word")
             key = sys.intern(event.value)
             if key in mapping:

@@ -92,7 +92,8 @@ def sample_jobs(table: Table, count: int, most_tasks: int, seed: int) -> JobSamp
     """Up to `count` usable jobs. Which ones does not depend on the order of the rows."""
     pool = _Pool(max(_LEAST_JOBS_EXAMINED, 3 * count), seed)
     pool.fill(table)
-    jobs, skipped, usable = [], Counter[str](), 0
+    jobs: list[Job] = []
+    skipped, usable = Counter[str](), 0
     names: set[str] = set()
     for name, rows in pool.in_sample_order():
         try:
@@ -179,8 +180,8 @@ def _layout(table: Table) -> tuple[list[int], Iterable[tuple[int, Row]]]:
 
 
 def _job(name: str, rows: list[_Cells], table: Table, most_tasks: int) -> Job:
-    if any(row[1] and row[1].lower() != "terminated" for row in rows):
-        raise _UnusableError("unfinished or failed")
+    if statuses := {row[1].lower() for row in rows} - {"terminated", ""}:
+        raise _UnusableError("unfinished or failed" if statuses & _STATUSES else "unknown status")
     if not all(map(all, rows)):
         raise _UnusableError("empty field")
     try:

@@ -23,6 +23,7 @@ from testbed.inputs.values import did_you_mean, parse_name, parse_number, parse_
 _REQUIRED = ("arrival", "duration")
 _DRAWN = ("ingress", "rate_mbps", "vnfs")
 _COLUMNS = (*_REQUIRED, *_DRAWN, "name", "latency_limit_ms")
+_TOTAL_WORDS = ("total", "totals", "sum")
 _BETWEEN_VNFS = re.compile(r"\s*-?>\s*|\s+")
 
 _Value = TypeVar("_Value")
@@ -44,8 +45,10 @@ def request_list(
             continue
         cells = {name: cell.strip() for name, cell in zip(header, row, strict=False)}
         try:
-            if any(map(str.strip, row[len(header) :])):
+            if any(map(str.strip, row[len(header) :])) or not cells.keys() >= set(_REQUIRED):
                 raise ValueError(f"the row has {len(row)} fields, but the header {len(header)}")
+            if cells.get("name", "").lower() in _TOTAL_WORDS:
+                raise ValueError("this looks like a row of totals; remove it, or rename it")
             if len(requests) == limits.REQUESTS:
                 raise ValueError(f"there are more requests than the limit of {limits.REQUESTS:,}")
             request = reader.request(cells, drawn, len(requests) + 1)

@@ -3,16 +3,17 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
+from controller.model.errors import InputError
 from testbed.inputs import limits
-from testbed.inputs.text import mistake, read_lines
+from testbed.inputs.text import mistake, quoted, read_lines
 
 _DELIMITERS = ",;\t|"
 _MOST_LINES_ABOVE_TABLE = 50
-_DECIMAL_COMMA = re.compile(r"\d+,\d+")
+_DECIMAL = re.compile(r"\d+([.,])\d+")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 Row = list[str]
@@ -27,16 +28,22 @@ class Table:
     first_line: int
     first_row: Row
     rows: Iterator[tuple[int, Row]]
+    _decimal_marks: dict[str, str] = field(default_factory=dict)  # with an example of each
 
     def decimal(self, cell: str) -> str:
         """A decimal comma becomes a point, unless it could as well mark thousands."""
-        if (
-            self.delimiter != ","
-            and _DECIMAL_COMMA.fullmatch(cell)
-            and not _THOUSANDS.fullmatch(cell)
-        ):
-            return cell.replace(",", ".")
-        return cell
+        if self.delimiter == "," or not (found := _DECIMAL.fullmatch(cell)):
+            return cell
+        if self.delimiter != ";" and _THOUSANDS.fullmatch(cell):
+            return cell
+        self._decimal_marks.setdefault(found[1], cell)
+        if len(self._decimal_marks) > 1:
+            examples = " and ".join(map(quoted, self._decimal_marks.values()))
+            raise InputError(
+                f"{self.path}: numbers have both points and commas ({examples}); "
+                "save it without thousands separators"
+            )
+        return cell.replace(",", ".")
 
 
 def open_table(path: Path, starts_table: Callable[[Row], bool]) -> Table | None:
