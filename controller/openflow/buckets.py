@@ -77,3 +77,23 @@ def prefixes(buckets: Sequence[int]) -> Iterator[tuple[int, int]]:
             yield from cover(start + size // 2, size // 2)
 
     return cover(0, BUCKETS)
+
+
+def alike_blocks(bucket_sets: Sequence[Sequence[int]]) -> list[range]:
+    """The largest aligned blocks that no set divides: the same rules match all of a block."""
+    edges = {
+        (value, BUCKETS - mask) for buckets in bucket_sets for value, mask in prefixes(buckets)
+    }
+
+    def cover(start: int, size: int) -> list[range]:
+        if any(start <= value < start + size and width < size for value, width in edges):
+            return cover(start, size // 2) + cover(start + size // 2, size // 2)
+        return [range(start, start + size)]
+
+    return cover(0, BUCKETS)
+
+
+def route_buckets(flow: Flow, all_lanes: Sequence[Lane], rates: Sequence[float]) -> list[list[int]]:
+    """The buckets of each route of a flow."""
+    cuts = split_groups([lane.buckets for lane in all_lanes if flow in lane.flows], rates)
+    return [[bucket for parts in cuts for bucket in parts[index]] for index in range(len(rates))]

@@ -16,7 +16,7 @@ from itertools import pairwise
 from controller.model.deployment import Route
 from controller.model.request import IN, OUT, Flow
 from controller.openflow import addresses
-from controller.openflow.buckets import Lane, buckets_of, prefixes, split_groups
+from controller.openflow.buckets import Lane, buckets_of, prefixes, route_buckets
 from controller.openflow.fabric import CLIENT_PORT, HUB, HUB_PORT, LINE_PORT, SERVER_PORT, Fabric
 
 METER_TABLE, CHOICE_TABLE, FORWARD_TABLE = 0, 1, 2
@@ -130,12 +130,10 @@ def leg_rules(
     first = routes[0].nodes[-1 if hop.reply else 0]
     any_route = (addresses.route_tag(leg, 0), addresses.ANY_ROUTE_MASK)
     yield Rule(HUB, {"in_port": LINE_PORT, "eth_dst": any_route}, output=fabric.hub_port(first))
-    groups = [lane.buckets for lane in lanes if hop.flow in lane.flows]
-    cuts = split_groups(groups, [route.rate_mbps for route in routes]) if len(routes) > 1 else []
+    shares = route_buckets(hop.flow, lanes, [route.rate_mbps for route in routes])
     for index, route in enumerate(routes):
         tag = addresses.route_tag(leg, index)
-        buckets = [bucket for parts in cuts for bucket in parts[index]]
-        for match in _bucket_matches(stream, buckets, hop.reply):
+        for match in _bucket_matches(stream, shares[index] if len(routes) > 1 else (), hop.reply):
             unchosen = {"in_port": HUB_PORT, "eth_dst": leg_tag(leg, len(routes)), **match}
             yield Rule(fabric.dpids[first], unchosen, CHOICE_TABLE, tag=tag, goto=FORWARD_TABLE)
         nodes = route.nodes[::-1] if hop.reply else route.nodes

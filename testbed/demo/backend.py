@@ -122,7 +122,8 @@ class DemoBackend:
             replies_sent=replies.sent,
             replies_delivered=replies.delivered,
         )
-        bottlenecks = (*sender_bottlenecks(window), *interval.bottlenecks)
+        # The user-space switch spins at any such rate, so a busy core alone shows nothing.
+        bottlenecks = (*sender_bottlenecks(window), *(interval.bottlenecks if counts.lost else ()))
         return SlotMeasurement({self.service.request.name: measured}, bottlenecks)
 
     def finish(self) -> list[tuple[int, int]]:

@@ -24,7 +24,10 @@ _CAPTION = (
     "Live moves (green) and a cold one (orange), from the new container's start to the old one's "
     "end. A dotted line marks each switch-over."
 )
-_NOTE = "The demo runs in real time and at real rates, without CPU limits or extra work."
+_NOTE = (
+    "The demo runs in real time and at real rates, without CPU limits or extra work. Its measured "
+    "latency includes the switches' own time, which the model leaves out."
+)
 
 
 def run_demo(

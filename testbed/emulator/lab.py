@@ -118,6 +118,7 @@ class Lab:
         from mininet.net import VERSION
 
         return {
+            "run_id": self.run_id,
             "datapath": self.ovs.datapath,
             "link_delay": "netem" if self.ovs.datapath == "kernel" else "delay line",
             "ids_engine": self.images.ids_engine,

@@ -111,7 +111,9 @@ class Move:
         try:
             with self._phase("drain"):
                 timeout_s = self._plan.drain_seconds + max(leg.latency_s for leg in legs.values())
-                line.call("hold", timeout_s, gates=gates, routes=routes)
+                # A marker can overtake the packets in its own batch of the switch; the next cannot.
+                for _ in range(2):
+                    line.call("hold", timeout_s, gates=gates, routes=routes)
             with self._phase("last copy"):
                 while self._copy(_LAST_CHUNK_ENTRIES, self._plan.drain_seconds):
                     pass

@@ -9,7 +9,7 @@ from typing import Any
 
 from controller.model.deployment import Deployment, Route
 from controller.model.graph import topological_order
-from controller.model.request import IN, Request
+from controller.model.request import IN, Flow, Request
 from controller.openflow import addresses, rules
 from controller.openflow.buckets import lanes
 from controller.openflow.rules import Hop
@@ -35,6 +35,10 @@ class Leg:
     @property
     def route_tags(self) -> list[str]:
         return [addresses.route_tag(self.number, index) for index in range(len(self.routes))]
+
+
+def routes_of(flow: Flow, deployment: Deployment) -> tuple[Route, ...]:
+    return tuple(r for r in deployment.routes if (r.source, r.target) == (flow.source, flow.target))
 
 
 def gain(request: Request, vnf: str) -> float:
@@ -67,8 +71,7 @@ class Service:
     def new_legs(self, hops: Iterable[Hop], deployment: Deployment) -> dict[Hop, Leg]:
         legs = {}
         for hop in hops:
-            ends = hop.flow.source, hop.flow.target
-            routes = tuple(r for r in deployment.routes if (r.source, r.target) == ends)
+            routes = routes_of(hop.flow, deployment)
             links_ms = max(
                 sum(self.lab.fabric.wire(a, b).link.latency_ms for a, b in pairwise(route.nodes))
                 for route in routes

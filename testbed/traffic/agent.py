@@ -24,6 +24,8 @@ CLIENT_INTERFACE, SERVER_INTERFACE = "client-eth0", "server-eth0"
 _IP_PKTINFO = 8
 _HEADER_BYTES = 42
 _MAX_CATCH_UP_SECONDS = 0.25
+# The switch may reorder a batch of 32. A slot cannot wait for so many at its low rates.
+_EXACT_MARGIN, _QUICK_MARGIN = 64, 4
 _PROBE_IP = socket.inet_aton(addresses.PROBE_IP)
 
 
@@ -52,7 +54,14 @@ class Agent:
         self._unsent = 0
         self._random = random.Random(0)
         calls = (self.add, self.set_rate, self.remove, self.open, self.close, self.closed)
-        queries = (self.arrived, self.settled, self.take, self.timeline, self.totals)
+        queries = (
+            self.judge_order,
+            self.arrived,
+            self.settled,
+            self.take,
+            self.timeline,
+            self.totals,
+        )
         self._loop = ControlLoop(control_path, calls + queries)
         self._loop.watch(self._sink, self._receive)
         self._loop.watch(self._client, self._receive_replies)
@@ -96,6 +105,9 @@ class Agent:
     def closed(self) -> Later:
         return Later(lambda: self._window == UNMEASURED)
 
+    def judge_order(self, number: int, block_starts: list[int]) -> None:
+        self._streams[number].judge_order_within(block_starts)
+
     def arrived(self, number: int) -> Later:
         stream = self._streams[number]
         sequence = stream.sequence
@@ -104,7 +116,8 @@ class Agent:
     def settled(self, window: int, numbers: list[int], replies: bool) -> Later:
         streams = [self._streams[number] for number in numbers]
         directions = [s.forward for s in streams] + [s.replies for s in streams if replies]
-        return Later(lambda: all(direction.settled(window) for direction in directions))
+        margin = _EXACT_MARGIN if replies else _QUICK_MARGIN
+        return Later(lambda: all(direction.settled(window, margin) for direction in directions))
 
     def take(self, window: int) -> dict[str, Any]:
         streams = [
@@ -166,14 +179,14 @@ class Agent:
             magic, flags, window, sequence, sent_at = PROBE.unpack_from(payload)
             if magic != PROBE_MAGIC or sequence >= stream.sequence:
                 continue
-            lane, now = stream.lane_of[address[3]], sockets.arrival_seconds(ancillary)
+            bucket, now = address[3], sockets.arrival_seconds(ancillary)
             size = _HEADER_BYTES + len(payload)
-            if not stream.forward.note_arrival(window, lane, sequence, size, sent_at, now):
+            if not stream.forward.note_arrival(window, bucket, sequence, size, sent_at, now):
                 continue
             if stream.watched:
                 stream.watch(sequence, source, now)
             if flags & WANTS_REPLY:
-                stream.replies.note_sent(window, lane, sequence)
+                stream.replies.note_sent(window, bucket, sequence)
                 sender = (socket.IPPROTO_IP, _IP_PKTINFO, struct.pack("I4s4x", 0, address))
                 try:
                     self._sink.sendmsg([payload[: PROBE.size]], [sender], 0, source)
@@ -193,8 +206,8 @@ class Agent:
             if stream is None or magic != PROBE_MAGIC or sequence >= stream.sequence:
                 continue
             if int.from_bytes(frame[36:38], "big") == stream.source_port(sequence):
-                lane, now = stream.lane_of[frame[29]], sockets.arrival_seconds(ancillary)
-                stream.replies.note_arrival(window, lane, sequence, len(frame), sent_at, now)
+                bucket, now = frame[29], sockets.arrival_seconds(ancillary)
+                stream.replies.note_arrival(window, bucket, sequence, len(frame), sent_at, now)
 
     def run(self) -> None:
         while True:

@@ -77,6 +77,9 @@ class Traffic:
         """Returns how many packets it sent in all."""
         return int(self._channel.call("remove", number=stream))
 
+    def judge_order_within(self, stream: int, blocks: Sequence[range]) -> None:
+        self._channel.call("judge_order", number=stream, block_starts=[b.start for b in blocks])
+
     def open_window(self, seconds: float, replies_seconds: float | None = None) -> None:
         """It closes by itself after `seconds`; replies are asked for in its first part only."""
         self._window = next(self._windows)

@@ -36,12 +36,17 @@ class Tally:
 
 
 class Direction:
-    """Order is judged within a lane, since packets on different paths may rightly overtake."""
+    """Order is judged within a block of buckets that the same rules match.
 
-    def __init__(self, spacing_s: list[float]) -> None:
-        self._spacing_s = spacing_s
+    Other packets may rightly overtake: on another path, or when the switch sorts a batch by rule.
+    """
+
+    def __init__(self, lane_of: list[int], spacing_s: list[float]) -> None:
+        self._lane_of, self._spacing_s = lane_of, spacing_s
         self._seen = bytearray()
         self._highest = [-1] * len(spacing_s)
+        self.block_of = [0] * BUCKETS
+        self._block_highest = [-1] * BUCKETS
         self._last_arrival = [0.0] * len(spacing_s)
         self._delivered = self._duplicated = self._reordered = 0
         self.windows: dict[int, Tally] = {}
@@ -53,13 +58,13 @@ class Direction:
     def open(self, window: int) -> None:
         self.windows[window] = Tally()
 
-    def note_sent(self, window: int, lane: int, sequence: int) -> None:
+    def note_sent(self, window: int, bucket: int, sequence: int) -> None:
         if tally := self.windows.get(window):
             tally.sent += 1
-            tally.last_sent[lane] = sequence
+            tally.last_sent[self._lane_of[bucket]] = sequence
 
     def note_arrival(
-        self, window: int, lane: int, sequence: int, size: int, sent_at: float, now: float
+        self, window: int, bucket: int, sequence: int, size: int, sent_at: float, now: float
     ) -> bool:
         """False for a duplicate."""
         tally = self.windows.get(window) or Tally()
@@ -73,9 +78,12 @@ class Direction:
         self._seen[byte] |= bit
         tally.delivered += 1
         self._delivered += 1
-        if sequence < self._highest[lane]:
+        lane, block = self._lane_of[bucket], self.block_of[bucket]
+        if sequence < self._block_highest[block]:
             tally.reordered += 1
             self._reordered += 1
+        else:
+            self._block_highest[block] = sequence
         self._highest[lane] = max(self._highest[lane], sequence)
         if self._last_arrival[lane]:
             gap = now - self._last_arrival[lane] - self._spacing_s[lane]
@@ -96,10 +104,11 @@ class Direction:
             "reordered": self._reordered,
         }
 
-    def settled(self, window: int) -> bool:
-        """Lanes keep order, so once a later packet is in, no more of the window's will come."""
+    def settled(self, window: int, margin: int) -> bool:
+        """Once each lane has brought a packet `margin` later, no more of the window's will come."""
         tally = self.windows[window]
-        return all(self._highest[lane] >= last for lane, last in tally.last_sent.items())
+        passed = (self._highest[lane] >= last + margin for lane, last in tally.last_sent.items())
+        return tally.delivered == tally.sent or all(passed)
 
     def take(self, window: int) -> dict[str, Any]:
         tally = self.windows.pop(window)
@@ -133,13 +142,13 @@ class Stream:
         self.sequence = 0
         self._frames, self._flows, self._numbered = frames, flows, numbered
         self._reply_every = reply_every
-        self.lane_of = [0] * BUCKETS
+        lane_of = [0] * BUCKETS
         for lane, buckets in enumerate(lanes):
             for bucket in buckets:
-                self.lane_of[bucket] = lane
+                lane_of[bucket] = lane
         spacing_s = [max(burst_seconds, BUCKETS / (pps * len(buckets))) for buckets in lanes]
-        self.forward = Direction(spacing_s)
-        self.replies = Direction([spacing * reply_every for spacing in spacing_s])
+        self.forward = Direction(lane_of, spacing_s)
+        self.replies = Direction(lane_of, [spacing * reply_every for spacing in spacing_s])
         # Only if watched: arrivals by time step, and how often a flow's NAT mapping changed.
         self.timeline: Counter[int] = Counter()
         self.remapped = 0
@@ -162,7 +171,7 @@ class Stream:
         self.sequence += 1
         template = self._frames[sequence % len(self._frames)]
         bucket = _BUCKET_ORDER[sequence % self._flows % BUCKETS]
-        self.forward.note_sent(window, self.lane_of[bucket], sequence)
+        self.forward.note_sent(window, bucket, sequence)
         if not self._numbered:
             return template
         frame = bytearray(template)
@@ -172,6 +181,10 @@ class Stream:
         asks = may_ask and self._reply_every and sequence % self._reply_every == 0
         PROBE.pack_into(frame, 42, PROBE_MAGIC, WANTS_REPLY if asks else 0, window, sequence, now)
         return frame
+
+    def judge_order_within(self, block_starts: list[int]) -> None:
+        block_of = [max(s for s in block_starts if s <= bucket) for bucket in range(BUCKETS)]
+        self.forward.block_of = self.replies.block_of = block_of
 
     def totals(self) -> dict[str, Any]:
         return {

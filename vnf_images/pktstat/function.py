@@ -59,7 +59,7 @@ class Pktstat(Function):
         with sockets.open_port(SERVER_SIDE) as port:
             port.send(bytes(12) + MARKER + bytes(46))  # it looks at the clock after a frame
         output, _ = self._process.communicate(timeout=5)
-        totals = {}
+        totals: dict[str, int] = {}
         for line in output.splitlines()[1:]:
             octets, frames, label = line.split(maxsplit=2)
             if label in _PROTOCOLS:

@@ -1,0 +1,168 @@
+"""Whole runs as a user starts them, and what they leave behind."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.testbed.emulator.rig import output, traces
+
+pytestmark = pytest.mark.emulation
+
+OLAIA = [sys.executable, "-m", "testbed.cli.main"]
+CHECKOUT = Path(__file__).parents[3]
+RUNS = Path("/run/olaia-runs")
+# "first" takes the only edge server, so "second" waits until OLAIA moves it to the core.
+SCENARIO = """
+format: 1
+name: two cars
+slots: {slots}
+slot_ms: 10
+eta: 1.0
+migration_mbps_per_unit: 0.1
+interference: {{k0: 1.0, k1: -0.4, k2: -0.1}}
+servers:
+  - {{name: "édge server $(no) s1a", tier: edge, cpu: 10, mem: 8}}
+  - {{name: s1b, tier: core, cpu: 9, mem: 32}}
+links:
+  - {{a: "édge server $(no) s1a", b: s1b, latency_ms: 0.4, bandwidth_mbps: 5000}}
+requests:
+  - name: first
+    ingress: "édge server $(no) s1a"
+    arrival: 0
+    duration: 999
+    rate_mbps: 5
+    latency_limit_ms: 0.9
+    vnfs: [{{name: v, kind: nat, cpu: 8, mem: 1, latency_ms: 0.2}}]
+    flows: [{{from: in, to: v, share: 1}}, {{from: v, to: out, share: 1}}]
+  - name: second
+    ingress: "édge server $(no) s1a"
+    arrival: 1
+    duration: 999
+    rate_mbps: 5
+    latency_limit_ms: 0.3
+    vnfs: [{{name: v, kind: pktstat, cpu: 8, mem: 1, latency_ms: 0.2}}]
+    flows: [{{from: in, to: v, share: 1}}, {{from: v, to: out, share: 1}}]
+"""
+
+
+def arguments(verb, folder, slots, *flags):
+    scenario = folder / "a scenario.yaml"
+    scenario.write_text(SCENARIO.format(slots=slots))
+    emulation = ["--slot-seconds", "1"] if verb == "run" else []
+    return [*OLAIA, verb, scenario, "--out", folder / f"{verb} out", *emulation, *flags]
+
+
+def finish(command, **more):
+    done = subprocess.run(
+        command, cwd=CHECKOUT, capture_output=True, text=True, timeout=240, **more
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def results(folder, verb="run"):
+    return json.loads((folder / f"{verb} out" / "results.json").read_text())
+
+
+def host_network():
+    return output("ip", "-br", "link"), output("ip", "netns"), output("sysctl", "net.core.rmem_max")
+
+
+@pytest.fixture
+def running(tmp_path):
+    """A long run that has finished two slots, and its id."""
+    before = host_network()
+    process = subprocess.Popen(
+        arguments("run", tmp_path, 200), cwd=CHECKOUT, stderr=subprocess.PIPE, text=True
+    )
+    try:
+        deadline = time.monotonic() + 120
+        while (
+            not (tmp_path / "run out/results.json").exists() or len(results(tmp_path)["slots"]) < 2
+        ):
+            assert process.poll() is None and time.monotonic() < deadline
+            time.sleep(0.1)
+        run_id = results(tmp_path)["platform"]["run_id"]
+        assert traces(run_id)
+        yield process, run_id
+        assert (traces(run_id), host_network()) == ([], before)
+        assert len(results(tmp_path)["slots"]) >= 2
+        assert not results(tmp_path)["complete"]
+    finally:
+        process.terminate()
+        process.communicate()
+
+
+@pytest.mark.parametrize("controller", ["os-ken", "ryu"])
+def test_a_run_makes_the_simulators_decisions_on_real_packets(tmp_path, controller):
+    finish(arguments("run", tmp_path, 3, "--controller", controller))
+    finish(arguments("simulate", tmp_path, 3))
+    emulated, simulated = results(tmp_path), results(tmp_path, "simulate")
+    assert emulated["platform"]["controller"].startswith(
+        {"ryu": "ryu 4.34"}.get(controller, "os-ken")
+    )
+    assert emulated["requests"] == simulated["requests"]
+    ((move,), (planned,)) = emulated["migrations"], simulated["migrations"]
+    assert {key: move[key] for key in planned} == planned
+    assert (move["lost"], move["duplicated"], move["reordered"]) == (0, 0, 0)
+    sent, delivered = (
+        sum(r[key] for r in emulated["request_slots"]) for key in ("sent", "delivered")
+    )
+    assert delivered >= 0.9 * sent > 100
+    summary = emulated["summary"]
+    assert summary["measured_throughput_mbps"] == pytest.approx(summary["throughput_mbps"], rel=0.1)
+    assert traces(emulated["platform"]["run_id"]) == []
+
+
+def test_the_prompt_has_the_vnfs_as_nodes(tmp_path):
+    typed = "nodes\nfirst_v ip -br link\nclient ping -c1 10.128.3.1\nexit\n"
+    done = subprocess.run(
+        arguments("run", tmp_path, 1, "--cli"), cwd=CHECKOUT, input=typed, text=True,
+        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=240,
+    )  # fmt: skip
+    assert done.returncode == 0, done.stdout
+    assert "eth1@" in done.stdout
+    assert "1 received" in done.stdout
+
+
+def test_an_interrupt_leaves_nothing_and_keeps_the_finished_slots(running):
+    process, _ = running
+    process.send_signal(signal.SIGINT)
+    time.sleep(0.1)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
+
+
+def test_clean_spares_a_live_run_and_removes_a_killed_one(running):
+    process, run_id = running
+    assert run_id in finish([*OLAIA, "clean"]).partition("left alone")[2]
+    assert process.poll() is None
+    process.kill()
+    process.wait()
+    assert traces(run_id)
+    assert run_id in finish([*OLAIA, "clean"])
+
+
+def test_the_switchs_death_is_a_clear_error(running):
+    process, run_id = running
+    subprocess.run(
+        ["kill", "-9", (RUNS / run_id / "ovs-vswitchd.pid").read_text().strip()], check=True
+    )
+    assert process.wait(60) == 1
+    assert "Open vSwitch has stopped" in process.stderr.read()
+
+
+def test_the_demo_writes_a_run_folder(tmp_path):
+    flags = ["--vnf", "nat", "--to", "edge", "--rate", "500", "--flows", "300", "--repeat", "2"]
+    shown = finish([*OLAIA, "migrate", *flags, "--out", tmp_path / "migrate out"])
+    found = results(tmp_path, "migrate")
+    moves = [(m["to"], m["cold"], m["lost"] > 0) for m in found["migrations"]]
+    assert moves == [("e1", False, False), ("c1", False, False), ("e1", True, True)]
+    assert shown.count(found["demo"]["download"]["sha256_sent"]) == 2
+    assert found["demo"]["cold_download"]["outcome"] != "complete"
+    assert "data:image/png" in (tmp_path / "migrate out/report.html").read_text()

@@ -1,0 +1,139 @@
+"""Real packets through real switches and containers."""
+
+from dataclasses import replace
+
+import pytest
+
+from controller.model.deployment import Route
+from controller.model.request import IN, OUT
+from controller.openflow.addresses import server_ip
+from testbed.emulator.budgets import Sizing
+from testbed.emulator.load import queue_bytes
+from testbed.emulator.network import interface_packets
+from testbed.emulator.observation import sender_bottlenecks
+from testbed.traffic.packets import numbered_frames, picture_body
+from tests.testbed.emulator.rig import output, placed, request
+
+pytestmark = pytest.mark.emulation
+
+DIAMOND = {
+    (IN, "a"): 1, ("a", "b"): 0.7, ("a", "c"): 0.3, ("b", "d"): 0.7, ("c", "d"): 0.3, ("d", OUT): 1,
+}  # fmt: skip
+
+
+def test_a_split_is_weighted_and_replies_return_through_the_same_vnfs(rig):
+    # A reply that took the other branch would meet no mapping or connection there.
+    graph = request({"a": "driving", "b": "nat", "c": "firewall", "d": "nat"}, DIAMOND)
+    service = rig.deploy(graph, placed(graph, {"a": "e1", "b": "c1", "c": "e2", "d": "e2"}))
+    rig.send(service, 500, reply_every=3)
+    _, interval = rig.watch(service, 2)
+    to_b, to_c = (interval.vnfs[service.instances[name]].offered for name in "bc")
+    assert to_b / (to_b + to_c) == pytest.approx(0.7, abs=0.03)
+    rig.lab.traffic.open_window(1)
+    window = rig.lab.traffic.collect([service.stream], 5, replies=True)
+    forward, replies = window.forward[service.stream], window.replies[service.stream]
+    assert forward.delivered == forward.sent == pytest.approx(500, abs=2)
+    assert replies.delivered == replies.sent > 150
+    assert all(replies.lane_packets)
+
+
+def test_links_delay_packets_and_nothing_is_flooded(rig):
+    chain = request({"v": "firewall"})
+    service, bystander = rig.deploy(chain, placed(chain, {"v": "c1"})), rig.deploy(chain)
+    before = interface_packets()
+    rig.send(service, 100)
+    counts, _ = rig.watch(service)
+    assert counts.lane_latency_s[0] == pytest.approx(0.080, rel=0.2)
+    assert counts.lane_latency_s[0] >= 0.080
+    for name in bystander.instances["v"].interfaces:
+        assert interface_packets()[name] == before[name]
+
+
+@pytest.mark.parametrize("nodes", [("e1", "c1"), ("c1", "e1")])
+def test_a_link_offered_twice_its_bandwidth_carries_its_bandwidth(rig, nodes):
+    chain = request({"v": "firewall"})
+    deployment = placed(chain, {"v": "c1"})
+    narrow = Route(*((IN, "v") if nodes[0] == "e1" else ("v", OUT)), nodes, 1)
+    routes = tuple(narrow if r.source == narrow.source else r for r in deployment.routes)
+    service = rig.deploy(chain, replace(deployment, routes=routes))
+    rig.send(service, 1000)
+    rig.watch(service, 0.5)  # spends the meter's burst
+    counts, _ = rig.watch(service, 2)
+    assert 8 * sum(counts.lane_bytes) / 2 == pytest.approx(0.8e6, rel=0.1)
+
+
+def test_a_flow_is_split_over_two_routes(rig):
+    chain = request({"v": "firewall"})
+    deployment = placed(chain, {"v": "c1"})
+    split = (Route(IN, "v", ("e1", "e2", "c1"), 7), Route(IN, "v", ("e1", "c1"), 3))
+    service = rig.deploy(chain, replace(deployment, routes=(*split, deployment.routes[1])))
+    rig.send(service, 500)
+    counts, _ = rig.watch(service)
+    sent = rig.stop(service)
+    dump = output("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", "s3").splitlines()
+    tag = service.legs[next(iter(service.legs))].route_tags[1]
+    (line,) = [line for line in dump if f"dl_dst={tag} " in line and "dl_src" not in line]
+    assert counts.lost == 0
+    assert int(line.partition("n_packets=")[2].partition(",")[0]) > 0.1 * sent  # counts lag
+    assert int(line.partition("n_packets=")[2].partition(",")[0]) < 0.33 * sent
+
+
+def test_pktstat_counts_what_was_sent(rig):
+    service = rig.deploy(request({"monitor": "pktstat"}))
+    rig.send(service, 2000, size=123, flows=3000)
+    rig.watch(service)
+    sent = rig.stop(service)
+    rig.clear()
+    assert service.reports["monitor"]["totals"] == {"udp_frames": sent, "udp_bytes": 123 * sent}
+
+
+def test_a_drop_rule_drops(rig):
+    service = rig.deploy(request({"ids": "snort"}))
+    clean = numbered_frames(service.stream, 200)[0]
+    rig.send(service, 200, frames=[clean, clean[:-15] + b"OLAIA-DROP-TEST"])
+    counts, _ = rig.watch(service)
+    assert counts.delivered == pytest.approx(counts.sent / 2, abs=1)
+    rig.clear()
+    assert service.reports["ids"]["totals"]["alerts"] >= counts.lost > 90
+
+
+def test_compression_changes_the_rate_on_the_wire(rig):
+    shares = {(IN, "a"): 1, ("a", "b"): 0.5, ("b", OUT): 0.5}
+    service = rig.deploy(request({"a": "compress", "b": "video"}, shares))
+    rig.send(service, 200, frames=numbered_frames(service.stream, 600, picture_body))
+    counts, _ = rig.watch(service)
+    assert counts.lane_bytes == [300 * counts.sent]
+
+
+def test_full_size_pings_cross_a_chain(rig):
+    service = rig.deploy(request({"a": "firewall", "b": "nat", "c": "snort"}))
+    ping = ["ping", "-c3", "-i0.05", "-Mdo", "-s1472", server_ip(service.stream, 9)]
+    assert " 3 received" in output("nsenter", "-t", str(rig.lab.net["client"].pid), "-n", *ping)
+
+
+def test_vnfs_lose_packets_only_when_their_server_is_short_of_cpu(rig, monkeypatch):
+    # Each wants 9% of a core, and the server is backed by 10%.
+    monkeypatch.setattr(rig.lab, "sizing", Sizing(0.01, 1 << 20, overcommit=9.9))
+    trim = {"seconds_per_packet": 0.09 / 200, "seconds_per_byte": 2e-9, "packets": 25}
+    delivered = []
+    for _ in range(2):
+        service = rig.deploy(request({"v": "firewall"}))
+        service.instances["v"].queue_bytes = queue_bytes(200, 200)
+        service.instances["v"].channel.call("set_work", bytes_per_packet=50_000, trim=trim)
+        rig.send(service, 200, burst_seconds=1 / 24)
+        rig.lab.enforce_budgets()
+        rig.watch(service, 1)
+        counts, interval = rig.watch(service, 2)
+        delivered.append(counts.delivered / counts.sent)
+    assert delivered[0] > 0.9
+    assert delivered[1] == pytest.approx(10 / 18, abs=0.15)
+    assert interval.throttled(service.instances["v"])
+
+
+def test_a_sender_that_cannot_keep_up_is_reported(rig):
+    service = rig.deploy(request({"v": "firewall"}))
+    rig.send(service, 1_000_000, burst_seconds=0.001)
+    rig.lab.traffic.open_window(0.5)
+    window = rig.lab.traffic.collect([], 0.1)
+    rig.stop(service)
+    assert "sender" in sender_bottlenecks(window)[0]
