@@ -56,6 +56,8 @@ def parse_yaml(text: str, path: str | Path, list_limits: Mapping[str, int]) -> N
         found = yaml.reader.Reader.NON_PRINTABLE.search(text)
         line = text.count("\n", 0, found.start() if found else error.position) + 1
         raise mistake(path, line, "YAML does not allow this line's control character") from None
+    except UnicodeError:
+        raise InputError(f"{path}: not valid YAML: an escape stands for no character") from None
 
 
 def _syntax_mistake(error: yaml.MarkedYAMLError, text: str, path: str | Path) -> InputError:
