@@ -26,7 +26,7 @@ def to_samples(
     spoiled = next(filter(None, map(_spoiled, (*alone.values(), together))), "")
     for tenant, pps in solo_pps.items():
         if not spoiled and pps < _FEWEST_FORWARDED * offered_pps:
-            spoiled = f"even alone, {tenant.kind} forwarded under {_FEWEST_FORWARDED:.0%} of these packets"
+            spoiled = f"even alone, {tenant.kind} forwarded too few of these packets"
     stretches = [({tenants.index(tenant): tenant}, seconds) for tenant, seconds in alone.items()]
     stretches.append((dict(enumerate(tenants)), together))
     samples = []

@@ -1,46 +1,45 @@
 """One run on one server: each sort of VNF alone, then all of them together."""
 
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from random import Random
 
 from testbed.calibration.alphas import to_samples
+from testbed.calibration.pacing import pacing, set_work
 from testbed.calibration.plan import CrowdRun, Tenant
-from testbed.calibration.readings import Second, read_seconds
+from testbed.calibration.readings import Second, only_instance, read_seconds
 from testbed.calibration.rig import Rig
 from testbed.calibration.samples import Sample
-from testbed.emulator.containers import Instance
 from testbed.emulator.profile import BURST_SECONDS, TARGET_USE
 from testbed.emulator.service import Service
 
-_SETTLE_SECONDS = 2 * BURST_SECONDS
-_WARM_UP_SECONDS = 0.4
-_SIZING_SECONDS = 0.5
-_TRIAL_SHARE = 0.7  # of the profile's work, so that a slower machine still keeps up with the trial
+_SETTLE_SECONDS = 3 * BURST_SECONDS
+_WARM_UP_SECONDS = 0.5
+_TRIAL_SECONDS = 0.5
+_TRIAL_SHARE = 0.7  # of the expected work, so that a slower machine still keeps up with the trial
 
 
 def measure_crowd(rig: Rig, run: CrowdRun, name: str, capture: Sequence[bytes]) -> list[Sample]:
     rig.back_servers(rig.crowd_cores)
-    services = [rig.service(f"{name}/{n}", [tenant]) for n, tenant in enumerate(run.tenants, 1)]
-    twins: dict[Tenant, list[Service]] = {}
-    for tenant, service in zip(run.tenants, services, strict=True):
-        twins.setdefault(tenant, []).append(service)
-    pps = rig.pps(run.tenants)
-    replayed = stretch(capture, round(pps), Random(f"{rig.settings.seed} {name}"))
-    with rig.serving(services):
-        for service in services:
+    tenants = {rig.service(f"{name}/{n}", [t]): t for n, t in enumerate(run.tenants, 1)}
+    firsts = {tenant: service for service, tenant in reversed(tenants.items())}
+    pps, settings = rig.pps(run.tenants), rig.settings
+    replayed = stretch(capture, round(pps), Random(f"{settings.seed} {name}"))
+    with rig.serving(list(tenants)):
+        for service in tenants:
             rig.send(service, pps, replayed)
         time.sleep(_WARM_UP_SECONDS)  # a program's first packets cost more
-        for service in services:
+        for service in tenants:
             rig.lab.traffic.set_rate(service.stream, 0)
-        for tenant, group in twins.items():
-            _give_work(rig, tenant, group, pps)
+        work = {tenant: _size_work(rig, service, tenant, pps) for tenant, service in firsts.items()}
         rig.lab.enforce_budgets()
-        alone = {tenant: _alone(rig, group[0], pps) for tenant, group in twins.items()}
-        with _sending(rig, services, pps, _WARM_UP_SECONDS):
-            together = read_seconds(rig.lab, dict.fromkeys(services, pps), rig.settings.seconds)
-    return to_samples(name, run.tenants, alone, together, pps, rig.settings.overcommit)
+        alone = {
+            tenant: _drive(rig, {service: work[tenant]}, pps, settings.solo_seconds)
+            for tenant, service in firsts.items()
+        }
+        together = _drive(rig, {s: work[t] for s, t in tenants.items()}, pps, settings.seconds)
+    return to_samples(name, run.tenants, alone, together, pps, settings.overcommit)
 
 
 def stretch(capture: Sequence[bytes], count: int, rng: Random) -> Sequence[bytes]:
@@ -49,39 +48,35 @@ def stretch(capture: Sequence[bytes], count: int, rng: Random) -> Sequence[bytes
     return capture[start : start + count]
 
 
-def _instance(service: Service) -> Instance:
-    return next(iter(service.instances.values()))
-
-
-@contextmanager
-def _sending(rig: Rig, services: Sequence[Service], pps: float, wait_s: float) -> Iterator[None]:
-    for service in services:
-        rig.lab.traffic.set_rate(service.stream, pps)
-    time.sleep(wait_s)
-    yield
-    for service in services:
-        rig.lab.traffic.set_rate(service.stream, 0)
-
-
-def _give_work(rig: Rig, tenant: Tenant, twins: Sequence[Service], pps: float) -> None:
-    """Fixed work is sized by a trial now, since the profile may be minutes old."""
-    cores = rig.cores(tenant)
+def _size_work(rig: Rig, service: Service, tenant: Tenant, pps: float) -> float:
+    """The seconds of extra work per packet with which the VNF, alone, uses what it should."""
+    bare_cores = rig.profile.costs[tenant.kind].cores(pps)
+    spare_cores = max(0.0, TARGET_USE * rig.cores(tenant) - bare_cores)
     if rig.settings.work == "trimmed":
-        for service in twins:
-            rig.profile.give_work(_instance(service), cores, pps, trimmed=True)
-        return
-    work_bytes = round(_TRIAL_SHARE * rig.profile.work_bytes(tenant.kind, cores, pps))
-    _instance(twins[0]).channel.call("set_work", bytes_per_packet=work_bytes)
-    with _sending(rig, twins[:1], pps, _SETTLE_SECONDS):
-        (trial,) = read_seconds(rig.lab, {twins[0]: pps}, 1, _SIZING_SECONDS)
-    bare = rig.profile.costs[tenant.kind].cores(pps)
-    if (working := trial.readings[0].cpu_cores - bare) > 0:
-        work_bytes = max(0, round(work_bytes * (TARGET_USE * cores - bare) / working))
-    for service in twins:
-        _instance(service).channel.call("set_work", bytes_per_packet=work_bytes)
+        return spare_cores / pps
+    trial_s = _TRIAL_SHARE * spare_cores / pps
+    (trial,) = _drive(rig, {service: trial_s}, pps, 1, _TRIAL_SECONDS)
+    working_cores = trial.readings[0].cpu_cores - bare_cores
+    return trial_s * spare_cores / working_cores if working_cores > 0 else spare_cores / pps
 
 
-def _alone(rig: Rig, service: Service, pps: float) -> list[Second]:
-    wait_s = _WARM_UP_SECONDS if rig.settings.work == "trimmed" else _SETTLE_SECONDS
-    with _sending(rig, [service], pps, wait_s):
-        return read_seconds(rig.lab, {service: pps}, rig.settings.solo_seconds)
+def _drive(
+    rig: Rig, work_seconds: Mapping[Service, float], pps: float, count: int, length_s: float = 1.0
+) -> list[Second]:
+    """Send to these VNFs only, let them settle, and read `count` seconds."""
+    work = {only_instance(service): seconds for service, seconds in work_seconds.items()}
+    trimmed = rig.settings.work == "trimmed"
+    for instance, seconds in work.items():
+        if trimmed:
+            cores = instance.vnf.cpu * rig.lab.sizing.cores_per_unit
+            rig.profile.give_work(instance, cores, pps, trimmed=True)
+        else:
+            set_work(instance, seconds, rig.pace())
+    with pacing(work, rig.pace) if rig.settings.work == "paced" else nullcontext():
+        for service in work_seconds:
+            rig.lab.traffic.set_rate(service.stream, pps)
+        time.sleep(_WARM_UP_SECONDS if trimmed or len(work) > 1 else _SETTLE_SECONDS)
+        seconds_read = read_seconds(rig.lab, dict.fromkeys(work_seconds, pps), count, length_s)
+        for service in work_seconds:
+            rig.lab.traffic.set_rate(service.stream, 0)
+    return seconds_read

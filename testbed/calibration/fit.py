@@ -1,6 +1,7 @@
 """The whole fit of a set of samples: both models, pooled and for each kind of VNF."""
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -73,7 +74,7 @@ def fit_samples(files: Sequence[Sequence[Sample]]) -> Fit:
         shared=shared,
         solo=tuple(seen for seen in observations if seen.vnfs == 1),
         samples=len(samples),
-        discards=dict(Counter(s.discarded for s in samples if s.discarded).most_common()),
+        discards=_count_discards(samples),
         machines=tuple(sorted({sample.machine for sample in kept})),
         overcommits=tuple(sorted({s.overcommit for s in kept if s.overcommit is not None})),
         unnamed_runs=any(not sample.run for sample in kept),
@@ -85,6 +86,19 @@ def fit_samples(files: Sequence[Sequence[Sample]]) -> Fit:
             for kind in sorted({seen.kind for seen in shared} - {""})
         },
     )
+
+
+def _count_discards(samples: Sequence[Sample]) -> dict[str, int]:
+    """Reasons that differ only in their figures count as one."""
+    alike = defaultdict(list)
+    for sample in samples:
+        if sample.discarded:
+            alike[re.sub(r"\b\d+\b", "N", sample.discarded)].append(sample.discarded)
+    counts = {
+        pattern if len(set(reasons)) > 1 else reasons[0]: len(reasons)
+        for pattern, reasons in alike.items()
+    }
+    return dict(Counter(counts).most_common())
 
 
 def _fit_linear(observations: Sequence[Observation]) -> LinearFit | str:

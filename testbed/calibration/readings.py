@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from testbed.emulator.containers import Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.observation import between, sender_bottlenecks, snapshot
 from testbed.emulator.service import Service
@@ -25,10 +26,14 @@ class Second:
     unsound: str  # why it shows the testbed's limit instead of the VNFs'
 
 
+def only_instance(service: Service) -> Instance:
+    (instance,) = service.instances.values()
+    return instance
+
+
 def read_seconds(
     lab: Lab, offered_pps: Mapping[Service, float], count: int, length_s: float = 1.0
 ) -> list[Second]:
-    """Each service is a single VNF."""
     services = list(offered_pps)
     seconds = []
     first = snapshot(lab, services)
@@ -41,7 +46,7 @@ def read_seconds(
         reasons = [*sender_bottlenecks(lab.traffic.collect([], drain_s=1)), *interval.bottlenecks]
         readings = []
         for service, pps in offered_pps.items():
-            (instance,) = service.instances.values()
+            instance = only_instance(service)
             use = interval.vnfs[instance]
             if use.offered < _FULL_RATE * pps * interval.seconds:
                 reasons.append("the switch did not bring a VNF its full rate")

@@ -10,6 +10,7 @@ from pathlib import Path
 from controller.model.deployment import Deployment, Route
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.model.slice import Link, Server, Slice
+from testbed.calibration.pacing import Pace, open_pace_probe
 from testbed.calibration.plan import SERVERS, Tenant
 from testbed.calibration.settings import Settings
 from testbed.emulator import load
@@ -34,6 +35,7 @@ class Rig:
     lab: Lab
     profile: Profile
     settings: Settings
+    pace: Pace
 
     def back_servers(self, cores: float) -> None:
         """A whole core is the real one; a part of one is a quota."""
@@ -112,7 +114,11 @@ def open_rig(
             settings.kinds,
             lambda stream: numbered_frames(stream, settings.packet_size, body),
         )
-        yield Rig(lab, profile, settings)
+        if settings.work == "paced":
+            with open_pace_probe(lab, logs.resolve()) as pace:
+                yield Rig(lab, profile, settings, pace)
+        else:
+            yield Rig(lab, profile, settings, lambda: profile.work_seconds_per_byte)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from controller.model.errors import InputError
 from controller.model.request import BUILT_IN_KINDS
 
 Protocol = Literal["quick", "paper"]
-Work = Literal["fixed", "trimmed"]
+Work = Literal["paced", "fixed", "trimmed"]
 
 # Measured seconds of a run, and runs of each configuration.
 PROTOCOLS: dict[Protocol, tuple[int, int]] = {"quick": (3, 1), "paper": (60, 5)}
@@ -25,7 +25,7 @@ class Settings:
     configurations: int = ALL_CONFIGURATIONS
     chain_runs: int = 4
     overcommit: float = 2.0
-    work: Work = "fixed"
+    work: Work = "paced"
     packet_size: int = 200
     flows: int = 256
     pcap: str | None = None  # a digest of its frames, since a file may move or change

@@ -7,6 +7,7 @@ from testbed.calibration.fit import Fit, LinearFit
 from testbed.calibration.linear import NEGLIGIBLE_LOSS, SMALLEST_SPREAD, Line
 
 _WIDE_MARGIN = 0.2  # a slope this uncertain can mislead placement
+_WIDE_MEAN_MARGIN = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +23,11 @@ def judge(fit: Fit) -> list[Verdict]:
     verdicts = judge_linear(fit.pooled)
     if fit.knee is None:
         flat = fit.pooled.line.interference_found is False
-        why = "there is no fall to place" if flat else "it needs three CPU utilizations or more"
+        why = (
+            "there is no significant fall to place"
+            if flat
+            else "it needs three CPU utilizations or more"
+        )
         verdicts.append(Verdict("no-knee", f"The knee model is not fitted: {why}."))
     elif _loads_in_the_fall(fit) < 2:
         text = (
@@ -50,6 +55,8 @@ def judge_linear(fit: LinearFit) -> list[Verdict]:
         mean = line.mean_alpha
         bounds = " ({:.3f} to {:.3f})".format(*mean.interval) if mean.interval else ""
         text = f"There is no significant interference: mean α is {mean.value:.3f}{bounds}."
+        if mean.margin > _WIDE_MEAN_MARGIN:
+            text += " With an interval this wide, a large loss is not ruled out either."
         verdicts.append(Verdict("no-interference", text, caution=True))
     if line.inseparable:
         text = (

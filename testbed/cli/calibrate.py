@@ -44,7 +44,7 @@ def command(
     overcommit: options.Overcommit = Settings.overcommit,
     work: Annotated[
         Work,
-        typer.Option(help="Keep a VNF's work per packet as it was alone, or its CPU per packet."),
+        typer.Option(help="A VNF's work follows the core's speed, nothing, or its own CPU use."),
     ] = Settings.work,
     pcap: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Replay a pcap or pcapng capture.")

@@ -20,6 +20,7 @@ from testbed.calibration.path_rules import RuleComparison
 _COLORS = ("#1f66b3", "#d9640d", "#17753f", "#9b4fa3", "#b3261e", "#1a9aa8", "#8a6d1d", "#d45d9b")
 _INK = "#1c2733"
 _MOST_LEGEND_KINDS = len(_COLORS)
+_SHORTEST_SERIES = 4
 
 
 def consolidation(fit: Fit) -> Figure | None:
@@ -27,7 +28,10 @@ def consolidation(fit: Fit) -> Figure | None:
     counted = [seen for seen in (*fit.solo, *fit.shared) if seen.vnfs]
     if not counted:
         return None
+    series = equal_series(counted)
+    counted = series or counted
     figure, (usage, throughput) = _panels(2)
+    figure.suptitle("Runs whose VNFs all have the same demands" if series else "All runs")
     for shift, name, color, value in (
         (-0.2, "CPU", "#51606f", lambda seen: seen.cpu_utilization),
         (0.2, "memory", "#b5c0cc", lambda seen: seen.mem_utilization),
@@ -51,6 +55,20 @@ def consolidation(fit: Fit) -> Figure | None:
     _legend(usage, "upper left")
     _legend(throughput, "lower left")
     return figure
+
+
+def equal_series(observations: Sequence[Observation]) -> list[Observation]:
+    """The paper's design: the longest series that adds VNFs of one size. Empty if there is none."""
+    by_size = defaultdict(list)
+    for seen in observations:
+        loads = seen.cpu_utilization, seen.mem_utilization
+        by_size[tuple(round(load / (seen.vnfs or 1), 3) for load in loads)].append(seen)
+
+    def length(series: list[Observation]) -> int:
+        return len({seen.vnfs for seen in series})
+
+    longest = max(by_size.values(), key=length)
+    return longest if length(longest) >= _SHORTEST_SERIES else []
 
 
 def curves(fit: Fit) -> Figure:

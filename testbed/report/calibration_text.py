@@ -30,6 +30,25 @@ def knee_formula(knee: Section) -> str:
     return formula + (f" - {mem_loss:.3f}·mem" if mem_loss else "")
 
 
+def scope(settings: Section) -> str:
+    """What a calibration of ours has measured, and what it cannot have."""
+    text = (
+        f"This is contention for a CPU that is overcommitted {settings['overcommit']:g} to 1, "
+        "and it depends on that ratio."
+    )
+    if settings["work"] == "trimmed":
+        text += " Trimmed work hides cache and memory effects, so k2 says nothing about them."
+    return text
+
+
+def protocol(settings: Section) -> str:
+    traffic = f"{settings['flows']:,} flows of {settings['packet_size']}-byte frames"
+    return (
+        f"{settings['planned_runs']} runs of {settings['seconds']} s, seed {settings['seed']}; "
+        f"{'a replayed capture' if settings['pcap'] else traffic}"
+    )
+
+
 def summarize(document: Section) -> str:
     """Plain text without control characters, whatever the users' files held."""
     samples = document["samples"]
@@ -46,6 +65,8 @@ def summarize(document: Section) -> str:
         lines += ["", f"Chains: {chains['count']}; mean absolute error of the delivered fraction"]
         lines += [f"  {rule:<11} {decimals(error)}" for rule, error in chains["mae"].items()]
         lines.append(chains["verdict"])
+    if "protocol" in document:
+        lines += ["", scope(document["protocol"])]
     printable = ("".join(c if c.isprintable() else " " for c in line) for line in lines)
     return "\n".join(printable).replace("\n\n\n", "\n\n").rstrip()
 

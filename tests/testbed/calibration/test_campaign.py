@@ -1,0 +1,153 @@
+import threading
+from dataclasses import replace
+from pathlib import Path
+from random import Random
+from types import SimpleNamespace
+
+import pytest
+
+from controller.model.errors import InputError, OlaiaError
+from testbed.calibration.alphas import to_samples
+from testbed.calibration.campaign import work_through
+from testbed.calibration.chains import Chain, Hop
+from testbed.calibration.crowding import stretch
+from testbed.calibration.fit import fit_samples
+from testbed.calibration.journal import Journal, folder_to_resume
+from testbed.calibration.observations import observe
+from testbed.calibration.pacing import pacing
+from testbed.calibration.plan import Tenant
+from testbed.calibration.readings import Reading, Second
+from testbed.calibration.samples import Sample
+from testbed.calibration.settings import Settings
+from testbed.report.calibration_plots import equal_series
+
+IDS, MONITOR = Tenant("snort", 0.25, 0.1), Tenant("pktstat", 0.5, 0.3)
+
+
+def second(*pps, unsound=""):
+    return Second(tuple(Reading(each, 0.2, 30) for each in pps), unsound)
+
+
+def samples_of(together, ids_alone=None):
+    alone = {IDS: ids_alone or [second(200)], MONITOR: [second(240)]}
+    return to_samples("r", (IDS, MONITOR, IDS), alone, together, 240, 2.0)
+
+
+def test_alpha_is_against_the_vnfs_own_throughput_alone():
+    rows = [
+        (s.vnf, s.vnfs, s.cpu_utilization, s.mem_utilization, s.alpha)
+        for s in samples_of([second(100, 180, 120)])
+    ]
+    assert rows == [
+        ("snort1", 1, 0.25, 0.1, 1),
+        ("pktstat2", 1, 0.5, 0.3, 1),
+        ("snort1", 3, 1, 0.5, 0.5),
+        ("pktstat2", 3, 1, 0.5, 0.75),
+        ("snort3", 3, 1, 0.5, 0.6),
+    ]
+
+
+def test_one_bad_second_goes_and_two_of_three_spoil_the_run():
+    good, bad = second(1, 1, 1), second(1, 1, 1, unsound="late")
+    assert [s.second for s in samples_of([good, bad, good]) if s.discarded] == [2, 2, 2]
+    assert {s.discarded for s in samples_of([good, bad, bad])} == {"late"}
+
+
+def test_a_baseline_rests_on_sound_seconds_only():
+    together = [second(100, 100, 100)]
+    late = second(50, unsound="late")
+    assert samples_of(together, [second(200), late, second(200)])[-1].alpha == 0.5
+    assert {s.discarded for s in samples_of(together, [late])} == {"late"}
+    assert all("snort forwarded too few" in s.discarded for s in samples_of(together, [second(0)]))
+
+
+def test_discards_that_differ_only_in_figures_count_together():
+    reasons = ("took 9%", "took 13%", "5 ms late")
+    fit = fit_samples([[Sample(1, 1, 1, discarded=reason) for reason in reasons]])
+    assert fit.discards == {"took N%": 2, "5 ms late": 1}
+
+
+def test_spoiled_runs_wait_for_their_turn_and_for_time():
+    tried = []
+
+    def attempt(run):
+        tried.append(run)
+        return run == "g" or (run == "b" and tried.count(run) == 2)
+
+    assert work_through("abcg", attempt, lambda run: run != "c") == ["a", "c"]
+    assert "".join(tried) == "abcgaba"
+
+
+def test_a_journal_knows_after_a_restart_what_is_done(tmp_path):
+    journal = Journal(tmp_path, Settings())
+    journal.add_samples([Sample(1, 1, 0.5, run="crowd1"), Sample(1, 1, 0, "", "crowd1")])
+    journal.add_samples([Sample(1, 1, 0.5, run="crowd10", discarded="late")])
+    journal.add_chains([Chain("c", (Hop("s", 1, 1, 2),) * 2, 0.5, "chains1")])
+    journal = Journal(tmp_path, Settings())
+    done = [journal.is_done(run) for run in ("crowd1", "crowd10", "chains1", "crowd2")]
+    assert done == [True, False, True, False]
+    journal.add_samples([Sample(1, 1, 0.5, run=journal.next_attempt("crowd10"))])
+    assert journal.is_done("crowd10")
+    assert len({sample.run for sample in journal.samples}) == 3
+
+
+def test_only_an_unfinished_folder_with_the_same_settings_resumes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder, settings = Path("results/calibration-1"), Settings()
+    folder.mkdir(parents=True)
+    journal = Journal(folder, settings)
+    journal.add_samples([Sample(1, 1, 1)])
+    assert folder_to_resume(None, settings) == folder_to_resume(folder, settings) == folder
+    other = replace(settings, overcommit=1.0)
+    assert folder_to_resume(None, other) is None
+    with pytest.raises(InputError, match=r"overcommit was 2\.0, and is 1\.0"):
+        folder_to_resume(folder, other)
+    journal.finish()
+    assert folder_to_resume(None, settings) is None
+    with pytest.raises(InputError, match="not empty"):
+        folder_to_resume(folder, settings)
+
+
+def test_runs_take_their_stretches_from_all_over_a_capture():
+    stretches = [stretch(range(1000), 240, Random(seed)) for seed in range(50)]
+    assert {len(frames) for frames in stretches} == {240}
+    assert len(set().union(*stretches)) > 900
+    assert stretch(range(5), 240, Random(1)) == range(5)
+
+
+class FakeVnf:
+    def __init__(self, answer):
+        self.channel = SimpleNamespace(call=lambda _, bytes_per_packet: answer(bytes_per_packet))
+
+
+def test_work_follows_the_pace_while_another_vnf_is_busy():
+    sizes, followed = [], threading.Event()
+    paces = iter([1e-9] + [2e-9] * 1000)
+
+    def answer(size):
+        sizes.append(size)
+        if len(sizes) == 2:
+            followed.set()
+
+    work = {FakeVnf(lambda _: followed.wait(10)): 0.001, FakeVnf(answer): 0.001}
+    with pacing(work, lambda: next(paces)):
+        assert followed.wait(5)
+    assert sizes[:2] == [1_000_000, 500_000]
+
+
+def test_a_dead_probe_fails_the_run():
+    asked = threading.Event()
+
+    def pace():
+        asked.set()
+        raise OlaiaError("the probe has stopped")
+
+    with pytest.raises(OlaiaError, match="probe"), pacing({}, pace):
+        asked.wait(5)
+
+
+def test_fig3_draws_only_the_series_of_equal_vnfs():
+    series = [Sample(n / 8, n / 8, 0.9, vnfs=n) for n in range(1, 9)]
+    others = [Sample(1, 0.25, 0.5, vnfs=n) for n in range(2, 6)]
+    assert equal_series(observe([others + series])) == observe([others + series])[4:]
+    assert equal_series(observe([others])) == []

@@ -1,0 +1,65 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from statistics import fmean
+
+import pytest
+
+from testbed.calibration.samples import read_samples
+from testbed.cli.main import main
+
+ROOT = Path(__file__).resolve().parents[3]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--kinds", "snrot"], "did you mean"),
+        (["--pcap", "notes.txt"], "not a pcap"),
+        (["--pcap", "notes.txt", "--flows", "3"], "--pcap replaces it"),
+        (["--packet-size", "9000"], "between 64 and 1,514"),
+        (["--overcommit", "nan"], "between 1 and 64"),
+        (["--out", "."], "not empty"),
+    ],
+)
+def test_bad_input_changes_nothing(arguments, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("notes.txt").write_text("these are no packets at all, only some words")
+    with pytest.raises(SystemExit) as leaving:
+        main(["calibrate", *arguments])
+    assert leaving.value.code == 2
+    assert words in capsys.readouterr().err
+    assert [path.name for path in Path().iterdir()] == ["notes.txt"]
+
+
+@pytest.mark.emulation
+def test_an_interrupted_calibration_resumes_and_finds_contention(tmp_path):
+    out, state = tmp_path / "out", tmp_path / "state"
+    command = [sys.executable, "-m", "testbed.cli.main", "calibrate", "--no-install", "--out", out]
+    command += ["--kinds", "firewall", "--configurations", "4", "--chain-runs", "1"]
+    command += ["--seconds", "1"]
+    how = {"cwd": ROOT, "env": os.environ | {"OLAIA_STATE_DIR": str(state)}, "text": True}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **how) as first:
+        assert any("measured α" in line for line in first.stdout)
+        first.send_signal(signal.SIGINT)
+        assert "the same command resumes" in first.stdout.read()
+    assert first.returncode == 130
+    saved = read_samples(out / "samples.csv")
+
+    second = subprocess.run(command, capture_output=True, **how)
+    assert second.returncode == 0, second.stdout + second.stderr
+    assert "Resuming" in second.stdout
+    samples = read_samples(out / "samples.csv")
+    assert samples[: len(saved)] == saved
+    shared = [sample for sample in samples if sample.vnfs > 1 and not sample.discarded]
+    assert len({sample.run for sample in shared}) == 4
+    assert fmean(s.alpha for s in shared if s.cpu_utilization == 0.25) > 0.9
+    assert fmean(s.alpha for s in shared if s.cpu_utilization == 1) < 0.8
+    assert all(s.mem_mib > 256 * s.mem_utilization / s.vnfs for s in shared)
+    document = json.loads((out / "calibration.json").read_text())
+    assert document["k1"] < -0.2
+    assert document["chains"]["count"] + document["chains"]["discarded"] >= 2
+    assert json.loads((state / "calibration.json").read_text()) == document
