@@ -87,7 +87,7 @@ class Tables:
             table = rule.goto
 
     def walk(self, bucket, reply=False, stream=STREAM):
-        """The host port where it ends, the VNFs and links on its way, and the meters that it met."""
+        """The host port where it ends, and the VNFs, links and meters on its way."""
         ends = [addresses.PROBE_IP, addresses.server_ip(stream, bucket)][:: -1 if reply else 1]
         packet = {"eth_type": 0x0800, "ipv4_src": ends[0], "ipv4_dst": ends[1]}
         packet |= {"eth_src": addresses.CLIENT_MAC, "eth_dst": "02:00:00:00:00:fe"}

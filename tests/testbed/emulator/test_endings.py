@@ -120,7 +120,7 @@ def test_a_run_makes_the_simulators_decisions_on_real_packets(tmp_path, controll
 
 
 def test_the_prompt_has_the_vnfs_as_nodes(tmp_path):
-    typed = "nodes\nfirst_v ip -br link\nclient ping -c1 10.128.3.1\nexit\n"
+    typed = "nodes\nfirst_v ip -br link\nclient ping -c1 10.128.2.1\nexit\n"
     done = subprocess.run(
         arguments("run", tmp_path, 1, "--cli"), cwd=CHECKOUT, input=typed, text=True,
         stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=240,
