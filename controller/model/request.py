@@ -24,6 +24,7 @@ class Vnf:
     cpu: float
     mem: float
     latency_ms: float
+    rules: str | None = None  # for snort: the absolute path of the user's rules file
 
 
 @dataclass(frozen=True, slots=True)

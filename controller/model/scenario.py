@@ -1,8 +1,10 @@
 """Everything that defines one experiment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from controller.model.equipment import CustomKind, TrafficShape
+from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.model.request import Request
 from controller.model.slice import Slice
@@ -24,3 +26,6 @@ class Scenario:
     interference: Interference | None = None
     # What was assumed, left out or synthetic in its inputs; shown, and kept in the results.
     notes: tuple[str, ...] = ()
+    kinds: tuple[CustomKind, ...] = ()
+    traffic: TrafficShape = field(default_factory=TrafficShape)
+    faults: tuple[Fault, ...] = ()

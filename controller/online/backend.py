@@ -46,10 +46,21 @@ class RequestMeasurement:
 
 
 @dataclass(frozen=True)
+class Outage:
+    """A VNF died by itself, and was started again without its state."""
+
+    request: str
+    vnf: str
+    cause: str
+    outage_ms: float  # wall time, from its death until a marker crossed its successor
+
+
+@dataclass(frozen=True)
 class SlotMeasurement:
     requests: Mapping[str, RequestMeasurement] = field(default_factory=dict)
     # Why these figures show the testbed's own limits (sender, switch, machine); empty if sound.
     bottlenecks: tuple[str, ...] = ()
+    outages: tuple[Outage, ...] = ()
 
 
 class Backend(Protocol):
