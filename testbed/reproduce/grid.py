@@ -77,8 +77,9 @@ class Grid:
     crowded_edge_servers: int = 5
     crowded_slots: int = 1_200
     eta_slots: int = 100
-    exact_edge_servers: int = 2
-    exact_requests: int = 5
+    # Larger problems can take the solver to its time limit, and its answer would then vary.
+    exact_edge_servers: int = 1
+    exact_requests: int = 3
     topology: Path | None = None  # in place of the large slice
     trace: Path | None = None  # in place of its online requests
 
@@ -122,12 +123,13 @@ class Grid:
         for case in CASES:
             yield self.large(case), plain(*ONLINE)
         for case in CASES:
-            yield self.exact(case), plain("aia", "optimal")
             yield self.crowded(case), plain(*ONLINE, *ABLATION)
             yield from ((self.crowded(case, load), plain(*ABLATION)) for load in LOADS)
             yield from ((self.one_shot(case, n), plain(*ONE_SHOT)) for n in self.request_counts)
             yield from ((self.timed(case, n), plain("aia")) for n in self.timed_edge_servers)
             yield self.eta_sweep(case), [("olaia", eta) for eta in ETAS]
+        for case in CASES:
+            yield self.exact(case), plain("aia", "optimal")
 
 
 # A fifth of the slice with a fifth of the requests, so that the load stays the same.
@@ -138,5 +140,4 @@ QUICK = Grid(
     online_requests=300,
     online_slots=300,
     crowded_slots=120,
-    exact_requests=4,
 )

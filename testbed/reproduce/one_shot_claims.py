@@ -125,7 +125,7 @@ class _CaseClaims:
             difference(*(self._at(n, "aia", "acceptance") for n in (fewest, self._most))),
             "points",
         )
-        if self._case == "autonomous":
+        if self._case == "autonomous" and 200 in self._counts:
             shares = [1 - share for share in self._at(200, "aia", "acceptance")]
             yield claim("AIA rejects, of 200 requests", "> 30%", Within(0.3), mean_of(shares), "%")
             by_seed = zip(*rejected.values(), strict=True)

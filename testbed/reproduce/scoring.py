@@ -4,9 +4,9 @@ The paper's algorithms never look at the path_loss rule, so one run serves for a
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from controller.model.graph import path_rates, paths
+from controller.model.graph import ideal_throughput_mbps, path_rates, paths
 from controller.model.interference import Interference
 from controller.model.request import Request
 from controller.model.scenario import Scenario
@@ -16,12 +16,14 @@ from controller.online.records import Admitted, Migrated, Released, SlotRecord
 RULES = ("paper", "per-vnf", "bottleneck")
 NO_INTERFERENCE = "none"  # every α is 1: an ablation, not a rule
 
+_Paths = list[tuple[list[int], float]]  # VNFs by index, and the share of the rate that leaves
+
 
 @dataclass(frozen=True, slots=True)
 class _Served:
     request: Request
     hosts: list[int]
-    paths: list[tuple[list[int], float]]  # VNFs by index, and the Mbit/s that leave
+    paths: _Paths
 
 
 class Rescorer:
@@ -34,6 +36,7 @@ class Rescorer:
         self._index = {server.name: index for index, server in enumerate(self._servers)}
         self._alpha = [1.0] * len(self._servers)
         self._tenants: list[dict[str, _Served]] = [{} for _ in self._servers]
+        self._shapes: dict[tuple[object, ...], _Paths] = {}
         self._served: dict[str, _Served] = {}
         self._per_vnf_mbps: dict[str, float] = {}
         self._ideal_mbps: dict[str, float] = {}
@@ -52,9 +55,9 @@ class Rescorer:
         rule = LOSS_RULES["per-vnf"]
         for name, served in touched.items():
             total = 0.0
-            for path, rate_mbps in served.paths:
-                total += rate_mbps * rule(path, served.hosts, self._alpha)
-            self._per_vnf_mbps[name] = total
+            for path, share in served.paths:
+                total += share * rule(path, served.hosts, self._alpha)
+            self._per_vnf_mbps[name] = total * served.request.rate_mbps
         return {
             "paper": record.throughput_mbps,
             "per-vnf": math.fsum(self._per_vnf_mbps.values()),
@@ -64,19 +67,24 @@ class Rescorer:
 
     def _add(self, decision: Admitted | Migrated) -> list[int]:
         request, placement = self._requests[decision.request], decision.deployment.placement
-        position = {vnf.name: index for index, vnf in enumerate(request.vnfs)}
-        served = self._served[request.name] = _Served(
-            request,
-            [self._index[placement[vnf.name]] for vnf in request.vnfs],
-            [
-                ([position[name] for name in path], rates[-1])
-                for path, rates in zip(paths(request), path_rates(request), strict=True)
-            ],
-        )
-        self._ideal_mbps[request.name] = sum(rate_mbps for _, rate_mbps in served.paths)
+        hosts = [self._index[placement[vnf.name]] for vnf in request.vnfs]
+        served = self._served[request.name] = _Served(request, hosts, self._paths_of(request))
+        self._ideal_mbps[request.name] = ideal_throughput_mbps(request)
         for server in served.hosts:
             self._tenants[server][request.name] = served
         return served.hosts
+
+    def _paths_of(self, request: Request) -> _Paths:
+        """Requests have few shapes, so each is worked out once."""
+        names = [vnf.name for vnf in request.vnfs]
+        shape = (*names, *((flow.source, flow.target, flow.share) for flow in request.flows))
+        if shape not in self._shapes:
+            shares = path_rates(replace(request, rate_mbps=1.0))
+            self._shapes[shape] = [
+                ([names.index(name) for name in path], each[-1])
+                for path, each in zip(paths(request), shares, strict=True)
+            ]
+        return self._shapes[shape]
 
     def _remove(self, name: str) -> list[int]:
         served = self._served.pop(name)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from controller.model.interference import Interference
@@ -32,12 +32,10 @@ class Reproduction:
         return replace(self.grid, topology=None, trace=None) == Grid()
 
     def settings(self) -> dict[str, Any]:
-        """What must agree for runs to share a folder. Seeds may be added."""
-        sizes = asdict(self.grid)
-        files = {key: sizes.pop(key) for key in ("topology", "trace")}
+        """What must agree for runs to share a folder. A run's name holds its sizes."""
+        files = {"topology": self.grid.topology, "trace": self.grid.trace}
         return {
             "the command": "reproduce" if self.at_full_scale else "reproduce --quick",
-            "the grid": sizes,
             "the interference model": coefficients_setting(self.interference),
             **{f"--{key}": path and path.name for key, path in files.items()},
             **{
