@@ -118,4 +118,6 @@ def _build(
     ):
         log += _COLOURS.sub("", event.get("stream", ""))
         if "error" in event:
-            raise OlaiaError(f"cannot build {tag}: {event['error']}\n{last_lines(log, 6)}")
+            apt_errors = "\n".join(re.findall(r"^E: .*", log, re.MULTILINE))
+            cause = last_lines(apt_errors or f"{log}\n{event['error']}", 6)
+            raise OlaiaError(f"cannot build {tag}: {cause}")
