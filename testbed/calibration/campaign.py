@@ -22,6 +22,7 @@ CALIBRATION_FILE, REPORT_FILE = "calibration.json", "report.html"
 _ATTEMPTS = 3
 # Spoiled runs are redone until the later of these; the first keeps the default within 5 minutes.
 _REDO_SECONDS, _REDO_FACTOR = 275.0, 1.3
+_FEWEST_DONE = 0.75  # of the plan; with less, redoing goes on whatever the time
 
 Say = Callable[[str], None]
 
@@ -38,6 +39,13 @@ def calibrate(
         say(f"Resuming {folder}: {len(plan) - len(due)} of {len(plan)} runs are done.")
     say(f"{len(due)} runs to measure, in about {max(1, round(planned_s / 60))} min.")
     deadline = started + max(_REDO_SECONDS, _REDO_FACTOR * planned_s)
+
+    def count_done() -> int:
+        return sum(journal.is_done(run.name) for run in plan)
+
+    def too_few() -> bool:
+        return count_done() < _FEWEST_DONE * len(plan)
+
     with open_rig(settings, options, folder / "logs", say) as rig:
         if "snort" in settings.kinds and rig.lab.images.ids_note:
             say(rig.lab.images.ids_note)
@@ -46,12 +54,18 @@ def calibrate(
         def attempt(run: Run) -> bool:
             rig.lab.check()
             outcome = _measure(rig, run, journal, capture)
-            done = sum(journal.is_done(planned.name) for planned in plan)
-            say(f"{done:>3}/{len(plan)}  {outcome}")
+            say(f"{count_done():>3}/{len(plan)}  {outcome}")
             return journal.is_done(run.name)
 
-        missing = work_through(
-            due, attempt, lambda run: time.monotonic() + expected_seconds(run, settings) < deadline
+        def has_time(run: Run) -> bool:
+            in_time = time.monotonic() + expected_seconds(run, settings) < deadline
+            return in_time or too_few()
+
+        missing = work_through(due, attempt, has_time)
+    if too_few():
+        raise OlaiaError(
+            f"{len(missing)} of {len(plan)} runs were discarded each time, which leaves too few "
+            f"to fit; {journal.samples_path} has the reasons"
         )
     result = refit(
         [journal.samples_path],

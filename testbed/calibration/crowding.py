@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from random import Random
 
 from testbed.calibration.alphas import to_samples
-from testbed.calibration.pacing import pacing, set_work
+from testbed.calibration.pacing import keeping_awake, pacing, set_work
 from testbed.calibration.plan import CrowdRun, Tenant
 from testbed.calibration.readings import Second, only_instance, read_seconds
 from testbed.calibration.rig import Rig
@@ -26,7 +26,8 @@ def measure_crowd(rig: Rig, run: CrowdRun, name: str, capture: Sequence[bytes]) 
     firsts = {tenant: service for service, tenant in reversed(tenants.items())}
     pps, settings = rig.pps(run.tenants), rig.settings
     replayed = stretch(capture, round(pps), Random(f"{settings.seed} {name}"))
-    with rig.serving(list(tenants)):
+    awake = keeping_awake(rig.lab, rig.logs) if rig.lab.sizing.real_cores else nullcontext()
+    with rig.serving(list(tenants)), awake:
         for service in tenants:
             rig.send(service, pps, replayed)
         time.sleep(_WARM_UP_SECONDS)  # a program's first packets cost more

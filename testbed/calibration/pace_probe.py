@@ -13,9 +13,9 @@ from statistics import fmean
 from vnf_images.runtime.control import ControlLoop
 
 _PAGE = bytes(4096)
-_PAGES = 12
-_PAUSE_SECONDS = 0.023  # out of step with the packets' bursts
-_READINGS = 6
+_PAGES = 6
+_PAUSE_SECONDS = 0.011  # out of step with the packets' bursts
+_READINGS = 12
 
 
 def _seconds_per_byte() -> float:

@@ -36,6 +36,7 @@ class Rig:
     profile: Profile
     settings: Settings
     pace: Pace
+    logs: Path
 
     def back_servers(self, cores: float) -> None:
         """A whole core is the real one; a part of one is a quota."""
@@ -115,10 +116,10 @@ def open_rig(
             lambda stream: numbered_frames(stream, settings.packet_size, body),
         )
         if settings.work == "paced":
-            with open_pace_probe(lab, logs.resolve()) as pace:
-                yield Rig(lab, profile, settings, pace)
+            with open_pace_probe(lab, logs) as pace:
+                yield Rig(lab, profile, settings, pace, logs)
         else:
-            yield Rig(lab, profile, settings, lambda: profile.work_seconds_per_byte)
+            yield Rig(lab, profile, settings, lambda: profile.work_seconds_per_byte, logs)
 
 
 @contextmanager
