@@ -1,4 +1,4 @@
-"""A request: a loop-free graph of VNFs with one entry and one or more exits."""
+"""A request: a loop-free graph of VNFs with one entry (or its replicas) and one or more exits."""
 
 from dataclasses import dataclass
 

@@ -79,15 +79,17 @@ class Marginal:
         return due[: self._tuning.retries_per_release * max(1, released)]
 
     def _search(self, batch: list[_Case]) -> None:
-        """Greedily by yield, then in rounds of local search while those help."""
+        """Greedily by yield, then a round of local search; in the last slot, one more."""
         batch.sort(key=lambda case: -case.demand.yield_)
         for case in batch:
             self._try(case, every_server=self._admit_all or not case.failures)
-        if sum([case.embedding is not None for case in batch]) < 2:
-            return
-        for _ in range(self._tuning.search_rounds):
-            if not sum([self._improve(case) for case in batch]):
-                break
+        if sum([case.embedding is not None for case in batch]) > 1:
+            for case in batch:
+                self._improve(case)
+        if self._state.slot == self._state.scenario.slots - 1:
+            self._costs.waive_prices()
+            for case in batch:
+                self._improve(case)
 
     def _conclude(self, batch: list[_Case]) -> None:
         state = self._state
@@ -114,7 +116,7 @@ class Marginal:
             while worth.alpha[server] < 1 and self._mover.relieve(server):
                 pass
 
-    def _try(self, case: _Case, *, every_server: bool) -> bool:
+    def _try(self, case: _Case, *, every_server: bool) -> None:
         """Book the request on trial, if that raises the total."""
         demand = case.demand
         ceiling_mbps = demand.ideal_mbps - self._least_gain_mbps
@@ -122,13 +124,12 @@ class Marginal:
         if embedding is None and every_server:
             embedding = self._fall_back(case)
         if embedding is None:
-            return False
+            return
         if self._count(embedding) > self._least_gain_mbps:
             case.embedding = embedding
-            return True
-        case.reason = DEFERRED
-        self._withdraw(embedding)
-        return False
+        else:
+            case.reason = DEFERRED
+            self._withdraw(embedding)
 
     def _fall_back(self, case: _Case) -> Embedding | None:
         for placer in self._fallbacks:
@@ -138,27 +139,26 @@ class Marginal:
             case.reason = result
         return None
 
-    def _improve(self, case: _Case) -> bool:
+    def _improve(self, case: _Case) -> None:
         """Take the request out, and keep the best of a new plan, the old one and none."""
         old = case.embedding
         if old is None:
-            return self._try(case, every_server=False)
+            self._try(case, every_server=self._admit_all)
+            return
         route_mbps = self._costs.of_routes(old)
         footprints = old.lift_all()
         old_gain_mbps = -self._worth.drop(case.demand.request.name) - route_mbps
         new = self._planner.plan(case.demand, case.segments, math.inf)
         if new is not None:
-            gain_mbps = self._count(new)
-            if gain_mbps > max(self._least_gain_mbps, old_gain_mbps - _NOISE_MBPS):
+            if self._count(new) > max(self._least_gain_mbps, old_gain_mbps - _NOISE_MBPS):
                 case.embedding = new
-                return gain_mbps > old_gain_mbps + _NOISE_MBPS
+                return
             self._withdraw(new)
         if old_gain_mbps <= self._least_gain_mbps:
             case.embedding, case.reason = None, DEFERRED
-            return True
-        old.restore_all(footprints)
-        self._worth.add(old)
-        return False
+        else:
+            old.restore_all(footprints)
+            self._worth.add(old)
 
     def _count(self, embedding: Embedding) -> float:
         """Add it to the total, and return the gain less the price of its bandwidth."""

@@ -35,7 +35,7 @@ class Costs:
         self._seen_mbps = 0.0
         self._hop_price = 0.0
         self._solitude_mbps = 0.0
-        self._crowding = 0.0
+        self._crowding = 1.0
         self.travel_price = 0.0  # for each tick of rate and tick of latency
 
     def observe(self, arrivals: list[Demand], waiting: Iterable[Demand]) -> None:
@@ -51,6 +51,11 @@ class Costs:
         self.travel_price = self._hop_price / self._link_ticks
         self._solitude_mbps = tuning.solitude_price * mean_mbps * min(1.0, load / _BUSY_LOAD)
         self._crowding = 1 + tuning.crowding_price
+
+    def waive_prices(self) -> None:
+        """No request is still to come, so only the present counts."""
+        self._hop_price = self.travel_price = self._solitude_mbps = 0.0
+        self._crowding = 1.0
 
     def of_hosting(self, servers: Indices, table: Floats) -> Floats:
         """For each row of `table` (cpu, mem, own stake, is one VNF); infinite without room."""

@@ -1,4 +1,4 @@
-"""The constants of `marginal`, tuned on seeds 101 to 120 of the standard workload."""
+"""The constants of `marginal`, tuned on seeds 101 to 103 of the standard workload."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,6 @@ class Tuning:
 
     shortlist_size: int = 16  # servers kept for each of two sizes of segment
     routing_attempts: int = 6  # failed placements before a plan is given up
-    search_rounds: int = 2
     retries_per_release: int = 2
     ageing: float = 0.1  # how much each failure lowers a waiting request's priority
     sources_per_release: int = 2  # crowded servers looked at for a move

@@ -48,6 +48,12 @@ class Milp:
             integrality=np.array(self._whole),
             bounds=Bounds(0, np.array(self._tops)),
             constraints=LinearConstraint(matrix, low, high),
-            options={"mip_rel_gap": gap, "node_limit": most_nodes, "time_limit": seconds},
+            # Presolve takes longer on the many crews than it saves.
+            options={
+                "presolve": False,
+                "mip_rel_gap": gap,
+                "node_limit": most_nodes,
+                "time_limit": seconds,
+            },
         )
         return None if result.x is None else (result.x, -result.mip_dual_bound)
