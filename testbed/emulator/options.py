@@ -15,3 +15,4 @@ class EmulationOptions:
     overcommit: float = 2.0
     extra_work: bool = True
     mininet_cli: bool = False
+    capture: tuple[str, ...] = ()  # each REQUEST/VNF or NODE:NODE

@@ -9,22 +9,24 @@ from testbed.inputs.text import mistake, quoted
 from testbed.inputs.values import Sign, did_you_mean, parse_name, parse_number, parse_whole
 from testbed.inputs.yaml_tree import Node, Null, YamlList, YamlMap
 
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
 
 class Fields:
-    """`what` names the thing for messages, as in "server". Keys outside `keys` are mistakes."""
+    """`what` names it in messages, as in "server". Keys outside `keys`, if given, are mistakes."""
 
     def __init__(
-        self, node: Node, path: str | Path, line: int, what: str, keys: Collection[str]
+        self, node: Node, path: str | Path, line: int, what: str, keys: Collection[str] | None
     ) -> None:
         if not isinstance(node, YamlMap):
-            cause = f"the {what} must be a mapping with keys such as {', '.join(list(keys)[:4])}"
-            raise mistake(path, line, f"{cause}, not {_describe(node)}")
+            form = f"with keys such as {', '.join(list(keys)[:4])}" if keys else "of NAME: value"
+            raise mistake(path, line, f"the {what} must be a mapping {form}, not {_describe(node)}")
         self._map = node
         self._path = path
         self._what = what
         self.line = node.line
         for key in node:
-            if key not in keys:
+            if keys is not None and key not in keys:
                 hint = did_you_mean(key, keys)
                 if key.isdigit():  # what `{cpu: 1,5}` leaves behind
                     hint = "; write decimals with a point, and no separators"
@@ -42,6 +44,12 @@ class Fields:
     def has(self, key: str) -> bool:
         return key in self._map and not isinstance(self._map[key], Null)
 
+    def written_keys(self) -> list[str]:
+        return list(self._map)
+
+    def is_list(self, key: str) -> bool:
+        return isinstance(self._required(key), YamlList)
+
     def text(self, key: str) -> str:
         value = self._required(key)
         if not isinstance(value, str):
@@ -55,6 +63,30 @@ class Fields:
             return parse_name(self.text(key))
         except ValueError as cause:
             raise self.mistake(key, f"{key} {cause}") from None
+
+    def new_name(self, lines_by_name: dict[str, int]) -> str:
+        """The `name`, which must not be in `lines_by_name` yet, and is added to it."""
+        name = self.name("name")
+        if name in lines_by_name:
+            raise self.mistake("name", repeated(lines_by_name[name]))
+        lines_by_name[name] = self.line
+        return name
+
+    def flag(self, key: str) -> bool:
+        value = self.text(key)
+        if value.lower() not in _FLAGS:
+            raise self.mistake(key, f"{key} must be true or false, not {quoted(value)}")
+        return _FLAGS[value.lower()]
+
+    def words(self, key: str) -> tuple[str, ...]:
+        """A list of single values."""
+        words = []
+        for node, line in self.entries(key):
+            if not isinstance(node, str):
+                cause = f"{key} must list single values, not {_describe(node)}; put it in quotes"
+                raise self.mistake_at(line, cause)
+            words.append(str(node))
+        return tuple(words)
 
     def choice(self, key: str, known: Collection[str], what: str) -> str:
         value = self.text(key)
@@ -77,7 +109,7 @@ class Fields:
         except ValueError as cause:
             raise self.mistake(key, f"{key} {cause}") from None
 
-    def mapping(self, key: str, keys: Collection[str]) -> "Fields":
+    def mapping(self, key: str, keys: Collection[str] | None) -> "Fields":
         return Fields(self._required(key), self._path, self._map.line_of(key), key, keys)
 
     def mappings(self, key: str, what: str, keys: Collection[str]) -> Iterator["Fields"]:
@@ -103,6 +135,10 @@ class Fields:
             return self._map[key]
         except KeyError:
             raise self.mistake(None, f"the key {quoted(key)} is missing") from None
+
+
+def repeated(first_line: int) -> str:
+    return f"the name is repeated; it is first used on line {first_line}"
 
 
 def _describe(node: Node) -> str:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from controller.model.request import IN, OUT, Flow
 from testbed.inputs import limits
+from testbed.inputs.replicas import are_replicas
 from testbed.inputs.text import quoted
 
 
@@ -22,18 +23,19 @@ class GraphFault:
 def find_graph_fault(vnfs: Sequence[str], flows: Sequence[Flow]) -> GraphFault | None:
     """The flows' ends must already be known names."""
     index_of: dict[tuple[str, str], int] = {}
-    entry = None
+    entries: dict[str, int] = {}
     for index, flow in enumerate(flows):
         if index_of.setdefault((flow.source, flow.target), index) != index:
             cause = f"the flow from {quoted(flow.source)} to {quoted(flow.target)} is repeated"
             return GraphFault(cause, flow=index)
         if flow.source == IN and flow.target == OUT:
             return GraphFault("a flow from 'in' to 'out' crosses no VNF", flow=index)
-        if flow.source == IN and entry is not None:
-            cause = f"a request has one entry, and 'in' already leads to {quoted(entry)}"
-            return GraphFault(cause, flow=index)
         if flow.source == IN:
-            entry = flow.target
+            entries[flow.target] = index
+    if len(entries) > 1 and not are_replicas(entries):
+        first, second, *_ = entries
+        cause = f"a request has one entry, and 'in' already leads to {quoted(first)}"
+        return GraphFault(f"{cause}; to share its load, give it replicas", flow=entries[second])
     try:
         paths = count_paths(list(index_of))
     except CycleError as error:
@@ -41,7 +43,7 @@ def find_graph_fault(vnfs: Sequence[str], flows: Sequence[Flow]) -> GraphFault |
         closing = max(index_of[edge] for edge in pairwise(loop))
         shown = " → ".join(map(quoted, loop[:10])) + (" → ..." if len(loop) > 10 else "")
         return GraphFault(f"the flows form a loop: {shown}", flow=closing)
-    if entry is None:
+    if not entries:
         return GraphFault("no flow comes from 'in', so the request has no entry")
     sources, targets = {flow.source for flow in flows}, {flow.target for flow in flows}
     for index, name in enumerate(vnfs):

@@ -5,6 +5,7 @@ MIB = 1 << 20
 SCENARIO_BYTES = 256 * MIB
 TOPOLOGY_BYTES = 32 * MIB
 TRACE_BYTES = 4096 * MIB  # unpacked; Alibaba's whole batch_task.csv is under 1 GiB
+RULES_BYTES = 128 * MIB
 LINE_CHARACTERS = MIB
 
 NESTING = 20
@@ -13,6 +14,8 @@ ALIASED_VALUES = 5_000_000  # what all of a file's aliases expand to
 TOPOLOGY_VALUES = 1_000_000  # XML elements, or GML keys
 NAME_CHARACTERS = 200
 NOTES = 1_000
+KINDS = 1_000
+FAULTS = 100_000
 
 SERVERS = 10_000  # and as many switches
 LINKS = 200_000

@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast, get_args
 
@@ -11,8 +12,11 @@ from controller.model.request import BUILT_IN_KINDS, IN, OUT, Flow, Request, Vnf
 from controller.model.scenario import PathLoss, Scenario
 from controller.model.slice import Link, Server, Slice, Tier
 from testbed.inputs import limits
-from testbed.inputs.fields import Fields
+from testbed.inputs.equipment import NamedFiles, read_kinds, read_traffic
+from testbed.inputs.faults import read_faults
+from testbed.inputs.fields import Fields, repeated
 from testbed.inputs.graph_checks import find_graph_fault
+from testbed.inputs.replicas import expand_replicas
 from testbed.inputs.scenario_writer import FILE_ORIGIN, FORMAT, dump_scenario
 from testbed.inputs.text import mistake, quoted, read_text
 from testbed.inputs.values import parse_name, tidy_name
@@ -23,6 +27,7 @@ __all__ = ["dump_scenario", "load_scenario", "parse_scenario"]
 _SCENARIO_KEYS = (
     *("name", "servers", "links", "requests", "switches", "format", "slots", "slot_ms", "eta"),
     *("beta", "migration_mbps_per_unit", "interference", "path_loss", "notes"),
+    *("kinds", "traffic", "faults"),
 )
 _INTERFERENCE_KEYS = ("k0", "k1", "k2", "knee", "label", "origin")
 _KNEE_KEYS = ("onset", "slope", "mem_slope")
@@ -32,7 +37,7 @@ _REQUEST_KEYS = (
     *("name", "ingress", "arrival", "duration"),
     *("rate_mbps", "latency_limit_ms", "vnfs", "flows"),
 )
-_VNF_KEYS = ("name", "kind", "cpu", "mem", "latency_ms")
+_VNF_KEYS = ("name", "kind", "cpu", "mem", "latency_ms", "rules", "replicas")
 _FLOW_KEYS = ("from", "to", "share", "at")
 _LIST_LIMITS = {
     "servers": limits.SERVERS,
@@ -42,7 +47,18 @@ _LIST_LIMITS = {
     "vnfs": limits.VNFS_IN_REQUEST,
     "flows": limits.FLOWS_IN_REQUEST,
     "notes": limits.NOTES,
+    "kinds": limits.KINDS,
+    "faults": limits.FAULTS,
 }
+
+
+@dataclass(frozen=True)
+class _Known:
+    """What a request may refer to."""
+
+    nodes: Collection[str]
+    kinds: Collection[str]
+    files: NamedFiles
 
 
 def load_scenario(path: str | Path) -> Scenario:
@@ -51,13 +67,16 @@ def load_scenario(path: str | Path) -> Scenario:
 
 
 def parse_scenario(text: str, path: str | Path) -> Scenario:
-    """`path` names the text in messages, and the scenario if it has no name of its own."""
+    """`path` names the text in messages and a nameless scenario; relative paths start beside it."""
     with _collector_paused():
         top = Fields(parse_yaml(text, path, _LIST_LIMITS), path, 1, "scenario", _SCENARIO_KEYS)
         if top.has("format") and top.whole("format", 0) != FORMAT:
             raise top.mistake("format", f"this version of olaia reads only format {FORMAT}")
         slice_ = _slice(top, path)
-        requests = _requests(top, dict.fromkeys(slice_.nodes))
+        files = NamedFiles(path)
+        kinds = read_kinds(top, files)
+        kind_names = dict.fromkeys((*BUILT_IN_KINDS, *(kind.name for kind in kinds)))
+        requests = _requests(top, _Known(dict.fromkeys(slice_.nodes), kind_names, files))
     path_loss = "paper"
     if top.has("path_loss"):
         path_loss = top.choice("path_loss", get_args(PathLoss), "rule")
@@ -76,6 +95,9 @@ def parse_scenario(text: str, path: str | Path) -> Scenario:
         path_loss=cast(PathLoss, path_loss),
         interference=_interference(top) if top.has("interference") else None,
         notes=tuple(_notes(top, path)),
+        kinds=kinds,
+        traffic=read_traffic(top),
+        faults=read_faults(top, slice_),
     )
 
 
@@ -134,7 +156,7 @@ def _slice(top: Fields, path: str | Path) -> Slice:
     node_lines: dict[str, int] = {}
     servers = []
     for fields in top.mappings("servers", "server", _SERVER_KEYS):
-        name = _new_name(fields, node_lines)
+        name = fields.new_name(node_lines)
         tier = cast(Tier, fields.choice("tier", get_args(Tier), "tier"))
         servers.append(Server(name, tier, fields.number("cpu"), fields.number("mem")))
     switches = []
@@ -146,7 +168,7 @@ def _slice(top: Fields, path: str | Path) -> Slice:
         except ValueError as cause:
             raise mistake(path, line, f"a switch's name {cause}") from None
         if name in node_lines:
-            raise mistake(path, line, f"switch {quoted(name)}: {_repeated(node_lines[name])}")
+            raise mistake(path, line, f"switch {quoted(name)}: {repeated(node_lines[name])}")
         node_lines[name] = line
         switches.append(name)
     return Slice(tuple(servers), tuple(_links(top, node_lines)), tuple(switches))
@@ -166,33 +188,35 @@ def _links(top: Fields, nodes: Collection[str]) -> Iterator[Link]:
         yield Link(a, b, latency_ms, fields.number("bandwidth_mbps"))
 
 
-def _requests(top: Fields, nodes: Collection[str]) -> tuple[Request, ...]:
+def _requests(top: Fields, known: _Known) -> tuple[Request, ...]:
     top.require_entries("requests")
     name_lines: dict[str, int] = {}
     return tuple(
-        _request(fields, _new_name(fields, name_lines), nodes)
+        _request(fields, fields.new_name(name_lines), known)
         for fields in top.mappings("requests", "request", _REQUEST_KEYS)
     )
 
 
-def _request(fields: Fields, name: str, nodes: Collection[str]) -> Request:
+def _request(fields: Fields, name: str, known: _Known) -> Request:
     fields.require_entries("vnfs")
     fields.require_entries("flows")
     vnf_lines: dict[str, int] = {}
     vnf_fields = list(fields.mappings("vnfs", "VNF", _VNF_KEYS))
-    vnfs = tuple(_vnf(entry, _new_name(entry, vnf_lines)) for entry in vnf_fields)
+    vnfs = tuple(_vnf(entry, entry.new_name(vnf_lines), known) for entry in vnf_fields)
     flow_fields = list(fields.mappings("flows", "flow", _FLOW_KEYS))
     ends = (IN, *vnf_lines, OUT)
-    flows = tuple(_flow(entry, ends, nodes) for entry in flow_fields)
+    flows = tuple(_flow(entry, ends, known.nodes) for entry in flow_fields)
     if fault := find_graph_fault(list(vnf_lines), flows):
         if fault.flow is not None:
             raise fields.mistake_at(flow_fields[fault.flow].line, fault.cause)
         if fault.vnf is not None:
             raise fields.mistake_at(vnf_fields[fault.vnf].line, fault.cause)
         raise fields.mistake("flows", fault.cause)
+    if replicated := [entry for entry in vnf_fields if entry.has("replicas")]:
+        vnfs, flows = _with_replicas(fields, replicated, vnfs, flows)
     return Request(
         name=name,
-        ingress=fields.choice("ingress", nodes, "server or switch"),
+        ingress=fields.choice("ingress", known.nodes, "server or switch"),
         arrival=fields.whole("arrival", 0),
         duration=fields.whole("duration", 1),
         rate_mbps=fields.number("rate_mbps"),
@@ -202,15 +226,35 @@ def _request(fields: Fields, name: str, nodes: Collection[str]) -> Request:
     )
 
 
-def _vnf(fields: Fields, name: str) -> Vnf:
+def _with_replicas(
+    request: Fields, replicated: list[Fields], vnfs: tuple[Vnf, ...], flows: tuple[Flow, ...]
+) -> tuple[tuple[Vnf, ...], tuple[Flow, ...]]:
+    counts = {
+        entry.name("name"): entry.whole("replicas", 1, limits.VNFS_IN_REQUEST)
+        for entry in replicated
+    }
+    try:
+        vnfs, flows = expand_replicas(vnfs, flows, counts)
+        if fault := find_graph_fault([vnf.name for vnf in vnfs], flows):
+            raise ValueError(fault.cause)
+    except ValueError as cause:
+        raise request.mistake_at(replicated[-1].line, f"with its replicas, {cause}") from None
+    return vnfs, flows
+
+
+def _vnf(fields: Fields, name: str, known: _Known) -> Vnf:
     if name in (IN, OUT):
         raise fields.mistake("name", "'in' and 'out' are the request's own ends; rename the VNF")
+    kind = fields.choice("kind", known.kinds, "kind of VNF")
+    if fields.has("rules") and kind != "snort":
+        raise fields.mistake("rules", f"only snort takes rules, and this is {quoted(kind)}")
     return Vnf(
         name=name,
-        kind=fields.choice("kind", BUILT_IN_KINDS, "kind of VNF"),
+        kind=kind,
         cpu=fields.number("cpu"),
         mem=fields.number("mem", "non-negative"),
         latency_ms=fields.number("latency_ms", "non-negative"),
+        rules=known.files.rules(fields) if fields.has("rules") else None,
     )
 
 
@@ -224,15 +268,3 @@ def _flow(fields: Fields, ends: Collection[str], nodes: Collection[str]) -> Flow
     if at is not None and target != OUT:
         raise fields.mistake("at", "only a flow to 'out' can name the node where it leaves")
     return Flow(source, target, fields.number("share"), at)
-
-
-def _new_name(fields: Fields, lines_by_name: dict[str, int]) -> str:
-    name = fields.name("name")
-    if name in lines_by_name:
-        raise fields.mistake("name", _repeated(lines_by_name[name]))
-    lines_by_name[name] = fields.line
-    return name
-
-
-def _repeated(first_line: int) -> str:
-    return f"the name is repeated; it is first used on line {first_line}"

@@ -4,9 +4,12 @@ The layout is fixed, and formatting it directly takes a fraction of a general em
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
 from functools import lru_cache
 
+from controller.model.equipment import CustomKind, TrafficShape
+from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.model.request import Request
 from controller.model.scenario import Scenario
@@ -35,7 +38,17 @@ def _lines(scenario: Scenario) -> Iterator[str]:
     if scenario.interference is not None:
         yield f"interference: {_interference(scenario.interference)}"
     yield f"path_loss: {scenario.path_loss}"
+    if scenario.traffic != TrafficShape():
+        given = [item for item in asdict(scenario.traffic).items() if item[1] is not None]
+        yield "traffic: {" + ", ".join(f"{key}: {value}" for key, value in given) + "}"
+    if scenario.kinds:
+        yield "kinds:"
+        for kind in scenario.kinds:
+            yield from _kind_lines(kind)
     yield from _slice_lines(scenario.slice)
+    if scenario.faults:
+        yield "faults:"
+        yield from map(_fault_line, scenario.faults)
     yield "requests:" if scenario.requests else "requests: []"
     for request in scenario.requests:
         yield "\n".join(_request_lines(request))
@@ -53,6 +66,32 @@ def _interference(model: Interference) -> str:
     if model.origin != FILE_ORIGIN:
         parts.append(f"origin: {_text(model.origin)}")
     return "{" + ", ".join(parts) + "}"
+
+
+def _kind_lines(kind: CustomKind) -> Iterator[str]:
+    yield f"  - name: {_text(kind.name)}"
+    yield f"    image: {_text(kind.image)}"
+    for key in ("command", "ports", "save_state", "load_state"):
+        if (words := getattr(kind, key)) is not None:
+            yield f"    {key}: {_words(words)}"
+    if kind.environment:
+        yield "    environment:"
+        yield from (f"      {_text(name)}: {_text(value)}" for name, value in kind.environment)
+    if kind.files:
+        yield "    files:"
+        for source, target in kind.files:
+            yield f"      - {{from: {_text(source)}, to: {_text(target)}}}"
+    if not kind.passes_markers:
+        yield "    passes_markers: false"
+
+
+def _fault_line(fault: Fault) -> str:
+    part = _words(fault.link) if fault.link else _text(fault.server or "")
+    return f"  - {{slot: {fault.slot}, {fault.event}: {part}}}"
+
+
+def _words(words: Iterable[str]) -> str:
+    return f"[{', '.join(map(_text, words))}]"
 
 
 def _slice_lines(slice_: Slice) -> Iterator[str]:
@@ -83,9 +122,10 @@ def _request_lines(request: Request) -> Iterator[str]:
     yield f"    latency_limit_ms: {_number(request.latency_limit_ms)}"
     yield "    vnfs:"
     for vnf in request.vnfs:
+        rules = "" if vnf.rules is None else f", rules: {_text(vnf.rules)}"
         yield (
             f"      - {{name: {_text(vnf.name)}, kind: {_text(vnf.kind)}, cpu: {_number(vnf.cpu)}, "
-            f"mem: {_number(vnf.mem)}, latency_ms: {_number(vnf.latency_ms)}}}"
+            f"mem: {_number(vnf.mem)}, latency_ms: {_number(vnf.latency_ms)}{rules}}}"
         )
     yield "    flows:"
     for flow in request.flows:
