@@ -15,3 +15,7 @@ class Fault:
     event: Literal["fail", "restore"]
     server: str | None = None
     link: tuple[str, str] | None = None
+
+    @property
+    def subject(self) -> str:
+        return f"link {self.link[0]} – {self.link[1]}" if self.link else f"server {self.server}"

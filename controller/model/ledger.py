@@ -8,6 +8,9 @@ from controller.model.interference import Interference
 from controller.model.network import Network
 from controller.model.routing import Router
 
+# What a failed server has free. Not even a demand that rounds to 0 fits.
+_NO_ROOM = -1.0
+
 
 class Ledger:
     def __init__(self, network: Network, interference: Interference) -> None:
@@ -33,6 +36,14 @@ class Ledger:
         self._cpu[server] -= cpu
         self._mem[server] -= mem
         self._count[server] += vnf_count
+
+    def set_failed(self, server: int, failed: bool) -> None:
+        """The server must be empty."""
+        self._cpu[server] = _NO_ROOM if failed else float(self.network.cpu[server])
+        self._mem[server] = _NO_ROOM if failed else float(self.network.mem[server])
+
+    def has_failed(self, server: int) -> bool:
+        return self._cpu[server] == _NO_ROOM
 
     def load(self, server: int) -> tuple[float, float, int]:
         """Eq. 3, 4: CPU and memory demand over capacity, and the number of VNFs."""

@@ -1,5 +1,7 @@
 """The slice by index, with its distances when no link is full."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
@@ -32,9 +34,20 @@ class Network:
         self.cpu = np.array([to_ticks(server.cpu) for server in slice_.servers])
         self.mem = np.array([to_ticks(server.mem) for server in slice_.servers])
         self.bandwidth = [to_ticks(link.bandwidth_mbps) for link in slice_.links]
+        self.set_failed_links(frozenset())
+
+    @cached_property
+    def link_index(self) -> dict[frozenset[str], int]:
+        return {frozenset((link.a, link.b)): number for number, link in enumerate(self.slice.links)}
+
+    def set_failed_links(self, failed_links: frozenset[int]) -> None:
+        """Leave these links out of every distance and way from now on."""
+        self.failed_links = failed_links
         # For each node: (neighbour, link, latency), by neighbour.
         self.adjacent: list[list[tuple[int, int, float]]] = [[] for _ in self.names]
-        for number, link in enumerate(slice_.links):
+        for number, link in enumerate(self.slice.links):
+            if number in failed_links:
+                continue
             a, b = self.index[link.a], self.index[link.b]
             latency = to_ticks(link.latency_ms) + HOP_TICKS
             self.adjacent[a].append((b, number, latency))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from controller.model.deployment import Deployment
+from controller.model.fault import Fault
 from controller.model.request import Request
 
 
@@ -64,7 +65,9 @@ class SlotMeasurement:
 
 
 class Backend(Protocol):
-    """Each slot brings releases, then admissions and moves as they are decided, then `serve`."""
+    """Each slot brings releases; all its faults; the releases and new routes that those force;
+    admissions and moves as they are decided; and last `serve`.
+    """
 
     def release(self, request: Request) -> None: ...
 
@@ -72,6 +75,12 @@ class Backend(Protocol):
 
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
         """Move `vnf`; `deployment` differs from the last only in it and its flows' routes."""
+
+    def set_fault(self, fault: Fault) -> None:
+        """What runs on the server, or crosses the link, is released or rerouted next."""
+
+    def reroute(self, request: Request, deployment: Deployment) -> None:
+        """`deployment` differs from the last only in its routes and latency."""
 
     def serve(self, slot: int) -> SlotMeasurement | None:
         """Let the slot pass. None means that nothing was measured."""

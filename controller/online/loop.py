@@ -1,9 +1,10 @@
-"""The slot loop: release, decide, serve, score."""
+"""The slot loop: release, fail and restore, decide, serve, score."""
 
 import math
 from collections.abc import Iterator
 from time import perf_counter
 
+from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.model.request import Request
 from controller.model.scenario import Scenario
@@ -31,9 +32,12 @@ def run_slots(
     for request in scenario.requests:
         if request.duration > 0:
             arrivals.setdefault(request.arrival, []).append(request)
+    faults: dict[int, list[Fault]] = {}
+    for fault in scenario.faults:
+        faults.setdefault(fault.slot, []).append(fault)
     for slot in range(scenario.slots):
         started = perf_counter()
-        state.begin_slot(slot, arrivals.pop(slot, []))
+        state.begin_slot(slot, arrivals.pop(slot, []), faults.get(slot, ()))
         policy.decide()
         state.end_slot()
         decision_seconds = perf_counter() - started - state.backend_seconds
@@ -55,6 +59,7 @@ def run_slots(
             measured=backend.serve(slot),
             refusals=tuple(state.refusals),
             optimality=state.optimality,
+            faults=tuple(faults.get(slot, ())),
         )
 
 

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable
 
 from controller.model.deployment import Deployment
 from controller.model.embedding import Embedding
+from controller.model.fault import Fault
 from controller.model.request import Request
 from controller.model.throughput import LOSS_RULES
 from controller.online.backend import MoveOutcome
+from controller.online.policies import PlaceOnce
 from controller.online.records import Optimality
 from controller.online.state import DEFERRED, Policy, State
 from controller.placement.aia import Aia
@@ -17,11 +19,17 @@ class Optimal:
     def __init__(self, state: State, heuristics: Iterable[Callable[[State], Policy]]) -> None:
         self._state = state
         self._heuristics = heuristics
+        self._solved = False
 
     def decide(self) -> None:
         state = self._state
         if not state.arrivals:
             return
+        if self._solved:
+            # A fault has brought these back, and the MILP needs an empty slice.
+            PlaceOnce(state, Aia(state.ledger)).decide()
+            return
+        self._solved = True
         start = max(map(self._rehearse, self._heuristics), key=lambda each: each.throughput_mbps)
         best, bound_mbps = solve(state.ledger, state.arrivals, state.scenario.path_loss, start)
         for number, footprints in best.footprints.items():
@@ -39,7 +47,9 @@ class Optimal:
     def _rehearse(self, heuristic: Callable[[State], Policy]) -> Solution:
         state = self._state
         stage = State(state.scenario, state.ledger.interference, _NoBackend())
-        stage.begin_slot(state.slot, [demand.request for demand in state.arrivals])
+        faults = [fault for fault in state.scenario.faults if fault.slot <= state.slot]
+        faults.sort(key=lambda fault: fault.slot)
+        stage.begin_slot(state.slot, [demand.request for demand in state.arrivals], faults)
         heuristic(stage).decide()
         alpha = [stage.ledger.alpha(server) for server in range(len(stage.tenants))]
         rule = LOSS_RULES[state.scenario.path_loss]
@@ -61,6 +71,12 @@ class _NoBackend:
 
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
         return MoveOutcome()
+
+    def set_fault(self, fault: Fault) -> None:
+        pass
+
+    def reroute(self, request: Request, deployment: Deployment) -> None:
+        pass
 
     def serve(self, slot: int) -> None:
         return None

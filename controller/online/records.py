@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from controller.model.deployment import Deployment
+from controller.model.fault import Fault
 from controller.online.backend import MoveOutcome, SlotMeasurement
 
 
@@ -47,7 +48,30 @@ class Migrated:
     outcome: MoveOutcome
 
 
-Decision = Admitted | Rejected | Released | GaveUp | Migrated
+@dataclass(frozen=True, slots=True)
+class Evicted(Released):
+    """Released by a fault before its window ended. It is offered again in the same slot."""
+
+    fault: Fault
+
+
+@dataclass(frozen=True, slots=True)
+class Rerouted:
+    """A link that it crossed has failed; its VNFs stay where they were."""
+
+    request: str
+    fault: Fault
+    deployment: Deployment
+
+
+@dataclass(frozen=True, slots=True)
+class Reoffered:
+    """It was waiting when something was restored, so the algorithm meets it as an arrival."""
+
+    request: str
+
+
+Decision = Admitted | Rejected | Released | GaveUp | Migrated | Evicted | Rerouted | Reoffered
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,3 +119,4 @@ class SlotRecord:
     # Decisions of a user's algorithm that broke a limit and were not carried out, one line each.
     refusals: tuple[str, ...] = ()
     optimality: Optimality | None = None  # in the slot in which `optimal` decided
+    faults: tuple[Fault, ...] = ()

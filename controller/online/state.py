@@ -1,24 +1,30 @@
 """Who waits and who is served, and the only ways to change that."""
 
+from collections.abc import Sequence
 from time import perf_counter
 from typing import Protocol
 
 from controller.model.demand import Demand
 from controller.model.embedding import Embedding, Footprint
+from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.model.ledger import Ledger
 from controller.model.network import Network
 from controller.model.request import Request
+from controller.model.rerouting import broken_flows, reroute
 from controller.model.scenario import Scenario
 from controller.online.backend import Backend
 from controller.online.records import (
     Admitted,
     Decision,
+    Evicted,
     GaveUp,
     Migrated,
     Optimality,
     Rejected,
     Released,
+    Reoffered,
+    Rerouted,
 )
 
 DEFERRED = "deferred"
@@ -41,7 +47,7 @@ class State:
 
     def _reset(self, slot: int) -> None:
         self.slot = slot
-        self.arrivals: list[Demand] = []
+        self.arrivals: list[Demand] = []  # with those that a fault or a restore offers again
         self.decisions: list[Decision] = []
         self.refusals: list[str] = []
         self.optimality: Optimality | None = None
@@ -50,15 +56,17 @@ class State:
         self.non_migration_cost_mbps = 0.0
         self.backend_seconds = 0.0
 
-    def begin_slot(self, slot: int, arrivals: list[Request]) -> None:
-        """End the windows that are over (Eq. 1), and queue the arrivals."""
+    def begin_slot(self, slot: int, arrivals: list[Request], faults: Sequence[Fault] = ()) -> None:
+        """End the windows that are over (Eq. 1), meet the faults, and queue the arrivals."""
         self._reset(slot)
         for name in self._ending.pop(slot, ()):
             if name in self.waiting:
                 del self.waiting[name]
                 self.decisions.append(GaveUp(name, self._reasons.pop(name)))
             else:
-                self._release(name)
+                self._release(Released(name))
+        if faults:
+            self._meet(faults)
         for request in arrivals:
             demand = Demand(request, self.ledger.network.index)
             self.arrivals.append(demand)
@@ -130,7 +138,58 @@ class State:
         )
         return outcome.failure is None
 
-    def _release(self, name: str) -> None:
+    def _meet(self, faults: Sequence[Fault]) -> None:
+        """All of a slot's faults come first, so that no new route runs into the next one."""
+        started = perf_counter()
+        for fault in faults:
+            self._backend.set_fault(fault)
+        self.backend_seconds += perf_counter() - started
+        offered = set()
+        if any(fault.event == "restore" for fault in faults):
+            offered.update(self.waiting)
+            self.decisions += map(Reoffered, self.waiting)
+        self._switch_servers(faults)
+        self._switch_links(faults)
+        offered.update(each.request for each in self.decisions if isinstance(each, Evicted))
+        by_arrival = sorted(self.waiting.items(), key=lambda item: item[1].request.arrival)
+        self.waiting = dict(by_arrival)
+        self.arrivals += [demand for name, demand in by_arrival if name in offered]
+
+    def _switch_servers(self, faults: Sequence[Fault]) -> None:
+        for fault in faults:
+            if fault.server is None:
+                continue
+            server, failed = self.ledger.network.index[fault.server], fault.event == "fail"
+            if failed != self.ledger.has_failed(server):
+                for name in list(self.tenants[server]):
+                    self._evict(name, fault)
+                self.ledger.set_failed(server, failed)
+
+    def _switch_links(self, faults: Sequence[Fault]) -> None:
+        network = self.ledger.network
+        latest = {network.link_index[frozenset(each.link)]: each for each in faults if each.link}
+        failed = {link for link, fault in latest.items() if fault.event == "fail"}
+        if latest:
+            network.set_failed_links(network.failed_links.difference(latest).union(failed))
+        for name, embedding in list(self.serving.items()) if failed else ():
+            if not (broken := broken_flows(embedding, failed)):
+                continue
+            fault = latest[min(broken.values())]
+            if reroute(embedding, broken.keys()):
+                deployment = embedding.deployment()
+                started = perf_counter()
+                self._backend.reroute(embedding.demand.request, deployment)
+                self.backend_seconds += perf_counter() - started
+                self.decisions.append(Rerouted(name, fault, deployment))
+            else:
+                self._evict(name, fault)
+
+    def _evict(self, name: str, fault: Fault) -> None:
+        self.waiting[name] = self.serving[name].demand
+        self._release(Evicted(name, fault))
+
+    def _release(self, decision: Released) -> None:
+        name = decision.request
         embedding = self.serving.pop(name)
         started = perf_counter()
         self._backend.release(embedding.demand.request)
@@ -139,7 +198,7 @@ class State:
             self.tenants[server].pop(name, None)
             self.changed_servers.add(server)
         embedding.clear()
-        self.decisions.append(Released(name))
+        self.decisions.append(decision)
 
 
 class Policy(Protocol):

@@ -84,14 +84,31 @@ class View:
     def serving(self) -> tuple[Request, ...]:
         return tuple(embedding.demand.request for embedding in self._state.serving.values())
 
+    @property
+    def failed_servers(self) -> tuple[str, ...]:
+        """They have nothing free until they are restored."""
+        ledger = self._state.ledger
+        return tuple(s.name for n, s in enumerate(self.slice.servers) if ledger.has_failed(n))
+
+    @property
+    def failed_links(self) -> tuple[tuple[str, str], ...]:
+        """Bandwidths, latencies and routes leave them out."""
+        links = self.slice.links
+        failed = sorted(self._state.ledger.network.failed_links)
+        return tuple((links[number].a, links[number].b) for number in failed)
+
     def deployment(self, request: str) -> Deployment:
         return _in_service(self._state, request).deployment()
 
     def free_cpu(self, server: str) -> float:
-        return from_ticks(float(self._state.ledger.free_cpu[_server(self._state, server)]))
+        return from_ticks(
+            max(0.0, float(self._state.ledger.free_cpu[_server(self._state, server)]))
+        )
 
     def free_mem(self, server: str) -> float:
-        return from_ticks(float(self._state.ledger.free_mem[_server(self._state, server)]))
+        return from_ticks(
+            max(0.0, float(self._state.ledger.free_mem[_server(self._state, server)]))
+        )
 
     def vnf_count(self, server: str) -> int:
         return self._state.ledger.load(_server(self._state, server))[2]
@@ -214,6 +231,8 @@ def _put(embedding: Embedding, vnf: int, server: int) -> Refusal | None:
         return None
     ledger, request = embedding.ledger, embedding.demand.request
     what, where = request.vnfs[vnf].name, ledger.network.names[server]
+    if ledger.has_failed(server):
+        return Refusal("cpu", f"{where} has failed, and cannot host {what}")
     cpu, mem = embedding.needs((vnf,))
     for limit, need, free in (("cpu", cpu, ledger.free_cpu), ("memory", mem, ledger.free_mem)):
         if need > free[server]:
