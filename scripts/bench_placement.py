@@ -53,7 +53,8 @@ def bench_aia(case: str, seed: int, load: float | None) -> bool:
     same = events_of(records)[: len(expected)] == expected
     print(
         f"{case}: AIA, 900 servers, 1,000 requests: {seconds:.3f} s "
-        f"({decision_seconds:.3f} s deciding); plain {plain_seconds:.1f} s for {len(expected):,} of them, "
+        f"({decision_seconds:.3f} s deciding); "
+        f"plain {plain_seconds:.1f} s for {len(expected):,} of them, "
         f"{plain_seconds / seconds:.0f}× (target ≥ {LEAST_SPEED_UP}×); "
         f"decisions {'the same' if same else 'DIFFER'}"
     )
