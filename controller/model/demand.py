@@ -25,6 +25,7 @@ class Demand:
         "limit",
         "mem",
         "path_flows",
+        "path_latency",
         "path_mbps",
         "paths",
         "paths_through",
@@ -85,5 +86,6 @@ class Demand:
         ]
         latencies = [to_ticks(vnf.latency_ms) for vnf in vnfs]
         self.limit = to_ticks(request.latency_limit_ms) + _LATENCY_GRACE_TICKS
+        self.path_latency = [sum([latencies[vnf] for vnf in path]) for path in self.paths]
         # Eq. 11, 12: what each path may spend on its routes.
-        self.slack = [self.limit - sum([latencies[vnf] for vnf in path]) for path in self.paths]
+        self.slack = [self.limit - latency for latency in self.path_latency]

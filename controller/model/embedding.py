@@ -178,7 +178,13 @@ class Embedding:
 
     def latency_ms(self) -> float:
         """Eq. 11, with the leg from the ingress, on the slowest path."""
-        return from_ticks(self.demand.limit - min(self.slack))
+        # Not from the slack, which a huge limit leaves with too few digits.
+        latencies = self.demand.path_latency.copy()
+        for lanes, paths in zip(self.lanes, self.demand.paths_through, strict=True):
+            if lanes:
+                for path in paths:
+                    latencies[path] += lanes[-1][0][2]
+        return from_ticks(max(latencies))
 
     def throughput_mbps(self, rule: LossRule, alpha: Sequence[float]) -> float:
         """Eq. 9, summed over the paths."""

@@ -47,3 +47,7 @@ def test_decimal_amounts_that_fit_exactly_are_admitted():
 
 def test_nothing_crosses_between_disconnected_parts():
     assert decisions(run(chain("a", 2), links=[]), Rejected) == [Rejected("a", "bandwidth")]
+
+
+def test_a_huge_latency_limit_does_not_blur_the_latency():
+    assert run(chain("a", 2, rate=1, limit=1e12))[0].requests["a"].latency_ms == 0.3
