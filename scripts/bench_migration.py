@@ -45,7 +45,7 @@ def main() -> int:
                 not any(harm) and not results["failed_migrations"],
             ),
             (
-                f"  TCP: {download['outcome']}, {download['bytes_received']:,} bytes, same checksum",
+                f"  TCP: {download['outcome']}, {download['bytes_received']:,} bytes, one hash",
                 same and download["outcome"] == "complete",
             ),
         ]

@@ -77,6 +77,7 @@ class Steering(_App):
         self._datapaths: dict[int, Any] = {}
         self._barriers: dict[tuple[int, int], Any] = {}
         self._errors: list[str] = []
+        self._found: set[tuple[int, int]] = set()
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER)
     def _connected(self, event: Any) -> None:
@@ -92,6 +93,10 @@ class Steering(_App):
     def _refused(self, event: Any) -> None:
         error = event.msg
         self._errors.append(f"switch {error.datapath.id}: error {error.type}, code {error.code}")
+
+    @handler.set_ev_cls(ofp_event.EventOFPFlowStatsReply, handler.MAIN_DISPATCHER)
+    def _listed(self, event: Any) -> None:
+        self._found |= {(event.msg.datapath.id, flow.cookie) for flow in event.msg.body}
 
     def _datapath(self, dpid: int) -> Any:
         for _ in range(_WAIT_SECONDS * 50):
@@ -139,13 +144,23 @@ class Steering(_App):
     def remove_rules(self, groups: list[list[int]]) -> None:
         self._send([flow_removal(self._datapath(dpid), cookie) for dpid, cookie in groups])
 
+    def reconcile(self, rules: list[tuple[int, dict[str, Any]]]) -> None:
+        """Make the switches hold just these. A rule that is added again replaces itself."""
+        self.add_rules(rules)
+        wanted = {(rule["dpid"], cookie) for cookie, rule in rules}
+        self._found = set()
+        dpids = {dpid for dpid, _ in wanted}
+        self._send([parser.OFPFlowStatsRequest(self._datapath(dpid)) for dpid in dpids])
+        self.remove_rules([list(group) for group in self._found - wanted])
+
 
 def _serve(app: Steering, path: str) -> None:
     socket = importlib.import_module("socket")  # after the framework has patched it
     listener = socket.socket(socket.AF_UNIX)
     listener.bind(path)
     listener.listen()
-    calls = {f.__name__: f for f in (app.version, app.add_meters, app.add_rules, app.remove_rules)}
+    offered = (app.version, app.add_meters, app.add_rules, app.remove_rules, app.reconcile)
+    calls = {call.__name__: call for call in offered}
     while True:
         connection, _ = listener.accept()
         with connection:

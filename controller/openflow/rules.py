@@ -17,7 +17,15 @@ from controller.model.deployment import Route
 from controller.model.request import IN, OUT, Flow
 from controller.openflow import addresses
 from controller.openflow.buckets import Lane, buckets_of, prefixes, route_buckets
-from controller.openflow.fabric import CLIENT_PORT, HUB, HUB_PORT, LINE_PORT, SERVER_PORT, Fabric
+from controller.openflow.fabric import (
+    CLIENT_PORT,
+    HUB,
+    HUB_PORT,
+    LINE_PORT,
+    SERVER_PORT,
+    Fabric,
+    Wire,
+)
 
 METER_TABLE, CHOICE_TABLE, FORWARD_TABLE = 0, 1, 2
 IN_PORT = 0xFFFFFFF8  # OpenFlow drops what is sent to the arrival port by its number
@@ -71,6 +79,12 @@ def meter_rules(fabric: Fabric) -> Iterator[Rule]:
         yield Rule(dpid, {"in_port": wire.port_a}, METER_TABLE, meter=wire.meter, goto=CHOICE_TABLE)
 
 
+def cut_rules(fabric: Fabric, wire: Wire) -> Iterator[Rule]:
+    """Drop what crosses a failed link."""
+    for node, port in ((wire.link.a, wire.port_a), (wire.link.b, wire.port_b)):
+        yield Rule(fabric.dpids[node], {"in_port": port}, METER_TABLE, priority=100)
+
+
 def _bucket_matches(stream: int, buckets: Sequence[int], reply: bool) -> Iterator[Match]:
     name = "ipv4_src" if reply else "ipv4_dst"
     for value, mask in prefixes(buckets):
@@ -87,7 +101,7 @@ def host_rules(stream: int, lanes: Sequence[Lane], gates: Mapping[Hop, int]) -> 
         tag = addresses.gate_tag(gate)
         for match in matches:
             yield Rule(HUB, {"in_port": port, **match}, tag=tag, output=LINE_PORT)
-        if not hop.reply:
+        if not hop.reply and all(lane.flows[0] == hop.flow for lane in lanes):
             replayed: Match = {"in_port": port, "eth_src": addresses.stream_mac(stream)}
             yield Rule(HUB, replayed, priority=20, tag=tag, output=LINE_PORT)
 

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from testbed.emulator.containers import Instance
+from testbed.emulator.instance import Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.processes import Daemon, python_module
 

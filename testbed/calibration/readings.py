@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from testbed.emulator.containers import Instance
+from testbed.emulator.instance import Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.observation import between, sender_bottlenecks, snapshot
 from testbed.emulator.service import Service

@@ -8,7 +8,9 @@ def command() -> None:
     options.require_root("clean")
 
     from testbed.emulator.ownership import remove_dead_runs
+    from testbed.install.scratch import remove_abandoned_scratch
 
+    remove_abandoned_scratch()
     removed, live = remove_dead_runs()
     print(f"Removed what was left of: {', '.join(removed)}" if removed else "Nothing to remove.")
     if live:

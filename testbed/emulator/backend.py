@@ -1,37 +1,36 @@
 """The controller's decisions, carried out with real switches, containers and packets."""
 
-import json
 import math
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from controller.model.deployment import Deployment
+from controller.model.fault import Fault
 from controller.model.request import Request
 from controller.model.scenario import Scenario
-from controller.online.backend import MoveOutcome, RequestMeasurement, SlotMeasurement
+from controller.online.backend import MoveOutcome, SlotMeasurement
+from controller.openflow.rules import cut_rules
 from testbed.emulator import load
-from testbed.emulator.budgets import Sizing
+from testbed.emulator.capture import resolve_places, start_capture
 from testbed.emulator.cgroups import PERIOD_SECONDS
-from testbed.emulator.containers import Instance
+from testbed.emulator.hooks import require_images
 from testbed.emulator.lab import Cores, Lab, open_lab
 from testbed.emulator.measured_move import measured_move
 from testbed.emulator.migration import MovePlan
-from testbed.emulator.observation import Interval, observe, sender_bottlenecks
+from testbed.emulator.observation import observe, sender_bottlenecks
 from testbed.emulator.options import EmulationOptions
-from testbed.emulator.profile import BURST_SECONDS, TARGET_USE, Profile, measure_profile
+from testbed.emulator.profile import TARGET_USE
 from testbed.emulator.prompt import open_prompt
+from testbed.emulator.recovery import Recovery
 from testbed.emulator.sampling import oversized_vnfs, slot_samples
-from testbed.emulator.scales import choose_scales, cpu_scale, packet_shares, served_requests
-from testbed.emulator.service import Service, deploy, withdraw
-from testbed.report.files import write_atomic
-from testbed.traffic.control import Shape, Window
-from testbed.traffic.packets import numbered_frames
+from testbed.emulator.scales import cpu_scale
+from testbed.emulator.service import Service
+from testbed.emulator.workload import Workload
 
-_REPLY_EVERY = 31  # odd, so that replies take every path
 _WARM_UP_SECONDS = 2 * PERIOD_SECONDS
 
 
@@ -42,42 +41,34 @@ class Emulator:
         self, lab: Lab, scenario: Scenario, options: EmulationOptions, cores_per_unit: float
     ) -> None:
         self.lab, self._options = lab, options
-        self._frame_bytes = load.frame_bytes(scenario)
-        kinds = {vnf.kind for request in served_requests(scenario) for vnf in request.vnfs}
-        self._profile: Profile = measure_profile(
-            lab,
-            scenario.slice.servers[0].name,
-            kinds or {"firewall"},
-            lambda stream: numbered_frames(stream, self._frame_bytes),
-        )
-        self.scales = choose_scales(scenario, options, cores_per_unit, self._profile)
-        lab.sizing = Sizing(cores_per_unit, self.scales.bytes_per_mem_unit, options.overcommit)
-        self._wire_bps_per_mbps = self.scales.rate_scale * self._frame_bytes * 8
-        lab.enforce_links(self.scales.latency_scale, self._wire_bps_per_mbps / 1000)
+        lab.kinds = {kind.name: kind for kind in scenario.kinds}
+        self._workload = workload = Workload(lab, scenario, options, cores_per_unit)
+        self._recovery = Recovery(lab, workload.prepare)
         self.services: dict[str, Service] = {}
         self._coming: list[Service] = []
         self._leaving: list[Service] = []
+        self._cuts: dict[int, int] = {}  # a failed link's meter → the cookie of its drop rules
         self._prompt_due = options.mininet_cli
         self._last_slot = scenario.slots - 1
         self.samples: list[dict[str, Any]] = []
-        self.vnf_reports: list[dict[str, Any]] = []
+        self.vnf_reports = workload.reports
         self.platform: dict[str, Any] = {
             **lab.describe(),
             "scaling": {
-                **asdict(self.scales),
-                "frame_bytes": self._frame_bytes,
+                **asdict(workload.scales),
+                "frame_bytes": workload.frame_bytes,
                 "overcommit": options.overcommit,
                 "quota_period_ms": 1000 * PERIOD_SECONDS,
                 "extra_work": options.extra_work,
             },
-            "profile": asdict(self._profile),
-            "notes": list(self._notes(kinds)),
+            "profile": asdict(workload.profile),
+            "notes": list(self._notes()),
         }
 
-    def _notes(self, kinds: set[str]) -> Iterator[str]:
-        if "snort" in kinds and self.lab.images.ids_note:
+    def _notes(self) -> Iterator[str]:
+        if "snort" in self._workload.kinds and self.lab.images.ids_note:
             yield self.lab.images.ids_note
-        scales = self.scales
+        scales = self._workload.scales
         yield (
             f"Scales: latency ×{scales.latency_scale:g}, {scales.slot_seconds:g} s a slot, "
             f"{scales.rate_scale:g} packets/s a Mbit/s, {100 * scales.cpu_scale:g}% of a core a "
@@ -91,107 +82,93 @@ class Emulator:
             )
 
     def release(self, request: Request) -> None:
-        self._leaving.append(self.services.pop(request.name))
+        service = self.services.pop(request.name)
+        if service in self._coming:
+            self._coming.remove(service)
+        else:
+            self._leaving.append(service)
 
     def admit(self, request: Request, deployment: Deployment) -> None:
         service = self.services[request.name] = Service(self.lab, request, deployment)
         self._coming.append(service)
-        if any(
-            not math.isclose(load.declared_gain(request, lane), 1, rel_tol=0.02)
-            for lane in service.lanes
-        ):
+        gains = [load.declared_gain(request, lane) for lane in service.lanes]
+        if not all(math.isclose(gain, 1, rel_tol=0.02) for gain in gains):
             self.platform["notes"].append(
                 f"The shares of {request.name} change the rate at a VNF whose kind cannot: its "
                 f"delivered packets are weighted by the declared shares."
             )
 
-    def _offered_pps(self, service: Service) -> dict[str, float]:
-        pps = service.request.rate_mbps * self.scales.rate_scale
-        return {name: pps * share for name, share in packet_shares(service.request).items()}
+    def set_fault(self, fault: Fault) -> None:
+        """A failed link drops everything. A failed server's VNFs go when they are released."""
+        if fault.link is None:
+            return
+        wire = self.lab.fabric.wire(*fault.link)
+        if wire.meter in self._cuts:
+            self.lab.steering.remove([self._cuts.pop(wire.meter)])
+        if fault.event == "fail":
+            (self._cuts[wire.meter],) = self.lab.steering.add([cut_rules(self.lab.fabric, wire)])
 
-    def _give_work(self, service: Service, instance: Instance) -> None:
-        if self._options.extra_work:
-            vnf, pps = instance.vnf, self._offered_pps(service)[instance.vnf.name]
-            self._profile.give_work(instance, vnf.cpu * self.scales.cpu_scale, pps, trimmed=True)
+    def reroute(self, request: Request, deployment: Deployment) -> None:
+        self.services[request.name].reroute(deployment)
 
-    def _apply_changes(self) -> None:
-        leaving, self._leaving = self._leaving, []
-        sent = [self.lab.traffic.stop(service.stream) for service in leaving]
-        withdraw(self.lab, leaving)
-        for service, packets in zip(leaving, sent, strict=True):
-            report = {"request": service.request.name, "packets_sent": packets}
-            self.vnf_reports.append(report | {"vnfs": service.reports})
-        coming, self._coming = self._coming, []
-        deploy(self.lab, coming)
-        for service in coming:
-            request = service.request
-            for name, pps in self._offered_pps(service).items():
-                size = load.arriving_frame_bytes(request, name, self._frame_bytes)
-                service.instances[name].queue_bytes = load.queue_bytes(pps, size)
-                self._give_work(service, service.instances[name])
-            pps = request.rate_mbps * service.lanes[0].flows[0].share * self.scales.rate_scale
-            shape = Shape(pps, reply_every=_REPLY_EVERY, burst_seconds=BURST_SECONDS)
-            frames = load.request_frames(request, service.stream, self._frame_bytes)
-            self.lab.traffic.start(service.stream, frames, service.lanes, shape)
+    def _apply_changes(self) -> list[Service]:
+        """Returns what is in service."""
+        self.lab.check()
+        leaving, coming, self._leaving, self._coming = self._leaving, self._coming, [], []
+        self._workload.stop(leaving)
+        self._workload.start(coming)
+        services = list(self.services.values())
+        self._recovery.revive(services)
+        return services
 
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
         self._apply_changes()
         service = self.services[request.name]
-        plan = MovePlan(prepare=lambda instance: self._give_work(service, instance))
+        plan = MovePlan(prepare=partial(self._workload.prepare, service))
         return measured_move(service, vnf, deployment, plan)
 
     def serve(self, slot: int) -> SlotMeasurement:
-        self._apply_changes()
-        services = list(self.services.values())
+        services = self._apply_changes()
         if self._prompt_due and (services or slot == self._last_slot):
             self._prompt_due = False
             open_prompt(self.lab, services)
-        self.lab.check()
-        if not services:
-            return SlotMeasurement()
+        measurement = self._measure(services) if services else SlotMeasurement()
+        self.lab.check()  # a slot in which the switch died has no figures worth keeping
+        while self.lab.steering.restarts:
+            self.lab.steering.restarts -= 1
+            self.platform["notes"].append(
+                f"The OpenFlow controller died by slot {slot}. It was started again, and the "
+                f"switches' rules were checked; traffic does not depend on it."
+            )
+        return measurement
+
+    def _measure(self, services: Sequence[Service]) -> SlotMeasurement:
+        workload, wait = self._workload, partial(self._recovery.watch, services)
         longest_latency_s = max(service.latency_s for service in services)
         if self.lab.enforce_budgets():
-            time.sleep(max(_WARM_UP_SECONDS, longest_latency_s))
+            wait(max(_WARM_UP_SECONDS, longest_latency_s))
         queues_s = 2 * PERIOD_SECONDS * max(len(service.instances) for service in services)
         drain_s = 1 + longest_latency_s + queues_s
-        window, interval = observe(self.lab, services, self.scales.slot_seconds, drain_s)
+        window, interval = observe(self.lab, services, workload.scales.slot_seconds, drain_s, wait)
+        outages = self._recovery.take_outages()
+        oversized = () if outages else oversized_vnfs(interval)
+        bottlenecks = (*sender_bottlenecks(window), *interval.bottlenecks, *oversized)
         expected = {
             service.instances[name]: pps * interval.seconds
             for service in services
-            for name, pps in self._offered_pps(service).items()
+            for name, pps in workload.offered_pps(service).items()
         }
-        bottlenecks = (
-            *sender_bottlenecks(window),
-            *interval.bottlenecks,
-            *oversized_vnfs(interval),
-        )
-        unsound = "; ".join(bottlenecks) or ("" if self._options.extra_work else "no extra work")
-        self.samples += slot_samples(self.lab, interval, expected, unsound)
-        measured = {s.request.name: self._measurement(s, window, interval) for s in services}
-        return SlotMeasurement(measured, bottlenecks)
-
-    def _measurement(
-        self, service: Service, window: Window, interval: Interval
-    ) -> RequestMeasurement:
-        counts, replies = window.forward[service.stream], window.replies[service.stream]
-        arrived_bytes = sum(
-            size * load.declared_gain(service.request, lane)
-            for size, lane in zip(counts.lane_bytes, service.lanes, strict=True)
-        )
-        latency_s = max(counts.lane_latency_s, default=None)
-        return RequestMeasurement(
-            sent=counts.sent,
-            delivered=counts.delivered,
-            throughput_mbps=8 * arrived_bytes / window.seconds / self._wire_bps_per_mbps,
-            latency_ms=None if latency_s is None else 1000 * latency_s / self.scales.latency_scale,
-            throttled=any(map(interval.throttled, service.instances.values())),
-            replies_sent=replies.sent,
-            replies_delivered=replies.delivered,
-        )
+        if len(interval.vnfs) == len(expected) and not outages:
+            unsound = "; ".join(bottlenecks) or (
+                "" if self._options.extra_work else "no extra work"
+            )
+            self.samples += slot_samples(self.lab, interval, expected, unsound)
+        measured = {s.request.name: workload.measurement(s, window, interval) for s in services}
+        return SlotMeasurement(measured, bottlenecks, outages)
 
     def finish(self) -> None:
-        self._leaving += self.services.values()
-        self.services.clear()
+        for service in list(self.services.values()):
+            self.release(service.request)
         self._apply_changes()
 
 
@@ -200,10 +177,10 @@ def open_emulator(
     scenario: Scenario, options: EmulationOptions, folder: Path, notify: Callable[[str], None]
 ) -> Iterator[Emulator]:
     cores_per_unit = cpu_scale(scenario, options, len(Cores.of_this_machine().vnfs))
+    places = resolve_places(scenario, options.capture)
+    require_images(scenario.kinds)
     with open_lab(scenario.slice, options, folder / "logs", notify) as lab:
+        start_capture(lab, places, folder)
         emulator = Emulator(lab, scenario, options, cores_per_unit)
-        try:
-            yield emulator
-            emulator.finish()
-        finally:
-            write_atomic(folder / "vnfs.json", json.dumps(emulator.vnf_reports, indent=1))
+        yield emulator
+        emulator.finish()

@@ -16,7 +16,7 @@ from controller.model.slice import Server
 from testbed.emulator.cgroups import Group
 
 if TYPE_CHECKING:
-    from testbed.emulator.containers import Instance
+    from testbed.emulator.instance import Instance
 
 _MIB = 1 << 20
 

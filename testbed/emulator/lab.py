@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.model.equipment import CustomKind
 from controller.model.errors import OlaiaError
 from controller.model.slice import Slice
 from controller.openflow.fabric import Fabric
@@ -52,6 +53,7 @@ class Lab:
         self.sizing = Sizing(0.01, 1 << 20, options.overcommit)
         self.numbers = itertools.count(1)  # of gates and legs
         self.streams = itertools.count(1)
+        self.kinds: dict[str, CustomKind] = {}
         self._stack, self._logs = stack, logs
         client = connect()
         stack.callback(client.close)
@@ -64,21 +66,22 @@ class Lab:
         self.run_id, folder = self._run.id, self._run.folder
         self._framework = options.controller
         self.steering = Steering(stack, options.controller, folder, logs, os.sched_getaffinity(0))
-        self._daemons = [self.steering.daemon]
+        self._daemons: list[Daemon] = []
         self.ovs = OpenVSwitch(stack, folder, logs, cores.testbed, options.datapath)
         self.net = build_network(stack, self.fabric, self.ovs)
-        self.line = self._start("the delay line", "testbed.emulator.line", LINE_INTERFACE)
+        self.line = self.start_program("the delay line", "testbed.emulator.line", LINE_INTERFACE)
         self.traffic = Traffic(self.start_on_hosts("the sender", "testbed.traffic.agent"))
         self.containers = Containers(
             client, self._run, self.images, self.fabric, self.ovs, cores.vnfs
         )
+        stack.callback(self.containers.close)
         self._group = cgroups.Group.of_run(self._run.id, self._docker["CgroupDriver"] == "systemd")
         self._group.favour()
         self._servers = {server.name: server for server in slice_.servers}
         self.budgets: dict[str, ServerBudget] = {}
         self.steering.add([base_rules(self.fabric)])
 
-    def _start(self, name: str, module: str, *arguments: object) -> Channel:
+    def start_program(self, name: str, module: str, *arguments: object) -> Channel:
         stem = module.rpartition(".")[2]
         path = self._run.folder / f"{stem}.sock"
         command = [*python_module(module), path, *arguments]
@@ -91,7 +94,7 @@ class Lab:
 
     def start_on_hosts(self, name: str, module: str) -> Channel:
         """Start one of our programs that has a socket in the client and one in the server."""
-        return self._start(name, module, self.net["client"].pid, self.net["server"].pid)
+        return self.start_program(name, module, self.net["client"].pid, self.net["server"].pid)
 
     def budget(self, server: str) -> ServerBudget:
         if server not in self.budgets:
@@ -113,6 +116,7 @@ class Lab:
         self.ovs.check()
         for daemon in self._daemons:
             daemon.check()
+        self.steering.revive()
 
     def describe(self) -> dict[str, object]:
         from mininet.net import VERSION

@@ -81,11 +81,11 @@ class Line:
         tokens = self._mark(through, _THROUGH) | self._mark(fences, _FENCE)
         return Later(lambda: tokens.isdisjoint(self._markers))
 
-    def hold(self, gates: list[str], routes: list[str]) -> Later:
-        """Stop the gates, and answer once their VNF has put out all that it was sent."""
+    def hold(self, gates: list[str], through: list[str], fences: list[str]) -> Later:
+        """Stop the gates, then probe behind their last packets."""
         for gate in gates:
             self._gates[_mac(gate)].held = True
-        return self.probe(routes, [])
+        return self.probe(through, fences)
 
     def release(self, gates: list[tuple[str, str, float]]) -> None:
         """Let the gates go, with what they hold, on these legs."""

@@ -11,7 +11,8 @@ _DRAIN_SECONDS = 5.0
 
 
 def _queue_drops(service: Service) -> int:
-    live = sum(i.channel.call("counters")["queue_drops"] for i in service.instances.values())
+    alive = [instance for instance in service.instances.values() if not instance.has_died()]
+    live = sum(instance.channel.call("counters")["queue_drops"] for instance in alive)
     return int(live + sum(report.get("queue_drops", 0) for report in service.reports.values()))
 
 

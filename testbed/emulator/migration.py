@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from controller.model.deployment import Deployment
 from controller.model.errors import OlaiaError
 from controller.openflow import addresses
-from testbed.emulator.containers import Instance
+from testbed.emulator.instance import Instance
+from testbed.emulator.network import interface_packets
 from testbed.emulator.service import Service
 
-# Few enough that the old instance, which serves between two chunks, stalls well under 1 ms.
-_CHUNK_ENTRIES = 250
-_LAST_CHUNK_ENTRIES = 20_000
+_QUIET_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Move:
         self._new_out = service.new_legs(self._old_out, deployment)
         self.phases_ms: dict[str, float] = {}
         self.bytes_copied = 0
-        self.pause_ms = 0.0
+        self.pause_ms = self.switched_at = 0.0
         self.failure: str | None = None
 
     @contextmanager
@@ -68,7 +67,8 @@ class Move:
             self._lab.check()
             self.failure = str(error)
             self._discard(self.new, [*self._new_in.values(), *self._new_out.values()])
-            self.old.channel.call("end_copy")
+            if not self.old.has_died():
+                self.old.channel.call("end_copy")
             return
         with self._phase("stop"):
             # Queued packets keep their old legs, whose rules must stay until they are through.
@@ -83,11 +83,11 @@ class Move:
             self._plan.prepare(self.new)
             legs = self._new_in | self._new_out
             self._service.install(self._service.rules_for([self.new], legs))
-            self._service.probe(legs, [self._vnf])
+            self._service.await_ready(legs, [self.new])
 
-    def _copy(self, entries: int, timeout_s: float) -> int:
+    def _copy(self, timeout_s: float, last: bool) -> int:
         """Returns how many entries are left."""
-        chunk, left = self.old.channel.call("export_state", timeout_s, limit=entries)
+        chunk, left = self.old.channel.call("export_state", timeout_s, last=last)
         # Even an empty chunk goes, since its answer shows that the new instance lives.
         chunk = chunk if self._plan.copy_state else ""
         self.new.channel.call("load_state", timeout_s, entries=chunk)
@@ -98,33 +98,47 @@ class Move:
         deadline = time.monotonic() + self._plan.copy_seconds
         self.old.channel.call("begin_copy")
         while (left_s := deadline - time.monotonic()) > 0:
-            if not self._copy(_CHUNK_ENTRIES, left_s):
+            if not self._copy(left_s, last=False):
                 return
         raise OlaiaError(f"the state was not copied in {self._plan.copy_seconds:g} s")
 
     def _hand_over(self) -> None:
         line, service = self._lab.line, self._service
-        gates = [addresses.gate_tag(service.gates[hop]) for hop in self._old_in]
-        routes = [tag for leg in self._old_in.values() for tag in leg.route_tags]
         legs = self._old_in
         began = time.perf_counter()
         try:
             with self._phase("drain"):
-                timeout_s = self._plan.drain_seconds + max(leg.latency_s for leg in legs.values())
-                # A marker can overtake the packets in its own batch of the switch; the next cannot.
-                for _ in range(2):
-                    line.call("hold", timeout_s, gates=gates, routes=routes)
+                self._drain()
             with self._phase("last copy"):
-                while self._copy(_LAST_CHUNK_ENTRIES, self._plan.drain_seconds):
+                while self._copy(self._plan.drain_seconds, last=True):
                     pass
             with self._phase("switch"):
+                if self.new.has_died():
+                    raise self._lab.containers.death(self.new)
                 self._turn_outgoing()
                 legs = self._new_in
         finally:
             line.call("release", gates=service.gate_settings(legs))
             self.pause_ms = 1000 * (time.perf_counter() - began)
 
+    def _drain(self) -> None:
+        line, legs = self._lab.line, self._old_in
+        gates = [addresses.gate_tag(self._service.gates[hop]) for hop in legs]
+        routes = [tag for leg in legs.values() for tag in leg.route_tags]
+        timeout_s = self._plan.drain_seconds + max(leg.latency_s for leg in legs.values())
+        through, fences = (routes, []) if self.old.passes_markers else ([], routes)
+        # A marker can overtake the packets in its own batch of the switch; the next cannot.
+        for _ in range(2):
+            line.call("hold", timeout_s, gates=gates, through=through, fences=fences)
+        deadline, counted = time.monotonic() + timeout_s, None
+        while fences and time.monotonic() < deadline:  # silence is the only sign that is left
+            before, counted = counted, [interface_packets()[name] for name in self.old.interfaces]
+            if counted == before:
+                break
+            time.sleep(_QUIET_SECONDS)
+
     def _turn_outgoing(self) -> None:
+        self.switched_at = time.time()
         self._lab.line.call(
             "turn",
             gates=self._service.gate_settings(self._new_out),

@@ -1,11 +1,11 @@
 """One measured window: what the sink, the VNFs' ports and the kernel's accounts show."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from testbed.emulator.containers import Instance
+from testbed.emulator.instance import DYING_SECONDS, Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.network import interface_packets
 from testbed.emulator.service import Service
@@ -48,7 +48,9 @@ class Interval:
     bottlenecks: tuple[str, ...]
 
     def throttled(self, instance: Instance) -> bool:
-        use = self.vnfs[instance]
+        use = self.vnfs.get(instance)
+        if use is None:
+            return False
         longest = max(use.own_throttled_seconds, use.server_throttled_seconds)
         return longest > _THROTTLED_SHARE * self.seconds
 
@@ -60,28 +62,30 @@ def _core_ticks() -> Iterator[tuple[int, tuple[int, int, int]]]:
             yield int(name[3:]), (sum(ticks), ticks[3] + ticks[4], ticks[7])
 
 
-def snapshot(lab: Lab, services: Sequence[Service]) -> Snapshot:
+def _use(instance: Instance, packets: Mapping[str, tuple[int, int]]) -> VnfUse:
+    inward, outward = instance.interfaces
+    own, server = instance.group.cpu_use(), instance.budget.group.cpu_use()
+    throttled = own.throttled_seconds, server.throttled_seconds
+    return VnfUse(packets[inward][1], packets[outward][0], own.seconds, *throttled)
+
+
+def snapshot(lab: Lab, services: Sequence[Service], skip_dead: bool = False) -> Snapshot:
     """It asks no VNF anything, so it neither waits for one nor spends its CPU."""
     at, packets = time.monotonic(), interface_packets()
     vnfs = {}
-    for service in services:
-        for instance in service.instances.values():
-            inward, outward = instance.interfaces
-            if inward not in packets:
-                raise lab.containers.death(instance)
-            own, server = instance.group.cpu_use(), instance.budget.group.cpu_use()
-            vnfs[instance] = VnfUse(
-                packets[inward][1],
-                packets[outward][0],
-                own.seconds,
-                own.throttled_seconds,
-                server.throttled_seconds,
-            )
+    for instance in (i for service in services for i in service.instances.values()):
+        try:
+            vnfs[instance] = _use(instance, packets)
+        except (KeyError, OSError):
+            if not instance.has_died(DYING_SECONDS):
+                raise
+            if not skip_dead:
+                raise lab.containers.death(instance) from None
     return Snapshot(at, vnfs, dict(_core_ticks()), lab.line.call("drops") + lab.ovs.drops())
 
 
 def between(lab: Lab, first: Snapshot, last: Snapshot) -> Interval:
-    vnfs = {instance: use.since(first.vnfs[instance]) for instance, use in last.vnfs.items()}
+    vnfs = {i: use.since(first.vnfs[i]) for i, use in last.vnfs.items() if i in first.vnfs}
     found = []
     if dropped := last.switch_drops - first.switch_drops:
         found.append(f"the switch could not keep up, and dropped {dropped} packets")
@@ -107,11 +111,19 @@ def sender_bottlenecks(window: Window) -> tuple[str, ...]:
 
 
 def observe(
-    lab: Lab, services: Sequence[Service], seconds: float, drain_s: float
+    lab: Lab,
+    services: Sequence[Service],
+    seconds: float,
+    drain_s: float,
+    supervise: Callable[[float], None] | None = None,
 ) -> tuple[Window, Interval]:
-    """Traffic flows before and after, so the window shows a steady state."""
-    first = snapshot(lab, services)
+    """Traffic flows before and after, so the window shows a steady state.
+
+    `supervise` waits in place of a sleep, and sees to VNFs that die.
+    """
+    skip_dead = supervise is not None
+    first = snapshot(lab, services, skip_dead)
     lab.traffic.open_window(seconds, replies_seconds=seconds / 4)
-    time.sleep(seconds)
-    interval = between(lab, first, snapshot(lab, services))
+    (supervise or time.sleep)(seconds)
+    interval = between(lab, first, snapshot(lab, services, skip_dead))
     return lab.traffic.collect([service.stream for service in services], drain_s), interval

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from controller.model.errors import OlaiaError
@@ -59,6 +60,11 @@ class Daemon:
                 start_new_session=True,
             )
         self.pid = self._process.pid
+
+    def has_died(self, wait_s: float = 0) -> bool:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(wait_s)
+        return self._process.poll() is not None
 
     def obituary(self) -> str | None:
         if self._process.poll() is None:

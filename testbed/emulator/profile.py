@@ -9,7 +9,7 @@ from controller.model.deployment import Deployment, Route
 from controller.model.errors import OlaiaError
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from testbed.emulator.cgroups import PERIOD_SECONDS
-from testbed.emulator.containers import Instance
+from testbed.emulator.instance import Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.observation import observe
 from testbed.emulator.service import Service, deploy, withdraw
@@ -23,6 +23,7 @@ TARGET_USE = 0.9
 _PHASE_SECONDS = 0.75
 _LOW_PPS, _HIGH_PPS, _WORK_PPS = 48, 288, 144
 _WORK_BYTES = 128 << 10
+_USUAL_LATENCY_SECONDS = 0.0015  # if only a user's own kind runs, and it drops our packets
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,11 @@ def lone_vnf(lab: Lab, name: str, vnf: Vnf, server: str) -> Service:
 
 
 def measure_profile(
-    lab: Lab, server: str, kinds: Iterable[str], frames: Callable[[int], list[bytes]]
+    lab: Lab,
+    server: str,
+    kinds: Iterable[str],
+    frames: Callable[[int], list[bytes]],
+    burst_seconds: float = BURST_SECONDS,
 ) -> Profile:
     """`frames` gives a stream's numbered frames."""
     services = {
@@ -78,7 +83,7 @@ def measure_profile(
     running = list(services.values())
     deploy(lab, running)
     for service in running:
-        shape = Shape(_HIGH_PPS * 4, burst_seconds=BURST_SECONDS)
+        shape = Shape(_HIGH_PPS * 4, burst_seconds=burst_seconds)
         lab.traffic.start(service.stream, frames(service.stream), service.lanes, shape)
     time.sleep(PERIOD_SECONDS)  # every flow's first packet costs more
 
@@ -86,12 +91,13 @@ def measure_profile(
         for kind, service in services.items():
             service.instances[kind].channel.call("set_work", bytes_per_packet=work_bytes)
             lab.traffic.set_rate(service.stream, pps)
-        time.sleep(2 * BURST_SECONDS)
+        time.sleep(2 * burst_seconds)
         window, interval = observe(lab, running, _PHASE_SECONDS, drain_s=2)
         for kind, service in services.items():
-            if not window.forward[service.stream].delivered:
+            if not window.forward[service.stream].delivered and kind not in lab.kinds:
                 raise OlaiaError(f"no packet came through a {kind} VNF; run `sudo olaia doctor`")
-        latency_s = statistics.median(window.forward[s.stream].lane_latency_s[0] for s in running)
+        latencies_s = [t for s in running for t in window.forward[s.stream].lane_latency_s]
+        latency_s = statistics.median(latencies_s or [_USUAL_LATENCY_SECONDS])
         uses = {kind: interval.vnfs[s.instances[kind]] for kind, s in services.items()}
         return {k: use.cpu_seconds / interval.seconds for k, use in uses.items()}, latency_s
 
@@ -102,7 +108,8 @@ def measure_profile(
     for kind in services:
         per_packet = max(1e-6, (high[kind] - low[kind]) / (_HIGH_PPS - _LOW_PPS))
         costs[kind] = Cost(max(0.0, low[kind] - per_packet * _LOW_PPS), per_packet)
-    extra = statistics.median(working[kind] - costs[kind].cores(_WORK_PPS) for kind in services)
+    built_in = [kind for kind in services if kind not in lab.kinds] or services
+    extra = statistics.median(working[kind] - costs[kind].cores(_WORK_PPS) for kind in built_in)
     for service in running:
         lab.traffic.stop(service.stream)
     withdraw(lab, running)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from testbed.emulator.containers import Instance
+from testbed.emulator.instance import Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.observation import Interval
 

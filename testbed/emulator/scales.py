@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from controller.model.errors import InputError
-from controller.model.request import Request, Vnf
+from controller.model.request import IN, Request, Vnf
 from controller.model.scenario import Scenario
 from controller.openflow.addresses import BUCKETS
 from controller.openflow.buckets import lanes
@@ -44,13 +44,16 @@ def served_requests(scenario: Scenario) -> list[Request]:
     return [request for request in scenario.requests if request.arrival < scenario.slots]
 
 
+def entry_share(request: Request) -> float:
+    return sum(flow.share for flow in request.flows if flow.source == IN)
+
+
 def packet_shares(request: Request) -> dict[str, float]:
     """The packets that each VNF gets, as a multiple of the request's rate."""
-    entry_share = lanes(request)[0].flows[0].share
     shares = dict.fromkeys((vnf.name for vnf in request.vnfs), 0.0)
     for lane in lanes(request):
         for flow in lane.flows[:-1]:
-            shares[flow.target] += entry_share * len(lane.buckets) / BUCKETS
+            shares[flow.target] += entry_share(request) * len(lane.buckets) / BUCKETS
     return shares
 
 

@@ -3,20 +3,26 @@
 import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 from controller.model.deployment import Deployment, Route
+from controller.model.errors import OlaiaError
 from controller.model.graph import topological_order
 from controller.model.request import IN, Flow, Request
 from controller.openflow import addresses, rules
 from controller.openflow.buckets import lanes
 from controller.openflow.rules import Hop
-from testbed.emulator.containers import Instance
+from testbed.emulator.channel import NoAnswer
+from testbed.emulator.instance import DYING_SECONDS, Instance
 from testbed.emulator.lab import Lab
+from testbed.inputs.text import read_text
 
-_PROBE_SECONDS = 10.0
+_FIRST_PROBE_SECONDS, _PROBE_SECONDS = 0.5, 30.0
+_BLIND_START_SECONDS = 1.5  # for a VNF that gives no sign of being ready
 
 
 @dataclass(frozen=True)
@@ -63,10 +69,10 @@ class Service:
         self.reports: dict[str, dict[str, Any]] = {name: {} for name in self.vnfs}
 
     def new_instance(self, vnf: str, deployment: Deployment) -> Instance:
-        budget = self.lab.budget(deployment.placement[vnf])
-        return Instance(
-            self.request.name, self.vnfs[vnf], budget, {"gain": gain(self.request, vnf)}
-        )
+        spec, budget = self.vnfs[vnf], self.lab.budget(deployment.placement[vnf])
+        rules_text = read_text(Path(spec.rules)) if spec.rules else None
+        settings = {"gain": gain(self.request, vnf), "rules": rules_text}
+        return Instance(self.request.name, spec, budget, settings, self.lab.kinds.get(spec.kind))
 
     def new_legs(self, hops: Iterable[Hop], deployment: Deployment) -> dict[Hop, Leg]:
         legs = {}
@@ -113,22 +119,53 @@ class Service:
             (addresses.gate_tag(self.gates[h]), leg.tag, leg.delay_s) for h, leg in legs.items()
         ]
 
-    def probe(self, legs: Mapping[Hop, Leg], vnfs: Iterable[str]) -> None:
-        """Wait for a marker to cross each leg, and `vnfs` too: a barrier does not promise that."""
+    def probe(self, legs: Mapping[Hop, Leg], crossed: Iterable[Instance]) -> None:
+        """Wait for a marker to cross each leg, and these VNFs: a barrier does not promise that."""
+        instances = list(crossed)
+        names = {instance.vnf.name for instance in instances if instance.passes_markers}
         through: list[str] = []
         fences: list[str] = []
-        crossed = set(vnfs)
         for hop, leg in legs.items():
-            (through if hop.receiver in crossed else fences).extend(leg.route_tags)
-        timeout_s = _PROBE_SECONDS + max(leg.latency_s for leg in legs.values())
-        self.lab.line.call("probe", timeout_s, through=through, fences=fences)
+            (through if hop.receiver in names else fences).extend(leg.route_tags)
+        timeout_s = _FIRST_PROBE_SECONDS + max(leg.latency_s for leg in legs.values())
+        deadline = time.monotonic() + _PROBE_SECONDS + timeout_s
+        while time.monotonic() < deadline:
+            for instance in instances:
+                if instance.has_died():
+                    raise self.lab.containers.death(instance)
+            with suppress(NoAnswer):
+                self.lab.line.call("probe", timeout_s, through=through, fences=fences)
+                return
+            timeout_s *= 1.5
+        custom = [i.vnf.kind for i in instances if i.custom and i.passes_markers]
+        hint = (
+            f"; if kind {custom[0]} forwards only IP, set passes_markers: false" if custom else ""
+        )
+        raise OlaiaError(f"no marker frame came through the VNFs of {self.request.name}{hint}")
+
+    def await_ready(self, legs: Mapping[Hop, Leg], instances: Sequence[Instance]) -> None:
+        if not all(instance.passes_markers for instance in instances):
+            time.sleep(_BLIND_START_SECONDS)
+        self.probe(legs, instances)
+
+    def reroute(self, deployment: Deployment) -> None:
+        """Around a failed link. What is on the old routes is lost, so nothing is drained."""
+        hops = [h for h, leg in self.legs.items() if leg.routes != routes_of(h.flow, deployment)]
+        old, new = [self.legs[hop] for hop in hops], self.new_legs(hops, deployment)
+        if new:
+            self.install(self.rules_for([], new))
+            self.probe(new, [])
+            self.lab.line.call("release", gates=self.gate_settings(new))
+            self.uninstall(old)
+        self.legs |= new
+        self.deployment = deployment
 
     def drain(self) -> None:
         """Wait until the packets that are now on their way have left the slice."""
         for name in (IN, *topological_order(self.request)):
             legs = {h: leg for h, leg in self.legs.items() if h.sender == name and not h.reply}
             time.sleep(max(leg.delay_s for leg in legs.values()))  # markers skip the gates
-            self.probe(legs, self.vnfs)
+            self.probe(legs, self.instances.values())
 
     @property
     def latency_s(self) -> float:
@@ -136,8 +173,15 @@ class Service:
 
     def retire(self, instance: Instance) -> None:
         """Take an instance's last counts, and add those of the instances before it."""
+        if instance.pidfd < 0:
+            return
         instance.budget.lift()
-        report, earlier = instance.channel.call("finish"), self.reports[instance.vnf.name]
+        try:
+            report, earlier = instance.channel.call("finish"), self.reports[instance.vnf.name]
+        except OlaiaError:
+            if instance.has_died(DYING_SECONDS):
+                return  # and its counts with it
+            raise
         for key in ("totals", "dropped"):
             if key in report:
                 report[key] = dict(Counter(report[key]) + Counter(earlier.get(key, {})))
@@ -158,7 +202,7 @@ def deploy(lab: Lab, services: Sequence[Service]) -> None:
         service.install(groups)
         lab.line.call("open", gates=service.gate_settings(service.legs))
     for service in services:
-        service.probe(service.legs, service.vnfs)
+        service.await_ready(service.legs, list(service.instances.values()))
 
 
 def withdraw(lab: Lab, services: Sequence[Service]) -> None:

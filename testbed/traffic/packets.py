@@ -28,6 +28,13 @@ def picture_body(rng: random.Random, size: int) -> bytes:
     return b"".join(bytes([rng.randrange(128)]) * 24 for _ in range(size // 24 + 1))[:size]
 
 
+BODIES: dict[str, Body] = {
+    "vehicle": vehicle_body,
+    "picture": picture_body,
+    "random": random.Random.randbytes,
+}
+
+
 def numbered_frames(stream: int, frame_bytes: int, body: Body = vehicle_body) -> list[bytes]:
     rng = random.Random(stream)
     headers = (

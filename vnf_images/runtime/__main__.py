@@ -7,6 +7,8 @@ container's CPU limit.
 import base64
 import gc
 import importlib
+import os
+import signal
 import socket
 import sys
 from functools import partial
@@ -19,6 +21,8 @@ from vnf_images.runtime.function import CLIENT_SIDE, Function
 from vnf_images.runtime.work import Trim, Work
 
 _BATCH = 32
+_CHUNK_ENTRIES = 250  # packets are served between two chunks, and wait well under 1 ms for one
+_LAST_CHUNK_ENTRIES = 20_000
 
 
 class Runtime:
@@ -29,6 +33,7 @@ class Runtime:
         self._create = importlib.import_module(f"vnf_images.{kind}.function").create
         self._ports: list[socket.socket] = []
         self._queue_drops = 0
+        self._finished = False
         copying = (self.begin_copy, self.export_state, self.load_state, self.end_copy)
         running = (self.start, self.set_work, self.set_queue, self.counters, self.finish)
         self.loop = ControlLoop(control_path, running + copying)
@@ -40,6 +45,14 @@ class Runtime:
         self._ports = [client, server]
         self.loop.watch(client, partial(self._forward, client, server, False))
         self.loop.watch(server, partial(self._forward, server, client, True))
+        if engine := self._function.engine:
+            self.loop.watch(os.pidfd_open(engine.pid), self._engine_ended)
+
+    def _engine_ended(self) -> None:
+        """The container ends too, so that the testbed sees it."""
+        if self._finished:
+            signal.pause()
+        self._function.check()
 
     def _forward(self, source: socket.socket, target: socket.socket, reply: bool) -> None:
         for _ in range(_BATCH):
@@ -75,14 +88,15 @@ class Runtime:
         }
 
     def finish(self) -> dict[str, Any]:
+        self._finished = True
         return self.counters() | self._function.finish()
 
     def begin_copy(self) -> None:
         self._function.state.begin_copy()
 
-    def export_state(self, limit: int) -> tuple[str, int]:
+    def export_state(self, last: bool) -> tuple[str, int]:
         """Some entries, and how many are left."""
-        state = self._function.state
+        state, limit = self._function.state, _LAST_CHUNK_ENTRIES if last else _CHUNK_ENTRIES
         return base64.b64encode(state.export(limit)).decode(), state.uncopied
 
     def load_state(self, entries: str) -> None:

@@ -1,0 +1,91 @@
+"""--capture: pcap files of what passes a VNF or a link."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from controller.model.errors import InputError
+from controller.model.scenario import Scenario
+from controller.model.slice import Link
+
+if TYPE_CHECKING:
+    from testbed.emulator.instance import Instance
+    from testbed.emulator.lab import Lab
+
+_FIRST_MIRROR_PORT = 1500
+
+
+@dataclass(frozen=True)
+class Place:
+    stem: str  # of its files
+    vnf: tuple[str, str] | None = None
+    link: Link | None = None
+
+
+def resolve_places(scenario: Scenario, places: Sequence[str]) -> list[Place]:
+    """Looked up whole, since names may hold / and : themselves."""
+    if not places:
+        return []
+    vnfs = {f"{r.name}/{v.name}": (r.name, v.name) for r in scenario.requests for v in r.vnfs}
+    links = {f"{link.a}:{link.b}": link for link in scenario.slice.links}
+    links |= {f"{link.b}:{link.a}": link for link in scenario.slice.links}
+    found: dict[object, Place] = {}
+    for place in places:
+        target = vnfs.get(place) or links.get(place)
+        if target is None:
+            close = get_close_matches(place, [*vnfs, *links], n=1)
+            hint = (
+                f"did you mean {close[0]}?" if close else "give REQUEST/VNF, or a link's NODE:NODE"
+            )
+            raise InputError(f"--capture {place}: no such VNF or link; {hint}")
+        stem = f"capture-{len(found) + 1}-{re.sub(r'[^A-Za-z0-9]+', '-', place)[:60]}"
+        found.setdefault(
+            target, Place(stem, vnfs.get(place), None if place in vnfs else links[place])
+        )
+    return list(found.values())
+
+
+def start_capture(lab: Lab, places: Sequence[Place], folder: Path) -> None:
+    """A VNF's files go on through its moves."""
+    from testbed.emulator.network import bridge_name
+    from testbed.emulator.processes import ip
+
+    if not places:
+        return
+    recorder = lab.start_program("the capture", "testbed.traffic.recorder")
+
+    def record(interface: str, stem: str) -> None:
+        recorder.call("record", interface=interface, path=str(folder.resolve() / f"{stem}.pcap"))
+
+    for index, place in enumerate(places):
+        if place.link:  # a patch port has no interface to listen on, but it can be mirrored
+            bridge = bridge_name(lab.fabric.dpids[place.link.a])
+            port = f"{bridge}-eth{lab.fabric.port(place.link.a, place.link.b)}"
+            mirror, tap = f"mirror{index}", f"tap{index}"
+            ip(
+                f"link add {mirror} type veth peer {tap}",
+                f"link set {mirror} up",
+                f"link set {tap} up",
+            )
+            record(tap, place.stem)
+            lab.ovs.vsctl("add-port", bridge, mirror)
+            lab.ovs.vsctl(
+                *f"set Interface {mirror} ofport_request={_FIRST_MIRROR_PORT + index}".split(),
+                *f"-- --id=@from get Port {port} -- --id=@to get Port {mirror}".split(),
+                *f"-- --id=@m create Mirror name={mirror} output-port=@to".split(),
+                *["select-src-port=@from", "select-dst-port=@from"],
+                *f"-- add Bridge {bridge} mirrors @m".split(),
+            )
+
+    def on_wired(instance: Instance) -> None:
+        for place in places:
+            if place.vnf == (instance.request, instance.vnf.name):
+                for interface, side in zip(instance.interfaces, ("client", "server"), strict=True):
+                    record(interface, f"{place.stem}-{side}-side")
+
+    lab.containers.on_wired = on_wired

@@ -1,0 +1,81 @@
+"""One running copy of a VNF."""
+
+from __future__ import annotations
+
+import select
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+from controller.model.equipment import CustomKind
+from controller.model.errors import OlaiaError
+from controller.model.request import Vnf
+from controller.openflow.fabric import vnf_ports
+from testbed.emulator.cgroups import Group
+
+if TYPE_CHECKING:
+    from testbed.emulator.budgets import ServerBudget
+
+DYING_SECONDS = 1.0  # its socket and its ports go a moment before its process does
+
+
+class Control(Protocol):
+    """The calls of `vnf_images.runtime`."""
+
+    def call(self, name: str, timeout_s: float = ..., /, **args: Any) -> Any: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass(eq=False)
+class Instance:
+    """It is started by `Containers.start`."""
+
+    request: str
+    vnf: Vnf
+    budget: ServerBudget
+    settings: dict[str, Any]
+    custom: CustomKind | None = None
+    queue_bytes: int | None = None  # while its CPU is limited
+    number: int = 0
+    container_id: str = ""
+    holder_id: str = ""  # a custom kind's second container, which keeps its network namespace
+    pid: int = 0
+    pidfd: int = -1
+    channel: Control = field(init=False)
+
+    @property
+    def label(self) -> str:
+        return f"VNF {self.vnf.name} of {self.request}"
+
+    @property
+    def group(self) -> Group:
+        return self.budget.group.container(self.container_id)
+
+    @property
+    def ports(self) -> tuple[int, int]:
+        return vnf_ports(self.number)
+
+    @property
+    def interfaces(self) -> tuple[str, str]:
+        """The switch's ends of its two links."""
+        return f"v{self.number}a", f"v{self.number}b"
+
+    @property
+    def passes_markers(self) -> bool:
+        return self.custom is None or self.custom.passes_markers
+
+    def has_died(self, wait_s: float = 0) -> bool:
+        watch = select.poll()
+        watch.register(self.pidfd, select.POLLIN)
+        return bool(watch.poll(1000 * wait_s))
+
+    def limit(self, cores: float | None) -> None:
+        """Without a limit its queue is long, so that the bursts of a move lose nothing."""
+        if self.has_died():
+            return
+        try:
+            self.group.limit_cpu(cores)
+            self.channel.call("set_queue", queue_bytes=cores and self.queue_bytes)
+        except (OSError, OlaiaError):
+            if not self.has_died(DYING_SECONDS):
+                raise

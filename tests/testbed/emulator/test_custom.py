@@ -1,0 +1,91 @@
+"""Users' own containers and rules."""
+
+import io
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from controller.model.equipment import CustomKind
+from controller.model.errors import InputError, OlaiaError
+from testbed.emulator.engine import connect
+from testbed.emulator.hooks import require_images
+from testbed.emulator.ownership import LABEL
+from testbed.traffic.packets import numbered_frames
+from tests.testbed.emulator.rig import output, request
+from tests.testbed.emulator.test_migration import assert_harmless, move
+
+pytestmark = pytest.mark.emulation
+
+SCRIPT = Path(__file__).parents[3] / "examples/counter_vnf/counter.py"
+
+
+@pytest.fixture(scope="module")
+def counter(lab):
+    """In an image with an ENTRYPOINT, no shell and no `ip`."""
+    dockerfile = (
+        f"FROM {lab.images.tag('firewall')}\n"
+        "RUN rm -f /bin/sh /bin/dash /bin/bash /bin/ip /sbin/ip\n"
+        'ENTRYPOINT ["python3", "/my dir/counter.py"]\n'
+    )
+    client = connect()
+    image, _ = client.images.build(
+        fileobj=io.BytesIO(dockerfile.encode()), rm=True, network_mode="none"
+    )
+    hook = ("python3", "/my dir/counter.py")
+    files = ((str(SCRIPT), hook[1]),)
+    yield CustomKind(
+        "counter", image.id, ("l0", "r0"), (("A", "$(b)"),), files, ("l0", "r0"),
+        (*hook, "save"), (*hook, "load"),
+    )  # fmt: skip
+    client.images.remove(image.id, force=True)
+    client.close()
+
+
+@pytest.mark.parametrize("passes_markers", [True, False])
+def test_a_users_vnf_forwards_and_moves_with_its_state(rig, counter, passes_markers):
+    rig.lab.kinds = {"counter": replace(counter, passes_markers=passes_markers)}
+    service = rig.deploy(request({"mine": "counter"}))
+    rig.send(service, 200)
+    assert_harmless(move(service, "mine", "c1"))
+    sent = rig.stop(service)
+    time.sleep(0.1)
+    root = Path(f"/proc/{service.instances['mine'].pid}")
+    assert int((root / "root/tmp/count").read_text()) == sent
+    assert b"A=$(b)\0" in (root / "environ").read_bytes()
+    assert "CapEff:\t0000000000003002" in (root / "status").read_text()
+
+
+def test_a_failing_hook_fails_the_move_and_loses_nothing(rig, counter):
+    rig.lab.kinds = {"counter": replace(counter, load_state=("python3", "-c", "exit(3)"))}
+    service = rig.deploy(request({"mine": "counter"}))
+    rig.send(service, 200)
+    outcome = move(service, "mine", "c1")
+    assert outcome.failure == "last copy: load_state ended with status 3"
+    assert_harmless(outcome)
+    assert len(output("docker", "ps", "-aq", "-f", f"label={LABEL}={rig.lab.run_id}").split()) == 2
+
+
+def test_one_that_exits_at_start_fails_with_its_log(rig, counter):
+    rig.lab.kinds = {"counter": replace(counter, command=("nowhere", "r0"))}
+    with pytest.raises(OlaiaError, match=r"(?s)VNF mine of r .*status 1.*No such device"):
+        rig.deploy(request({"mine": "counter"}))
+
+
+def test_a_missing_image_is_bad_input():
+    with pytest.raises(InputError, match="no image olaia-absent"):
+        require_images([CustomKind("mine", "olaia-absent")])
+
+
+def test_a_users_rules_raise_alerts(rig, tmp_path):
+    rules = tmp_path / "my.rules"
+    text = 'alert udp any any -> any any (msg:"seen it"; content:"NEEDLE"; sid:7; rev:1;)\r\n'
+    rules.write_text(text, encoding="utf-16")
+    chain = request({"ids": "snort"})
+    service = rig.deploy(replace(chain, vnfs=(replace(chain.vnfs[0], rules=str(rules)),)))
+    rig.send(service, 50, frames=[numbered_frames(service.stream, 200)[0][:-6] + b"NEEDLE"])
+    assert rig.watch(service)[0].lost == 0
+    rig.clear()
+    alerts = service.reports["ids"]["alerts"]
+    assert {(alert["sid"], alert["message"]) for alert in alerts} == {(7, "seen it")}

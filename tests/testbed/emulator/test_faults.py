@@ -1,0 +1,132 @@
+"""One emulator, driven by hand through captures, deaths and a failed link."""
+
+import os
+import signal
+import threading
+from dataclasses import replace
+
+import pytest
+from scapy.layers.inet import IP
+from scapy.utils import rdpcap
+
+from controller.model.deployment import Route
+from controller.model.errors import InputError, OlaiaError
+from controller.model.fault import Fault
+from controller.model.request import IN, OUT
+from controller.model.scenario import Scenario
+from testbed.emulator.backend import open_emulator
+from testbed.emulator.capture import resolve_places
+from testbed.emulator.options import EmulationOptions
+from tests.testbed.emulator.rig import SLICE, Rig, output, placed, request
+
+REQUEST = replace(request({"nat": "nat", "ids": "snort"}), rate_mbps=0.2)
+SCENARIO = Scenario("faults", SLICE, (REQUEST,), 9, 10, 1, 1, 1)
+DEPLOYMENT = placed(REQUEST, {"nat": "e2", "ids": "e2"})
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("run")
+
+
+@pytest.fixture(scope="module")
+def emulator(folder):
+    options = EmulationOptions(
+        latency_scale=1,
+        slot_seconds=1,
+        rate_scale=500,
+        extra_work=False,
+        capture=("r/nat", "e2:e1"),
+    )
+    with open_emulator(SCENARIO, options, folder, print) as emulator:
+        yield emulator
+
+
+@pytest.fixture
+def serving(emulator):
+    emulator.admit(REQUEST, DEPLOYMENT)
+    assert delivered(emulator) == 1
+    yield emulator
+    emulator.release(REQUEST)
+
+
+def delivered(emulator):
+    counts = emulator.serve(0).requests["r"]
+    return counts.delivered / counts.sent
+
+
+@pytest.mark.emulation
+def test_captures_show_a_vnfs_two_sides_and_a_links_two_directions(serving, folder):
+    def sources(pattern):
+        (path,) = folder.glob(pattern)
+        return {packet[IP].src.rpartition(".")[0] for packet in rdpcap(str(path))}
+
+    assert {"10.0.0"} <= sources("*nat-client-side.pcap")
+    assert {"10.0.0", "10.1.0"} & sources("*nat-server-side.pcap") == {"10.1.0"}
+    assert {"10.0.0", "10.1.0"} <= sources("*e2-e1.pcap")
+
+
+def test_an_unknown_capture_is_refused_with_a_hint():
+    with pytest.raises(InputError, match=r"--capture r/nta: .*did you mean r/nat"):
+        resolve_places(SCENARIO, ["r/nta"])
+
+
+def _kill(instance):
+    os.kill(instance.pid, signal.SIGKILL)
+
+
+def _kill_engine(instance):
+    os.kill(int(output("pgrep", "-P", str(instance.pid)).split()[0]), signal.SIGKILL)
+
+
+@pytest.mark.emulation
+@pytest.mark.parametrize(("vnf", "harm"), [("nat", _kill), ("ids", _kill_engine)])
+def test_a_dead_vnf_is_restarted_and_its_outage_reported(serving, vnf, harm):
+    threading.Timer(0.2, harm, [serving.services["r"].instances[vnf]]).start()
+    measured = serving.serve(1)
+    (outage,), counts = measured.outages, measured.requests["r"]
+    assert (outage.request, outage.vnf) == ("r", vnf)
+    assert ("status 137" if harm is _kill else "engine ended") in outage.cause
+    assert 0 < counts.sent - counts.delivered <= 0.1 * outage.outage_ms + 30
+    assert delivered(serving) == 1
+
+
+@pytest.mark.emulation
+def test_a_vnf_out_of_memory_is_restarted(serving):
+    instance = serving.services["r"].instances["nat"]
+    instance.budget.lift()
+    instance.group.limit_memory(instance.group.memory_bytes() + (1 << 20))
+    with pytest.raises(OlaiaError, match="out of memory"):
+        instance.channel.call("load_state", entries="A" * (64 << 20))
+    assert "out of memory" in serving.serve(1).outages[0].cause
+    assert delivered(serving) == 1
+
+
+@pytest.mark.emulation
+def test_traffic_outlives_the_controller_and_its_rules_are_put_right(serving):
+    rig = Rig(serving.lab)
+    rules = rig.rule_count()
+    os.kill(serving.lab.steering.daemon.pid, signal.SIGKILL)
+    ofctl = ("ovs-ofctl", "-O", "OpenFlow13")
+    output(*ofctl, "add-flow", "s3", "cookie=0xabcdef,priority=7,in_port=99,actions=drop")
+    output(*ofctl, "del-flows", "s3", "table=1")
+    assert delivered(serving) == 1
+    assert rig.rule_count() == rules
+    assert "0xabcdef" not in output(*ofctl, "dump-flows", "s3")
+    assert "controller died" in serving.platform["notes"][-1]
+
+
+@pytest.mark.emulation
+def test_a_failed_link_carries_nothing_until_flows_are_routed_around_it(serving):
+    serving.set_fault(Fault(1, "fail", link=("e2", "e1")))
+    assert delivered(serving) == 0
+    around = (
+        Route(IN, "nat", ("e1", "c1", "e2"), 0.2),
+        DEPLOYMENT.routes[1],
+        Route("ids", OUT, ("e2",), 0.2),
+    )
+    serving.reroute(REQUEST, replace(DEPLOYMENT, routes=around))
+    assert delivered(serving) == 1
+    serving.set_fault(Fault(2, "restore", link=("e1", "e2")))
+    serving.reroute(REQUEST, DEPLOYMENT)
+    assert delivered(serving) == 1
