@@ -1,0 +1,101 @@
+"""Signals at random moments, and a soak. scripts/stress.sh runs them at full size."""
+
+import os
+import random
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from controller.model.scenario import Scenario
+from controller.online.loop import run_slots
+from testbed.demo.script import NO_INTERFERENCE
+from testbed.emulator.backend import open_emulator
+from testbed.emulator.options import EmulationOptions
+from tests.controller.builders import chain
+from tests.testbed.emulator.rig import SLICE, Rig, output, traces
+from tests.testbed.emulator.test_endings import CHECKOUT, OLAIA, RUNS, finish, host_network
+
+pytestmark = pytest.mark.emulation
+
+FULL = os.environ.get("OLAIA_STRESS") == "full"
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL)
+# Set-up takes about the first third of this, and moves the rest.
+LATEST_SECONDS = 6
+DEMO = [*OLAIA, "migrate", "--rate", "300", "--flows", "300"]
+
+
+def run_of(process):
+    """The id of the run whose folder this process has open."""
+    deadline = time.monotonic() + 60
+    while process.poll() is None and time.monotonic() < deadline:
+        try:
+            held = [path.readlink() for path in Path(f"/proc/{process.pid}/fd").iterdir()]
+        except FileNotFoundError:
+            continue
+        if folders := [path for path in held if path.parent == RUNS]:
+            return folders[0].name
+        time.sleep(0.005)
+    raise AssertionError("the run did not start")
+
+
+@pytest.mark.parametrize("seed", range(50 if FULL else 4))
+def test_nothing_remains_after_a_signal_at_any_moment(seed, tmp_path):
+    stop, before = SIGNALS[seed % 4], host_network()
+    command = [*DEMO, "--repeat", "99", "--out", tmp_path / "out"]
+    with subprocess.Popen(command, cwd=CHECKOUT, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            run_id = run_of(process)
+            time.sleep(random.Random(seed).uniform(0, LATEST_SECONDS))
+            process.send_signal(stop)
+            _, errors = process.communicate(timeout=90)
+        finally:
+            process.kill()
+    assert "Traceback" not in errors
+    if stop == signal.SIGKILL:
+        time.sleep(1)  # Docker finishes what it was asked for
+        finish([*OLAIA, "clean"])
+    else:
+        assert process.returncode == 130, errors
+    assert (traces(run_id), host_network()) == ([], before)
+
+
+def test_the_next_run_works(tmp_path):
+    finish([*DEMO, "--repeat", "1", "--out", tmp_path / "out"])
+
+
+def usage(lab):
+    """Rules, containers and interfaces; then each process's descriptors, and its memory in MiB."""
+    pids = [
+        os.getpid(),
+        *(path.parent.name for path in traces(lab.run_id) if "environ" in str(path)),
+    ]
+    containers = output("docker", "ps", "-aq", "--filter", f"name=olaia-{lab.run_id}").split()
+    counts = Rig(lab).rule_count(), len(containers), output("ip", "-br", "link").count("\n")
+    descriptors = sum(len(list(Path(f"/proc/{pid}/fd").iterdir())) for pid in pids)
+    pages = sum(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in pids)
+    return counts, descriptors, pages * os.sysconf("SC_PAGE_SIZE") / (1 << 20)
+
+
+def test_a_soak_grows_nothing(tmp_path):
+    # Five requests a slot; every other slot is empty, and there the books are compared.
+    total = 500 if FULL else 20
+    requests = tuple(
+        chain(f"r{n}", 4, limit=500, arrival=n // 5 * 2, duration=1, rate=0.1) for n in range(total)
+    )
+    scenario = Scenario("soak", SLICE, requests, total // 5 * 2, 10, 1, 1, 1)
+    options = EmulationOptions(latency_scale=1, slot_seconds=0.2, extra_work=False)
+    readings, delivered = [], 0
+    with open_emulator(scenario, options, tmp_path, print) as emulator:
+        for record in run_slots(scenario, "olaia", NO_INTERFERENCE, emulator):
+            delivered += sum(each.delivered > 0 for each in record.measured.requests.values())
+            if not record.in_service:
+                readings.append(usage(emulator.lab))
+    first, last = readings[len(readings) // 4], readings[-1]
+    print(f"(rules, containers, interfaces), descriptors, MiB: {first} -> {last}")
+    assert delivered == total
+    assert last[0] == first[0]
+    assert last[1] <= first[1] + 8  # Docker's pool of connections fills
+    assert last[2] <= first[2] + 15
