@@ -184,6 +184,10 @@ def _run(
         overcommit=emulation.overcommit if emulation else None,
         shape=shape,
     )
+    if emulation and emulation.capture:
+        from testbed.emulator.capture import resolve_places
+
+        resolve_places(scenario, emulation.capture)
     if emulation:
         _check_machine(emulation)
     with claim_folder(requested, scenario.name) as folder:

@@ -77,6 +77,7 @@ def run_experiment(
     def tell_new_notes() -> None:
         run.platform = getattr(backend, "platform", {})
         run.samples = getattr(backend, "samples", ())
+        run.vnf_reports = getattr(backend, "vnf_reports", ())
         for note in run.platform.get("notes", ()):
             if note not in told:
                 notify(note)

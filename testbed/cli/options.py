@@ -107,6 +107,12 @@ ExtraWork = Annotated[
     ),
 ]
 MininetCli = Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt on the slice.")]
+Capture = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--capture", metavar="PLACE", help="Save a pcap at REQUEST/VNF or NODE:NODE; repeatable."
+    ),
+]
 
 # The set-up
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Install what is missing without asking.")]

@@ -20,6 +20,7 @@ def command(
     live: options.Live = False,
     live_port: options.LivePort = 0,
     mininet_cli: options.MininetCli = False,
+    capture: options.Capture = None,
     controller: options.Controller = "os-ken",
     datapath: options.Datapath = "auto",
     latency_scale: options.LatencyScale = None,
@@ -62,6 +63,7 @@ def command(
             overcommit=overcommit,
             extra_work=extra_work,
             mininet_cli=mininet_cli,
+            capture=tuple(capture or ()),
         ),
     )
     options.require_root("run", ", or use `olaia simulate`")

@@ -44,6 +44,10 @@ def plan_run(
     check_folder(out)
     scenario = resolve_scenario(name_or_path, options)
     check_algorithm(algorithm, scenario)
+    if emulation and emulation.capture:
+        from testbed.emulator.capture import resolve_places
+
+        resolve_places(scenario, emulation.capture)
     interference, warnings = choose_interference(
         calibration, scenario, overcommit=emulation.overcommit if emulation else None, shape=shape
     )

@@ -13,10 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.model.scenario import Scenario
-from controller.online.records import SlotRecord
+from controller.online.records import Admitted, SlotRecord
 from testbed.cli.signals import silence
 from testbed.experiment import Observer
 from testbed.report.decisions import decision_line, decision_rows
+from testbed.report.incidents import incident_sentences
 from testbed.report.numbers import number
 from testbed.report.schema import Results
 from testbed.report.verdicts import verdict_sentences
@@ -31,6 +32,12 @@ _STYLES = {
     "move failed": "bold red",
     "refused": "bold red",
     "released": "dim",
+    "failed": "bold red",
+    "restored": "bold green",
+    "evicted": "red",
+    "rerouted": "blue",
+    "reoffered": "dim",
+    "outage": "bold red",
 }
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -54,6 +61,7 @@ class Terminal(Observer):
         self._slots = scenario.slots
         self._each_decision = emulated or len(scenario.requests) <= _MOST_LISTED_REQUESTS
         self._events: Counter[str] = Counter()
+        self._admitted: set[str] = set()  # an evicted request is admitted twice
         self._progress = Progress(
             TextColumn("{task.description}"),
             BarColumn(),
@@ -97,7 +105,8 @@ class Terminal(Observer):
             counts = ", ".join(f"{count:,} {event}" for event, count in self._events.items())
             self.say(f"slot {record.slot:>5}  so far: {counts or 'nothing'}")
         self._progress.update(self._slot_bar, completed=done)
-        self._progress.update(self._admitted_bar, completed=self._events["admitted"])
+        self._admitted.update(d.request for d in record.decisions if isinstance(d, Admitted))
+        self._progress.update(self._admitted_bar, completed=len(self._admitted))
 
     def close(self, results: Results) -> None:
         """The closing table: predicted beside measured."""
@@ -117,6 +126,8 @@ class Terminal(Observer):
         if emulated:
             for sentence in verdict_sentences(rows):
                 self.say(sentence)
+        for sentence in incident_sentences(results):
+            self.say(sentence, "yellow")
         failed = summary["failed_migrations"]
         self.say(
             f"Accepted {summary['accepted']:,} of {summary['requests']:,} requests. "

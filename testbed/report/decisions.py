@@ -2,7 +2,17 @@
 
 from collections.abc import Iterator
 
-from controller.online.records import Admitted, Decision, GaveUp, Migrated, Rejected, SlotRecord
+from controller.online.records import (
+    Admitted,
+    Decision,
+    Evicted,
+    GaveUp,
+    Migrated,
+    Rejected,
+    Reoffered,
+    Rerouted,
+    SlotRecord,
+)
 from testbed.report.numbers import number
 from testbed.report.schema import DecisionRow
 
@@ -16,11 +26,17 @@ _REASONS = {
 
 
 def decision_rows(record: SlotRecord) -> Iterator[DecisionRow]:
+    for fault in record.faults:
+        event = "failed" if fault.event == "fail" else "restored"
+        yield {"slot": record.slot, "event": event, "request": None, "detail": fault.subject}
     for decision in record.decisions:
         event, detail = _describe(decision)
         yield {"slot": record.slot, "event": event, "request": decision.request, "detail": detail}
     for refusal in record.refusals:
         yield {"slot": record.slot, "event": "refused", "request": None, "detail": refusal}
+    for outage in record.measured.outages if record.measured else ():
+        detail = f"{outage.vnf} was down for {number(outage.outage_ms)} ms: {outage.cause}"
+        yield {"slot": record.slot, "event": "outage", "request": outage.request, "detail": detail}
 
 
 def decision_line(row: DecisionRow) -> str:
@@ -38,6 +54,14 @@ def _describe(decision: Decision) -> tuple[str, str]:
         return "gave up", _REASONS.get(decision.reason, decision.reason)
     if isinstance(decision, Migrated):
         return _describe_move(decision)
+    if isinstance(decision, Evicted):
+        rest = ", and no other route keeps its limits" if decision.fault.link else ""
+        return "evicted", f"{decision.fault.subject} failed{rest}"
+    if isinstance(decision, Rerouted):
+        latency = f"{number(decision.deployment.latency_ms)} ms predicted"
+        return "rerouted", f"around {decision.fault.subject}; now {latency}"
+    if isinstance(decision, Reoffered):
+        return "reoffered", "after a restore"
     return "released", ""
 
 

@@ -18,10 +18,11 @@ from testbed.calibration.samples import write_samples
 from testbed.inputs.scenario_file import dump_scenario
 from testbed.report.decisions import decision_line
 from testbed.report.files import open_atomic, write_atomic
+from testbed.report.incidents import alert_rows
 from testbed.report.live import LiveView
 from testbed.report.run_page import write_report
 from testbed.report.saved import write_results, write_tables
-from testbed.report.schema import FORMAT, FigureRow, Results
+from testbed.report.schema import FORMAT, FigureRow, Results, VnfReport
 from testbed.report.tables import build_tables
 
 _UNFINISHED = "it is still running, or was killed"
@@ -32,8 +33,8 @@ _QUICK_SAVE_SECONDS = 0.25
 class RunFolder:
     """Use it in a `with`, and `add` each slot; afterwards `results` is results.json's content.
 
-    Set `platform` and `samples` to the emulator's own objects, which are read at each save.
-    `extra` holds further top-level keys.
+    Set `platform`, `samples` and `vnf_reports` to the emulator's own objects, which are read at
+    each save. `extra` holds further top-level keys.
     """
 
     path: Path
@@ -47,6 +48,7 @@ class RunFolder:
     warnings: Sequence[str] = ()
     platform: Mapping[str, Any] = field(default_factory=dict)
     samples: Sequence[Mapping[str, Any]] = ()
+    vnf_reports: Sequence[VnfReport] = ()
     extra: dict[str, Any] = field(default_factory=dict)
     results: Results = field(default_factory=dict, init=False)
 
@@ -125,6 +127,8 @@ class RunFolder:
             "platform": _base_platform() | dict(self.platform),
             "figures": list(self._figures),
             **build_tables(self.scenario, self.interference, self._records),
+            "alerts": alert_rows(self.vnf_reports),
+            "vnf_reports": list(self.vnf_reports),
             **self.extra,
         }
         write_results(self.path, results)

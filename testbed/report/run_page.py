@@ -10,7 +10,9 @@ from typing import Any
 
 from controller.model.errors import InputError
 from testbed.inputs.use_cases import USE_CASES
+from testbed.report.demo_findings import demo_findings
 from testbed.report.files import write_atomic
+from testbed.report.incidents import drop_rows
 from testbed.report.numbers import describe_coefficients, number
 from testbed.report.page import render_page
 from testbed.report.schema import FigureRow, Results
@@ -18,6 +20,8 @@ from testbed.report.verdicts import verdict_sentences
 from testbed.report.view import MOST_REQUESTS, build_view, shown_requests, subtitle
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_MOST_INCIDENT_ROWS = 50
+_FAULT_EVENTS = ("failed", "restored", "evicted", "rerouted")
 
 
 def write_report(folder: Path, results: Results) -> Path:
@@ -39,9 +43,40 @@ def write_report(folder: Path, results: Results) -> Path:
         platform=list(_flatten(results["platform"])),
         view=build_view(results),
         plotly=_packed_plotly(),
+        demo=_demo(folder, results),
+        **_incidents(results),
     )
     write_atomic(folder / "report.html", page)
     return folder / "report.html"
+
+
+def _demo(folder: Path, results: Results) -> list[tuple[str, str]]:
+    try:
+        return demo_findings(results["demo"]) if "demo" in results else []
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / 'results.json'}: damaged in demo: {error!r}") from None
+
+
+def _incidents(results: Results) -> dict[str, Any]:
+    """The cells of the tables in incidents.html."""
+    back = {(r["slot"], r["request"]) for r in results["recoveries"] if r["event"] == "readmitted"}
+    alerts = sorted(results["alerts"], key=lambda row: -row["count"])
+    alert_keys = ("request", "vnf", "sid", "message", "action", "count")
+    return {
+        "most_rows": _MOST_INCIDENT_ROWS,
+        "fault_log": [
+            (row["slot"], row["event"], row["request"] or "", row["detail"])
+            for row in results["decisions"]
+            if row["event"] in _FAULT_EVENTS
+            or (row["event"] == "admitted" and (row["slot"], row["request"]) in back)
+        ],
+        "outages": [
+            (row["slot"], row["request"], row["vnf"], row["cause"], number(row["outage_ms"]))
+            for row in results["outages"]
+        ],
+        "alerts": [["–" if row[key] is None else row[key] for key in alert_keys] for row in alerts],
+        "drops": drop_rows(results["vnf_reports"]),
+    }
 
 
 def _table_one(results: Results) -> str | None:

@@ -20,7 +20,12 @@ TABLES = {
     "migrations": schema.MigrationRow,
     "failed_migrations": schema.MigrationRow,
     "decisions": schema.DecisionRow,
+    "faults": schema.FaultRow,
+    "recoveries": schema.RecoveryRow,
+    "outages": schema.OutageRow,
+    "alerts": schema.AlertRow,
 }
+_OPTIONAL_LISTS = ("faults", "recoveries", "outages", "alerts", "vnf_reports")
 
 
 def write_results(folder: Path, results: Results) -> None:
@@ -86,6 +91,8 @@ def read_results(folder: Path) -> Results:
         raise InputError(
             f"{path}: its format is {results['format']!r}; this version reads {schema.FORMAT}"
         )
+    for key in _OPTIONAL_LISTS:
+        results.setdefault(key, [])
     _check_shape(path, results)
     _check_names(path, results)
     return results
@@ -113,12 +120,15 @@ def _check_names(path: Path, results: Results) -> None:
     check("slice", "node", (link[end] for link in topology["links"] for end in "ab"), nodes)
     check("server_slots", "server", (row["server"] for row in results["server_slots"]), nodes)
     check("requests", "node", (row["ingress"] for row in requests), nodes)
-    check("requests", "server", (s for row in requests for s in row["placement"].values()), nodes)
+    for table in ("requests", "recoveries"):
+        check(table, "server", (s for r in results[table] for s in r["placement"].values()), nodes)
+    parts = (row["link"] or [row["server"] or ""] for row in results["faults"])
+    check("faults", "node", (node for part in parts for node in part), nodes)
     for table in ("migrations", "failed_migrations"):
         check(table, "server", (m[end] for m in results[table] for end in ("from", "to")), nodes)
-    for table in ("requests", "migrations"):
+    for table in ("requests", "migrations", "recoveries"):
         routes = (route for row in results[table] for route in row["routes"])
         check(table, "node", (node for route in routes for node in route["nodes"]), nodes)
-    for table in ("migrations", "request_summaries", "request_slots", "decisions"):
+    for table in ("migrations", "request_summaries", "request_slots", "decisions", "recoveries"):
         named = (row["request"] for row in results[table] if row["request"] is not None)
         check(table, "request", named, (row["name"] for row in requests))

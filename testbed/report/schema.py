@@ -137,6 +137,59 @@ class DecisionRow(TypedDict):
     detail: str
 
 
+class FaultRow(TypedDict):
+    slot: int
+    event: Literal["fail", "restore"]
+    server: str | None
+    link: list[str] | None
+
+
+class RecoveryRow(TypedDict):
+    slot: int
+    request: str
+    event: Literal["evicted", "rerouted", "readmitted"]
+    placement: dict[str, str]
+    routes: list[RouteRow]
+    latency_ms: float | None
+
+
+class OutageRow(TypedDict):
+    slot: int
+    request: str
+    vnf: str
+    cause: str
+    outage_ms: float
+
+
+class Alert(TypedDict):
+    sid: int
+    message: str
+    action: str
+
+
+class AlertRow(TypedDict):
+    request: str
+    vnf: str
+    sid: int | None
+    message: str
+    action: str | None
+    count: int
+
+
+class VnfCounters(TypedDict, total=False):
+    """It has more keys, which the report does not read."""
+
+    queue_drops: int | None
+    dropped: dict[str, int] | None
+    alerts: list[Alert]
+    totals: dict[str, Any]
+
+
+class VnfReport(TypedDict):
+    request: str
+    vnfs: dict[str, VnfCounters]
+
+
 class Summary(TypedDict):
     requests: int
     accepted: int
@@ -199,3 +252,8 @@ class Document(TypedDict):
     request_slots: list[RequestSlotRow]
     server_slot_stride: int
     server_slots: list[ServerSlotRow]
+    faults: list[FaultRow]
+    recoveries: list[RecoveryRow]
+    outages: list[OutageRow]
+    alerts: list[AlertRow]
+    vnf_reports: list[VnfReport]

@@ -15,15 +15,18 @@ from controller.model.request import Request
 from controller.model.scenario import Scenario
 from controller.online.records import (
     Admitted,
+    Evicted,
     GaveUp,
     Migrated,
     Rejected,
     Released,
+    Rerouted,
     ServerLoad,
     SlotRecord,
 )
 from testbed.report.decisions import decision_rows
-from testbed.report.schema import RequestRow, RequestSlotRow, RouteRow, SlotRow
+from testbed.report.incidents import fault_rows, outage_rows
+from testbed.report.schema import RecoveryRow, RequestRow, RequestSlotRow, RouteRow, SlotRow
 from testbed.report.verdicts import summarize_requests
 
 # Without detail, the servers are sampled in just enough slots to give this many rows.
@@ -80,6 +83,9 @@ def build_tables(
         "request_slots": request_slots,
         "server_slot_stride": stride,
         "server_slots": server_slots,
+        "faults": fault_rows(records),
+        "recoveries": list(_recovery_rows(records)) if scenario.faults else [],
+        "outages": outage_rows(records),
     }
 
 
@@ -93,7 +99,7 @@ def _replay(
         for decision in record.decisions:
             if previous := live.pop(decision.request, None):
                 total_ms -= previous.latency_ms
-            if isinstance(decision, Admitted | Migrated):
+            if isinstance(decision, Admitted | Migrated | Rerouted):
                 live[decision.request] = decision.deployment
                 total_ms += decision.deployment.latency_ms
         yield record, live, round(total_ms / len(live), 9) if live else None
@@ -199,7 +205,7 @@ def _request_rows(scenario: Scenario, records: Iterable[SlotRecord]) -> list[Req
     for record in records:
         for decision in record.decisions:
             row = rows[decision.request]
-            if isinstance(decision, Released):
+            if isinstance(decision, Released) and not isinstance(decision, Evicted):
                 row["released"] = record.slot
             elif row["admitted"] is not None:
                 continue
@@ -211,6 +217,33 @@ def _request_rows(scenario: Scenario, records: Iterable[SlotRecord]) -> list[Req
                 row["routes"] = _route_rows(decision.deployment)
                 row["latency_ms"] = decision.deployment.latency_ms
     return list(rows.values())
+
+
+def _recovery_rows(records: Iterable[SlotRecord]) -> Iterator[RecoveryRow]:
+    """Where each request that a fault struck ran afterwards; an evicted one runs nowhere."""
+    evicted = set()
+    for record in records:
+        for decision in record.decisions:
+            if isinstance(decision, Evicted):
+                evicted.add(decision.request)
+                yield _recovery_row(record.slot, decision.request, "evicted", None)
+            elif isinstance(decision, Rerouted):
+                yield _recovery_row(record.slot, decision.request, "rerouted", decision.deployment)
+            elif isinstance(decision, Admitted) and decision.request in evicted:
+                yield _recovery_row(
+                    record.slot, decision.request, "readmitted", decision.deployment
+                )
+
+
+def _recovery_row(slot: int, request: str, event: Any, now: Deployment | None) -> RecoveryRow:
+    return {
+        "slot": slot,
+        "request": request,
+        "event": event,
+        "placement": dict(now.placement) if now else {},
+        "routes": _route_rows(now) if now else [],
+        "latency_ms": now.latency_ms if now else None,
+    }
 
 
 def _route_rows(deployment: Deployment) -> list[RouteRow]:

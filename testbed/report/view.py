@@ -31,7 +31,9 @@ def build_view(results: Results, *, running: bool = False) -> dict[str, Any]:
     index = {node["name"]: position for position, node in enumerate(layout["nodes"])}
     requests = shown_requests(results)
     names = {None, *(request["name"] for request in requests)}
-    moves = _grouped(results["migrations"], "request")
+    # Within a slot, what a fault forces comes before any move.
+    changes = sorted(results["recoveries"] + results["migrations"], key=lambda row: row["slot"])
+    changes_of = _grouped(changes, "request")
     served = _grouped(results["request_slots"], "request")
     links = [] if layout["compact"] else results["slice"]["links"]
     return {
@@ -53,13 +55,21 @@ def build_view(results: Results, *, running: bool = False) -> dict[str, Any]:
         },
         "all_requests": len(results["requests"]),
         "requests": [
-            _request(request, moves[request["name"]], served[request["name"]], index)
+            _request(request, changes_of[request["name"]], served[request["name"]], index)
             for request in requests
         ],
         "moves": [
             {key: move[key] for key in ("slot", "request", "vnf")}
             | {"from": index[move["from"]], "to": index[move["to"]]}
             for move in results["migrations"]
+        ],
+        "faults": [
+            {
+                "slot": fault["slot"],
+                "failed": fault["event"] == "fail",
+                "nodes": sorted(index[node] for node in fault["link"] or [fault["server"]]),
+            }
+            for fault in results["faults"]
         ],
         "log": [row for row in results["decisions"] if row["request"] in names],
     }
@@ -74,7 +84,7 @@ def subtitle(results: Results) -> str:
 
 def _request(
     request: RequestRow,
-    moves: Iterable[Mapping[str, Any]],
+    changes: Iterable[Mapping[str, Any]],
     served: Sequence[Mapping[str, Any]],
     index: Mapping[str, int],
 ) -> dict[str, Any]:
@@ -89,9 +99,10 @@ def _request(
     if request["admitted"] is not None:
         placement = request["placement"]
         stages.append(stage(request["admitted"], placement, request["routes"]))
-        for move in moves:
-            placement = {**placement, move["vnf"]: move["to"]}
-            stages.append(stage(move["slot"], placement, move["routes"]))
+        for change in changes:
+            moved = "vnf" in change
+            placement = {**placement, change["vnf"]: change["to"]} if moved else change["placement"]
+            stages.append(stage(change["slot"], placement, change["routes"]))
     return {
         "name": request["name"],
         "ingress": index[request["ingress"]],

@@ -51,11 +51,40 @@ requests:
     )
 )
 
+# One car is rerouted in slot 1, evicted in slot 2, and back on the direct link in slot 4.
+FAULTY_SCENARIO = f"""
+slots: 6
+servers:
+  - {{name: e1, tier: edge, cpu: 1, mem: 8}}
+  - {{name: "{MARKUP}", tier: core, cpu: 10, mem: 8}}
+switches: [hub]
+links:
+  - {{a: e1, b: "{MARKUP}", latency_ms: 0.1, bandwidth_mbps: 500}}
+  - {{a: e1, b: hub, latency_ms: 0.2, bandwidth_mbps: 500}}
+  - {{a: hub, b: "{MARKUP}", latency_ms: 0.2, bandwidth_mbps: 500}}
+faults:
+  - {{slot: 1, fail: [e1, "{MARKUP}"]}}
+  - {{slot: 2, fail: "{MARKUP}"}}
+  - {{slot: 3, restore: ["{MARKUP}", e1]}}
+  - {{slot: 4, restore: "{MARKUP}"}}
+requests:
+  - name: car
+    ingress: e1
+    arrival: 0
+    duration: 9
+    rate_mbps: 10
+    latency_limit_ms: 1
+    vnfs: [{{name: v, kind: nat, cpu: 5, mem: 1, latency_ms: 0.1}}]
+    flows: [{{from: in, to: v, share: 1}}, {{from: v, to: out, share: 1}}]
+"""
+
 
 class FakeEmulator:
     def __init__(self, *, before_slot=None, failure=None, limited=(), throttled=(), share=1.0):
         self.platform = {"datapath": "fake", "scaling": {"latency": 100.0}, "notes": ["No Snort."]}
         self.samples = []
+        self.vnf_reports = []
+        self.outages = {}  # by slot
         self._serving = {}
         self._before_slot = before_slot or (lambda slot: None)
         self._failure, self._limited, self._throttled = failure, limited, throttled
@@ -72,6 +101,12 @@ class FakeEmulator:
             self.admit(request, deployment)
         return MoveOutcome(self._failure, MOVE)
 
+    def set_fault(self, fault):
+        pass
+
+    def reroute(self, request, deployment):
+        self.admit(request, deployment)
+
     def serve(self, slot):
         self._before_slot(slot)
         self.samples.append({"cpu_utilization": 0.5, "mem_utilization": 0.25, "alpha": 0.9})
@@ -86,7 +121,8 @@ class FakeEmulator:
             )
             for name, (request, deployment) in self._serving.items()
         }
-        return SlotMeasurement(measured, ("the sender",) if slot in self._limited else ())
+        bottlenecks = ("the sender",) if slot in self._limited else ()
+        return SlotMeasurement(measured, bottlenecks, self.outages.get(slot, ()))
 
 
 def fake_modules(emulator):
@@ -98,6 +134,7 @@ def fake_modules(emulator):
         try:
             yield emulator
         finally:
+            emulator.vnf_reports += getattr(emulator, "closing_reports", ())
             (folder / "logs" / "cleaned").touch()
 
     return {

@@ -43,6 +43,7 @@ class SliceDrawing {
       svg(path, "title", {}, `${ends}: ${link.latency_ms} ms, ${link.bandwidth_mbps} Mbit/s`);
     }
     this.boxes = nodes.map((node) => this.drawNode(scene, node));
+    this.failures = svg(scene, "g");
     this.overlay = svg(scene, "g");
     this.chipLayer = svg(scene, "g");
   }
@@ -155,6 +156,21 @@ class SliceDrawing {
     svg(chip, "text", { x: 17.5, y: 13.5 }, KIND_LABELS.get(kind) ?? kind.slice(0, 3));
     chip.addEventListener("click", () => this.choose(request.name));
     return chip;
+  }
+
+  showFailures(parts) {
+    this.failures.replaceChildren();
+    const servers = new Set(parts.filter((nodes) => nodes.length === 1).flat());
+    this.boxes.forEach((box, index) => box.group.classList.toggle("failed", servers.has(index)));
+    for (const index of servers) {
+      const { x, y, name } = this.nodes[index];
+      this.boxes[index].tip.textContent = `${name}: failed`;
+      if (!this.compact) svg(this.failures, "text", { class: "failed-label", x, y: y + 30 }, "✕ failed");
+    }
+    for (const [a, b] of parts.filter((nodes) => nodes.length === 2)) {
+      const path = svg(this.failures, "path", { class: "failed-link", d: this.curve(a, b) });
+      svg(path, "title", {}, `${this.nodes[a].name} – ${this.nodes[b].name}: failed`);
+    }
   }
 
   showPaths(request, stage, moves) {

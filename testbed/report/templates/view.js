@@ -9,7 +9,14 @@ function html(parent, tag, text = "") {
 
 function stageAt(request, slot) {
   if (request.released !== null && slot >= request.released) return undefined;
-  return request.stages.findLast((stage) => stage.slot <= slot);
+  const stage = request.stages.findLast((stage) => stage.slot <= slot);
+  return stage?.placement.length ? stage : undefined;  // an eviction leaves it empty
+}
+
+// The nodes of each server or link that is down.
+function failedAt(faults, slot) {
+  const latest = new Map(faults.filter((f) => f.slot <= slot).map((f) => [f.nodes.join(), f]));
+  return [...latest.values()].filter((fault) => fault.failed).map((fault) => fault.nodes);
 }
 
 class Player {
@@ -84,6 +91,8 @@ class Player {
     drawing.showLoads(view.loads[sampled] ?? []);
     drawing.showVnfs(serving.filter(({ request }) => whole || request === traced), traced, moves);
     drawing.showPaths(traced, stage, moves);
+    drawing.showFailures(failedAt(view.faults, slot));
+    byId("failed-key").hidden = !view.faults.length;
     byId("now").textContent = slot < 0 ? "no slot has finished" :
       `slot ${slot} · ${series.in_service[at]} in service · ${series.waiting[at]} waiting`;
     byId("sampling").textContent = [

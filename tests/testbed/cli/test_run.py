@@ -9,10 +9,19 @@ from pathlib import Path
 
 import pytest
 
+from controller.online.backend import Outage
 from testbed.cli.main import main
 from testbed.cli.signals import signals_interrupt
 from testbed.report.saved import read_results
-from tests.testbed.fake_emulator import MARKUP, SCENARIO, SCRIPT, FakeEmulator, fake_modules
+from tests.testbed.fake_emulator import (
+    FAULTY_SCENARIO,
+    FORMULA,
+    MARKUP,
+    SCENARIO,
+    SCRIPT,
+    FakeEmulator,
+    fake_modules,
+)
 
 CHECKOUT = Path(__file__).parents[3]
 
@@ -178,3 +187,76 @@ def test_report_names_the_damage(olaia, emulator):
         assert status == 2 and cause in err and err.count("\n") == 1
     assert "did you mean o?" in olaia("report .")[2]
     assert "not a folder" in olaia("report nowhere")[2]
+
+
+@pytest.mark.parametrize("verb", ["run", "simulate"])
+def test_faults_reach_the_terminal_and_the_tables(olaia, emulator, verb):
+    Path("s.yaml").write_text(FAULTY_SCENARIO)
+    status, out, _ = olaia(f"{verb} s.yaml --out o")
+    assert status == 0
+    assert f"evicted     car: server {MARKUP} failed" in out
+    assert "Planned failures: 2. Requests rerouted: 1; evicted: 1; admitted again: 1." in out
+    results = read_results(Path("o"))
+    assert results["faults"][0] == {
+        "slot": 1,
+        "event": "fail",
+        "server": None,
+        "link": ["e1", MARKUP],
+    }
+    recoveries = [(row["slot"], row["event"]) for row in results["recoveries"]]
+    assert recoveries == [(1, "rerouted"), (2, "evicted"), (4, "readmitted")]
+    assert results["recoveries"][0]["routes"][0]["nodes"] == ["e1", "hub", MARKUP]
+    assert [row["latency_ms"] for row in results["slots"]] == [0.2, 0.5, None, None, 0.2, 0.2]
+    (car,) = results["requests"]
+    assert (car["admitted"], car["released"], results["summary"]["accepted"]) == (0, None, 1)
+    assert olaia("report o")[0] == 0
+    assert olaia("simulate o/scenario.yaml --out again")[0] == 0
+    assert read_results(Path("again"))["decisions"] == results["decisions"]
+
+
+def test_outages_alerts_and_drops_reach_the_results(olaia, emulator):
+    alerts = [{"sid": 7, "message": FORMULA, "action": "drop"}] * 2
+    counters = {"queue_drops": 4, "dropped": {SCRIPT: 2}, "alerts": alerts, "totals": {"alerts": 5}}
+    emulator.outages = {1: (Outage(FORMULA, "v", "out of memory", 812.0),)}
+    emulator.closing_reports = [{"request": MARKUP, "packets_sent": 9, "vnfs": {"v": counters}}]
+    status, out, _ = olaia("run s.yaml --out o")
+    assert status == 0
+    assert f"outage      {FORMULA}: v was down for 812 ms: out of memory" in out
+    assert "IDS alerts: 5;" in out
+    assert read_results(Path("o"))["vnf_reports"] == emulator.closing_reports
+    assert f"1,'{FORMULA},v,out of memory,812.0" in Path("o/outages.csv").read_text()
+    _, listed, unlisted = Path("o/alerts.csv").read_text().splitlines()
+    assert listed == f"{MARKUP},v,7,'{FORMULA},drop,2" and unlisted.endswith(",3")
+    page = Path("o/report.html").read_text()
+    assert all(f'id="{table}"' in page for table in ("outages", "alerts", "drops"))
+    assert "<td>full queue</td>" in page and SCRIPT not in page
+
+
+def test_capture_places_are_checked_before_anything_starts(olaia, emulator):
+    status, _, error = olaia("run s.yaml --out o --capture nobody/v")
+    assert status == 2 and "nobody" in error and not Path("o").exists()
+    Path("s.yaml").write_text(FAULTY_SCENARIO)
+    assert olaia("run s.yaml --out o --capture car/v --capture e1:hub")[0] == 0
+    assert emulator.options.capture == ("car/v", "e1:hub")
+
+
+def test_the_report_shows_the_demos_findings(olaia):
+    olaia("simulate s.yaml --out o")
+    counts = {"packets": 12345, "lost": 0, "duplicated": 1, "reordered": 2}
+    checksums = {"sha256_sent": "a", "sha256_received": "b"}
+    demo = {
+        "stream": {"forward": counts, "replies": counts, "remapped": 0},
+        "flows_open": 1000,
+        "gap_ms": {"median": 3.0, "longest": 5.0},
+        "download": {"outcome": "complete", "bytes_received": 9, **checksums},
+        "cold": {"vnf": "nat", "lost": 77, "gap_ms": 400.0},
+        "cold_download": {"outcome": "stalled"},
+    }
+    results = read_results(Path("o"))
+    Path("o/results.json").write_text(json.dumps({**results, "demo": demo}))
+    assert olaia("report o")[0] == 0
+    page = Path("o/report.html").read_text()
+    for finding in ("12,345 packets, 0 lost, 1 duplicated", "checksums differ", "77 lost"):
+        assert finding in page
+    Path("o/results.json").write_text(json.dumps({**results, "demo": {}}))
+    assert olaia("report o")[0] == 2

@@ -16,7 +16,14 @@ from testbed.report.page import figure_png
 from testbed.report.run_folder import RunFolder
 from testbed.report.run_page import write_report
 from testbed.report.saved import read_results
-from tests.testbed.fake_emulator import FORMULA, MARKUP, SCENARIO, SCRIPT, FakeEmulator
+from tests.testbed.fake_emulator import (
+    FAULTY_SCENARIO,
+    FORMULA,
+    MARKUP,
+    SCENARIO,
+    SCRIPT,
+    FakeEmulator,
+)
 
 
 class Page:
@@ -154,4 +161,17 @@ def test_the_live_page_follows_a_run_to_its_end(page, tmp_path):
     page.wait_for("byId('state').textContent == 'finished'")
     assert page.texts("h1") == [MARKUP] and "x" not in page.texts("b")
     assert page.value("document.documentElement.scrollHeight <= innerHeight")
+    assert not page.errors()
+
+
+def test_failed_servers_and_links_are_marked_while_they_are_down(page, tmp_path):
+    api.simulate(parse_scenario(FAULTY_SCENARIO, "test"), out=tmp_path, calibration="none")
+    page.open((tmp_path / "report.html").as_uri())
+    seen = []
+    for slot in range(5):
+        page.slide_to(slot)
+        marks = (".failed-link", ".node.failed", ".vnf", ".hop")
+        seen.append([len(page.texts(f"#slice {mark}")) for mark in marks])
+    assert seen == [[0, 0, 1, 1], [1, 0, 1, 2], [1, 1, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]]
+    assert f"server {MARKUP} failed" in page.texts("#faults td")
     assert not page.errors()
