@@ -1,8 +1,19 @@
 #!/usr/bin/env python3
-"""Emulate the autonomous-driving slice.
+"""Emulate the autonomous-driving slice: cars whose messages must cross their VNFs within 1 ms.
 
-OLAIA places each request's VNFs on edge and core servers and migrates them, while real packets
-cross them. The run ends with predicted beside measured figures, and a report.
+From the paper
+    Table I      1 ms, 10 Mbit/s
+    requests     1-10 Mbit/s; up to 4 VNFs of 0.1 ms each, on up to 3 paths
+    VNFs         nat, firewall, snort, pktstat, driving
+    links        0.01-0.5 ms, 100-1,000 Mbit/s
+    slots        10 ms, with eta = 1
+
+Ours
+    traffic      200-byte vehicle messages, 24 bursts a second, 256 flows; 1 in 31 is answered
+    size         15 servers and 22 requests over 20 slots, which two cores can carry
+
+OLAIA places and migrates the VNFs while real packets cross them; the run ends with predicted beside
+measured figures, and a report. With --simulate it only predicts, and needs no root.
 """
 
 import sys

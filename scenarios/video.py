@@ -1,8 +1,19 @@
 #!/usr/bin/env python3
-"""Emulate the video slice.
+"""Emulate the 4K/8K video slice: streams that VNFs thin, compress and decompress.
 
-OLAIA places each stream's VNFs on edge and core servers and migrates them, while real packets
-cross them. The run ends with predicted beside measured figures, and a report.
+From the paper
+    Table I      100 ms, 200 Mbit/s
+    requests     200-4,000 Mbit/s; up to 7 VNFs of 1 ms each, on up to 6 paths
+    VNFs         nat, firewall, snort, pktstat, video, compress, decompress
+    links        1-5 ms, 1,000-20,000 Mbit/s
+    slots        500 ms, with eta = 1.3
+
+Ours
+    traffic      pictures of up to 600 bytes, 24 bursts a second, 256 flows; 1 in 31 is answered
+    size         15 servers and 22 requests over 20 slots, which two cores can carry
+
+OLAIA places and migrates the VNFs while real packets cross them; the run ends with predicted beside
+measured figures, and a report. With --simulate it only predicts, and needs no root.
 """
 
 import sys

@@ -80,6 +80,7 @@ def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
         beta=1.0,
         migration_mbps_per_unit=case.migration_mbps_per_unit,
         notes=(*slice_notes, *workload.notes, load_note),
+        traffic=case.traffic,
     )
 
 

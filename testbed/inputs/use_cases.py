@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from controller.model.equipment import TrafficShape
+
 Range = tuple[float, float]
 
 EDGE_CPU, EDGE_MEM = (10, 40), (1, 16)
@@ -26,6 +28,7 @@ class UseCase:
     rate_mbps: Range
     slot_ms: float
     eta: float
+    traffic: TrafficShape
 
     @property
     def own_kinds(self) -> tuple[str, ...]:
@@ -53,6 +56,7 @@ _AUTONOMOUS = UseCase(
     rate_mbps=(1, 10),
     slot_ms=10,
     eta=1.0,
+    traffic=TrafficShape(),  # its kinds choose short vehicle messages
 )
 _VIDEO = UseCase(
     name="video",
@@ -69,6 +73,7 @@ _VIDEO = UseCase(
     rate_mbps=(200, 4_000),
     slot_ms=500,
     eta=1.3,
+    traffic=TrafficShape(),  # its kinds choose pictures, as large as decompression allows
 )
 _INDUSTRIAL = replace(
     _AUTONOMOUS,
@@ -79,6 +84,7 @@ _INDUSTRIAL = replace(
     kinds=COMMON_KINDS,
     link_bandwidth_mbps=(10, 100),
     rate_mbps=(0.05, 0.1),
+    traffic=TrafficShape(100, "vehicle", bursts_per_second=32, reply_every=3),
 )
 _SURGERY = replace(
     _AUTONOMOUS,
@@ -87,6 +93,7 @@ _SURGERY = replace(
     request_prefix="theatre",
     kinds=(*COMMON_KINDS, "video"),
     rate_mbps=(10, 20),
+    traffic=TrafficShape(1000, "picture", reply_every=7),
 )
 _GATHERING = UseCase(
     name="gathering",
@@ -103,6 +110,7 @@ _GATHERING = UseCase(
     rate_mbps=(50, 200),
     slot_ms=100,
     eta=1.0,
+    traffic=TrafficShape(400, "picture", bursts_per_second=20, flows=1024),
 )
 _OFFICE = replace(
     _GATHERING,
@@ -113,6 +121,7 @@ _OFFICE = replace(
     kinds=(*COMMON_KINDS, "compress", "decompress"),
     link_bandwidth_mbps=(10_000, 40_000),
     rate_mbps=(1_000, 2_000),
+    traffic=TrafficShape(payload="picture", bursts_per_second=16, flows=512, reply_every=15),
 )
 
 USE_CASES: Mapping[str, UseCase] = {

@@ -1,8 +1,10 @@
 """Virtual environments: the checkout's .venv, and the steps that Ryu's shares with it."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
+from importlib import metadata
 from pathlib import Path
 
 from controller.model.errors import OlaiaError
@@ -53,9 +55,26 @@ def checkout_venv_ready(checkout: Path, *, dev: bool = False) -> bool:
     return is_stamped(checkout / ".venv", "dev" if dev else "run", _requirements(checkout))
 
 
+def has_libraries(checkout: Path) -> bool:
+    """Whether the running Python has every dependency, and none too old."""
+
+    def release(version: str) -> list[int]:
+        return [int(part) for part in re.findall(r"\d+", version)[:2]]
+
+    listed = _requirements(checkout).partition("\ndependencies = [")[2].partition("\n]")[0]
+    try:
+        return all(
+            release(metadata.version(name)) >= release(least)
+            for name, least in re.findall(r'"([\w.-]+)(?:>=)?([^"]*)"', listed)
+        )
+    except metadata.PackageNotFoundError:
+        return False
+
+
 def make_checkout_venv(checkout: Path, *, dev: bool = False) -> None:
     venv = checkout / ".venv"
-    with locked("venv"), step("filling .venv"):
+    lock_folder = STATE_DIR if os.geteuid() == 0 else venv  # simulating needs no root
+    with locked("venv", lock_folder), step("filling .venv"):
         if checkout_venv_ready(checkout, dev=dev):  # another set-up was first
             return
         try:

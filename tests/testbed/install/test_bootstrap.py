@@ -1,5 +1,6 @@
 """The scripts, in a copy of the checkout that has no .venv and a space in its path."""
 
+import json
 import os
 import pty
 import shutil
@@ -9,12 +10,12 @@ import zipfile
 
 import pytest
 
+from testbed.inputs.use_cases import USE_CASES
 from testbed.install import environments
 from testbed.install.bootstrap import CHECKOUT
 
 SCRIPTS = {
-    "autonomous": "run autonomous",
-    "video": "run video",
+    **{name: f"run {name}" for name in USE_CASES},
     "calibration": "calibrate",
     "live_migration": "migrate",
 }
@@ -47,6 +48,46 @@ def test_help_installs_nothing(checkout, name):
     result = run_changing_nothing(checkout, [*BARE_PYTHON, script, "--help"])
     assert result.returncode == 0
     assert f"olaia {SCRIPTS[name]}" in result.stdout
+
+
+@pytest.mark.parametrize("case", USE_CASES.values(), ids=USE_CASES)
+def test_a_script_states_its_use_cases_real_parameters(case):
+    def span(low, high):
+        return f"{low:,g}-{high:,g}"
+
+    text, traffic = (CHECKOUT / "scenarios" / f"{case.name}.py").read_text(), case.traffic
+    for fact in (
+        f"{case.latency_limit_ms:g} ms, {case.table_rate_mbps:,g} Mbit/s",
+        f"{span(*case.rate_mbps)} Mbit/s; up to {case.most_vnfs} VNFs of {case.vnf_latency_ms} ms",
+        f"up to {case.most_paths} paths",
+        f" {', '.join(case.kinds)}\n",
+        f"{span(*case.link_latency_ms)} ms, {span(*case.link_bandwidth_mbps)} Mbit/s",
+        f"{case.slot_ms} ms, with eta = {case.eta:g}\n",
+        f"{traffic.frame_bytes}-byte" if traffic.frame_bytes else "byte",
+        f"{traffic.bursts_per_second} bursts a second, {traffic.flows} flows",
+        f"1 in {traffic.reply_every} is answered",
+    ):
+        assert fact in text
+
+
+def test_a_script_simulates_without_root(checkout, tmp_path):
+    code = "import os, runpy, sys; os.geteuid = lambda: 1000; sys.argv.pop(0); "
+    code += "runpy.run_path(sys.argv[0], run_name='__main__')"
+    flags = ["--simulate", "--yes", "--calibration", "none", "--out", "a b"]
+    command = [sys.executable, "-c", code, checkout / "scenarios/office.py", *flags]
+    result = run_changing_nothing(checkout, command, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    results = json.loads((tmp_path / "a b/results.json").read_text())
+    assert (results["mode"], results["scenario"]) == ("simulated", "office")
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "words"), [("surgery", 1, "in .venv"), ("calibration", 2, "real packets")]
+)
+def test_what_cannot_be_simulated_says_why(checkout, name, status, words):
+    command = [*BARE_PYTHON, checkout / f"scenarios/{name}.py", "--simulate", "--no-install"]
+    result = run_changing_nothing(checkout, command)
+    assert result.returncode == status and words in result.stderr
 
 
 def test_without_root_there_is_one_line(checkout):

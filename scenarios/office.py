@@ -1,0 +1,27 @@
+#!/usr/bin/env python3
+"""Emulate the office-automation slice: bulk transfers, compressed and restored on their way.
+
+From the paper
+    Table I      10 ms, 1,000 Mbit/s
+
+Ours
+    requests     1,000-2,000 Mbit/s; up to 5 VNFs of 1 ms each, on up to 4 paths
+    VNFs         nat, firewall, snort, pktstat, compress, decompress
+    links        0.1-5 ms, 10,000-40,000 Mbit/s
+    slots        100 ms, with eta = 1
+    traffic      pictures of up to 600 bytes, 16 bursts a second, 512 flows; 1 in 15 is answered
+    size         15 servers and 22 requests over 20 slots, which two cores can carry
+
+OLAIA places and migrates the VNFs while real packets cross them; the run ends with predicted beside
+measured figures, and a report. With --simulate it only predicts, and needs no root.
+"""
+
+import sys
+from pathlib import Path
+
+if __name__ == "__main__":
+    sys.dont_write_bytecode = True  # root's caches do not belong in your checkout
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+    from testbed.install.bootstrap import launch
+
+    launch(["run", "office"], __doc__)  # sets up what is missing, then runs this olaia verb

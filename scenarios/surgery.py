@@ -1,0 +1,27 @@
+#!/usr/bin/env python3
+"""Emulate the remote-surgery slice: a theatre's pictures go out, and commands come back.
+
+From the paper
+    Table I      1 ms, 10 Mbit/s
+
+Ours
+    requests     10-20 Mbit/s; up to 4 VNFs of 0.1 ms each, on up to 3 paths
+    VNFs         nat, firewall, snort, pktstat, video
+    links        0.01-0.5 ms, 100-1,000 Mbit/s
+    slots        10 ms, with eta = 1
+    traffic      1000-byte pictures, 24 bursts a second, 256 flows; 1 in 7 is answered
+    size         15 servers and 22 requests over 20 slots, which two cores can carry
+
+OLAIA places and migrates the VNFs while real packets cross them; the run ends with predicted beside
+measured figures, and a report. With --simulate it only predicts, and needs no root.
+"""
+
+import sys
+from pathlib import Path
+
+if __name__ == "__main__":
+    sys.dont_write_bytecode = True  # root's caches do not belong in your checkout
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+    from testbed.install.bootstrap import launch
+
+    launch(["run", "surgery"], __doc__)  # sets up what is missing, then runs this olaia verb
