@@ -1,5 +1,6 @@
 """The reproduction's CSV tables, figures and report.html."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -29,6 +30,7 @@ def judge_claims(evidence: Evidence) -> list[Claim]:
 def write_reproduction(folder: Path, reproduction: Reproduction, evidence: Evidence) -> list[Claim]:
     claims = judge_claims(evidence)
     _write_claims(folder, claims)
+    _write_markdown(folder, claims)
     _write_runs(folder, evidence)
     with paper_style():
         figures = {
@@ -72,7 +74,8 @@ def our_figure(claim: Claim, rule: str = "paper") -> str:
     if estimate is None:
         return "undefined"
     unit = claim.unit if claim.unit in ("%", "") else f" {claim.unit}"
-    return plus_minus(estimate, claim.scale, unit, signed=isinstance(claim.test, Effect))
+    text = plus_minus(estimate, claim.scale, unit, signed=isinstance(claim.test, Effect))
+    return f"{text}, no interval" if math.isinf(estimate.margin) else text
 
 
 def claims_table(claims: Sequence[Claim]) -> Table:
@@ -132,6 +135,12 @@ def _write_claims(folder: Path, claims: Sequence[Claim]) -> None:
             for rule in RULES
         ),
     )
+
+
+def _write_markdown(folder: Path, claims: Sequence[Claim]) -> None:
+    header, rows = claims_table(claims)
+    lines = (f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+    write_atomic(folder / "claims.md", "".join(lines).replace("*", "\\*"))
 
 
 def _write_runs(folder: Path, evidence: Evidence) -> None:

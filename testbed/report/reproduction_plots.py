@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 
 from testbed.report.comparison_style import COLORS, draw_line, margins, means, new_figure
@@ -35,9 +36,14 @@ def _log_x(axes: Axes, ticks: Sequence[float], label: str) -> None:
     axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
 
 
+def _percent_axis(axes: Axes) -> None:
+    axes.set_ylim(max(0, min(50, axes.get_ylim()[0])), 102)
+
+
 def _legend(figure: Figure, axes: Axes) -> None:
-    bars, labels = axes.get_legend_handles_labels()
-    figure.legend([bar[0] for bar in bars], labels, loc="outside upper center", ncols=len(labels))  # type: ignore[index]
+    lines = [each.lines[0] for each in axes.containers if isinstance(each, ErrorbarContainer)]
+    labels = axes.get_legend_handles_labels()[1]
+    figure.legend(lines, labels, loc="outside upper center", ncols=len(labels))
 
 
 def _large_servers(evidence: Evidence) -> int:
@@ -86,7 +92,7 @@ def _one_shot(evidence: Evidence, case: str, offset: int) -> Iterator[Plot]:
         _log_x(axes, counts, "Requests")
         axes.set_ylabel(label)
         if key == "acceptance":
-            axes.set_ylim(min(50, axes.get_ylim()[0]), 102)
+            _percent_axis(axes)
         else:
             axes.set_ylim(bottom=0)
         _legend(figure, axes)
@@ -141,7 +147,8 @@ def _online(evidence: Evidence, case: str, offset: int) -> Iterator[Plot]:
         figure = new_figure(2)
         for axes, setting in zip(figure.subplots(1, 2), settings, strict=True):
             _windows(axes, evidence, setting, key, scale)
-            axes.set(title=describe_slice(evidence, setting), ylabel=f"{title} per slot ({unit})")
+            where = f"{CASES[case]}, {describe_slice(evidence, setting)}"
+            axes.set(title=where, ylabel=f"{title} per slot ({unit})")
             if number == 18:
                 axes.set_ylim(bottom=-0.04 * axes.get_ylim()[1])
         _legend(figure, axes)
@@ -180,6 +187,7 @@ def ablation_figure(evidence: Evidence) -> Figure:
             draw_line(acceptance, style, name.upper(), xs, shares, 100)
         reward.set(title=title, ylabel="Reward over ON+A's (%)")
         acceptance.set(ylabel="Requests accepted (%)", xlabel="Load")
+        _percent_axis(acceptance)
         acceptance.set_xticks(range(len(LOADS)), [f"{load:g}" for load in LOADS])
     _legend(figure, reward)
     return figure

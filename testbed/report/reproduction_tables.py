@@ -94,7 +94,7 @@ def bounds_table(evidence: Evidence) -> Table:
 
 
 def optimum_table(evidence: Evidence) -> Table:
-    """Theorem 3. AIA is set against the solver's proven upper bound, to err on the safe side."""
+    """Theorem 3. A run keeps the bound only if it does so against the solver's upper bound."""
     rows = []
     for case, name in CASES.items():
         setting = evidence.grid.exact(case)
@@ -102,7 +102,7 @@ def optimum_table(evidence: Evidence) -> Table:
         best = evidence.values(setting, "optimal", _THROUGHPUT)
         ceilings = evidence.values(setting, "optimal", "proven_bound_mbps")
         bounds = evidence.values(setting, "aia", "theorem3_bound")
-        shares = [a / b if b else 1.0 for a, b in zip(ours, best, strict=True)]
+        shares = [a / b for a, b in zip(ours, best, strict=True) if b]
         gaps = [1 - b / c if c else 0.0 for b, c in zip(best, ceilings, strict=True)]
         respected = sum(a >= z * c for a, z, c in zip(ours, bounds, ceilings, strict=True))
         servers = evidence.values(setting, "aia", "servers")[0]
@@ -110,10 +110,10 @@ def optimum_table(evidence: Evidence) -> Table:
             [
                 f"{name}, {servers} servers, {setting.requests} requests",
                 f"{max(bounds):.1%}",
-                plus_minus(mean_of(shares), 100, "%"),
-                f"{min(shares):.1%}",
-                f"{max(0, *gaps):.2%}",
-                f"{respected} of {len(shares)}",
+                plus_minus(mean_of(shares) if shares else None, 100, "%"),
+                f"{min(shares):.1%}" if shares else "–",
+                ", ".join(f"{max(0, gap):.1%}" for gap in gaps),
+                f"{respected} of {len(ours)}",
             ]
         )
     return [
@@ -121,6 +121,6 @@ def optimum_table(evidence: Evidence) -> Table:
         "Theorem 3's bound, at most",
         "AIA ÷ optimal",
         "at worst",
-        "optimal's proven gap, at worst",
+        "optimal's proven gap, by seed",
         "runs proven to keep the bound",
     ], rows

@@ -90,8 +90,10 @@ class Grid:
         return Setting(case, edge_servers, self.timed_requests, 1)
 
     def large(self, case: str) -> Setting:
-        sizes = (None, None) if self.trace else (self.online_requests, self.online_slots)
-        return Setting(case, self._large_edge, *sizes, topology=self.topology, trace=self.trace)
+        requests, slots = (None, None) if self.trace else (self.online_requests, self.online_slots)
+        return Setting(
+            case, self._large_edge, requests, slots, topology=self.topology, trace=self.trace
+        )
 
     def crowded(self, case: str, load: float = HEAVY) -> Setting:
         return Setting(case, self.crowded_edge_servers, None, self.crowded_slots, load)

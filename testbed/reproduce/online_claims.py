@@ -16,7 +16,7 @@ from testbed.reproduce.verdicts import (
     percent,
     weakest,
 )
-from testbed.sweeps.intervals import Estimate, gain, mean_of
+from testbed.sweeps.intervals import Estimate, gain, mean_of, saving
 
 # The paper's means, in Mbit/s for driving and Gbit/s for video. It does not give its slice, so
 # only their ratios can be compared.
@@ -65,14 +65,14 @@ def _eta_claims(evidence: Evidence) -> Iterator[Claim]:
         return f"Accepted at η = {', '.join(f'{eta:g}' for eta in ETAS)}: {shares}."
 
     driving, lowest, highest = "autonomous", ETAS[0], ETAS[-1]
-    fall = gain(*(values(driving, eta, "migrations") for eta in (highest, lowest)))
+    fall = saving(*(values(driving, eta, "migrations") for eta in (highest, lowest)))
     yield Claim(
         12,
         f"Migrations fall from η = {lowest:g} to {highest:g}",
         where(driving),
         "fall",
         Effect(),
-        any_rule(fall and Estimate(-fall.mean, fall.margin, fall.count)),
+        any_rule(fall),
     )
     yield Claim(
         12,
@@ -153,7 +153,7 @@ class _SettingClaims:
         ranked = sorted(papers, key=lambda a: -sum(self._values(a, "throughput_mbps/paper")))
         yield Claim(
             figure,
-            f"Throughput ranks {' > '.join(map(str.upper, papers))}: the weakest step",
+            f"Throughput: {' > '.join(map(str.upper, papers))}, weakest step",
             self._where,
             "higher",
             Effect(),
@@ -167,14 +167,15 @@ class _SettingClaims:
 
     def migration_cost(self, figure: int) -> Claim:
         papers = _MIGRATION_COSTS[self._case]
-        size = papers["ot+a"] / papers["olaia"] - 1
+        size = 1 - papers["olaia"] / papers["ot+a"]  # this way round, since ours is often near 0
+        costs = (self._values(name, "migration_cost_mbps") for name in ("olaia", "ot+a"))
         eager, lazy = (fmean(self._values(name, "migrations")) for name in papers)
         return Claim(
             figure,
-            "OT+A's migration cost over OLAIA's",
+            "OLAIA's saving on OT+A's migration cost",
             self._where,
             f"{size:+.1%}",
             Effect(size),
-            any_rule(self._gain("ot+a", "olaia", "migration_cost_mbps")),
+            any_rule(saving(*costs)),
             why=f"OT+A moves {eager:,.0f} VNFs in a run and OLAIA {lazy:,.0f}.",
         )

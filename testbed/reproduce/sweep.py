@@ -13,7 +13,7 @@ from testbed.reproduce.grid import Grid, Run, Setting
 from testbed.reproduce.trial import Trial
 from testbed.sweeps.pool import Machines, run_jobs
 from testbed.sweeps.progress import Listener
-from testbed.sweeps.store import Store, coefficients_setting, read_saved
+from testbed.sweeps.store import RUNS, Store, coefficients_setting, read_saved
 from testbed.sweeps.workloads import Drawn, Packed, Workload, pack
 
 _KEYS = {"figures", "cpu_seconds", "window_ends", "windows", "notes"}
@@ -91,7 +91,7 @@ def gather_evidence(
     reproduction: Reproduction, store: Store, machines: Machines, listener: Listener
 ) -> Evidence:
     """Make the runs that the folder lacks."""
-    folder = store.path / "runs"
+    folder = store.path / RUNS
     folder.mkdir(exist_ok=True)
     runs = {run.name: run for run in reproduction.grid.runs(reproduction.seeds)}
     results = {}

@@ -1,13 +1,14 @@
 """A comparison: every variant on every seed's workload, each into a run folder."""
 
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from random import Random
 from typing import Any
 
-from controller.model.errors import InputError
+from controller.model.errors import InputError, OlaiaError
 from controller.model.interference import Interference
 from controller.online.algorithms import check_algorithm
 from controller.online.records import SlotRecord
@@ -16,6 +17,7 @@ from testbed.emulator.options import EmulationOptions
 from testbed.experiment import Observer, run_experiment
 from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
 from testbed.sweeps.outcomes import SCALES, Outcome, read_outcome
+from testbed.sweeps.plugins import pack_plugin
 from testbed.sweeps.pool import Machines, run_jobs
 from testbed.sweeps.progress import Listener
 from testbed.sweeps.simulated_run import (
@@ -52,10 +54,13 @@ class Comparison:
             "the interference model": coefficients_setting(self.interference),
             **{f"the workload of seed {seed}": w.digest for seed, w in self.workloads.items()},
             **{
-                f"the code of {v.short_name}": v.plugin.digest if v.plugin else "built in"
-                for v in self.variants
+                _code_setting(v): v.plugin.digest if v.plugin else "built in" for v in self.variants
             },
         }
+
+
+def _code_setting(variant: Variant) -> str:
+    return f"the code of {variant.short_name}"
 
 
 def plan_comparison(
@@ -124,22 +129,36 @@ def run_comparison(
         unpack_run(archive, store.scratch, store.path / name)
         finish(name)
 
-    if comparison.emulation:
-        for name, (variant, seed) in missing.items():
-            _emulate(comparison, variant, seed, store, listener, run_reports)
-            finish(name)
-    else:
-        shared = (comparison.interference, comparison.warnings, run_reports)
-        jobs = {
-            name: SimulatedRun(variant, seed, comparison.workloads[seed], *shared)
-            for name, (variant, seed) in missing.items()
-        }
-        run_jobs(jobs, machines, store.scratch, keep, listener.note)
+    with _releasing_unused_code(comparison, store):
+        if comparison.emulation:
+            for name, (variant, seed) in missing.items():
+                _emulate(comparison, variant, seed, store, listener, run_reports)
+                finish(name)
+        else:
+            shared = (comparison.interference, comparison.warnings, run_reports)
+            jobs = {
+                name: SimulatedRun(variant, seed, comparison.workloads[seed], *shared)
+                for name, (variant, seed) in missing.items()
+            }
+            run_jobs(jobs, machines, store.scratch, keep, listener.note)
     if others := {path.parent.name for path in store.path.glob("*/results.json")} - set(runs):
         listener.note(f"The folder holds {len(others)} more runs, which this report leaves out.")
     return [
         outcomes[v.run_name(seed)] for v in comparison.variants for seed in comparison.workloads
     ]
+
+
+@contextmanager
+def _releasing_unused_code(comparison: Comparison, store: Store) -> Iterator[None]:
+    """So that a user whose algorithm failed before any run of it finished can mend it and go on."""
+    try:
+        yield
+    except OlaiaError:
+        for variant in comparison.variants:
+            paths = store.path.glob(f"{replace(variant, eta=None).stem}-*/results.json")
+            if variant.plugin and not any((read_saved(p) or {}).get("complete") for p in paths):
+                store.release(_code_setting(variant))
+        raise
 
 
 def _order(comparison: Comparison, seed: int) -> list[Variant]:
@@ -159,6 +178,8 @@ def _emulate(
     report: bool,
 ) -> None:
     assert comparison.emulation is not None
+    if (plugin := variant.plugin) and pack_plugin(plugin.path, plugin.class_name) != plugin:
+        raise InputError(f"{plugin.path} changed while the comparison ran; put it back to go on")
     name = variant.run_name(seed)
     options = replace(comparison.emulation, **_scales_in_use(store, seed))
     store.note_start(name)

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 @dataclass(frozen=True)
 class Estimate:
-    """With one value there is no interval, and `margin` is infinite."""
+    """Where there is no interval, as with one value, `margin` is infinite."""
 
     mean: float
     margin: float
@@ -52,11 +52,19 @@ def difference(ours: Sequence[float], theirs: Sequence[float]) -> Estimate:
 def gain(ours: Sequence[float], theirs: Sequence[float]) -> Estimate | None:
     """(mean of ours − mean of theirs) ÷ |mean of theirs|, by the delta method.
 
-    The absolute value keeps the sign right when a reward is negative. None if theirs is 0.
+    The absolute value keeps the sign right when a reward is negative. None if their mean is 0.
+    There is no interval unless theirs keeps one sign: near zero a ratio has no bounds.
     """
     base = fmean(theirs)
     if base == 0:
         return None
     ratio = fmean(ours) / base
     residual = mean_of([a - ratio * b for a, b in zip(ours, theirs, strict=True)])
-    return Estimate((fmean(ours) - base) / abs(base), residual.margin / abs(base), residual.count)
+    margin = residual.margin if all(value * base > 0 for value in theirs) else math.inf
+    return Estimate((fmean(ours) - base) / abs(base), margin / abs(base), residual.count)
+
+
+def saving(ours: Sequence[float], theirs: Sequence[float]) -> Estimate | None:
+    """The share by which ours is the smaller."""
+    more = gain(ours, theirs)
+    return more and Estimate(-more.mean, more.margin, more.count)

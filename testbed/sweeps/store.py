@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from testbed.inputs.text import read_text
 from testbed.report.files import check_folder, claim_folder, write_atomic
 from testbed.sweeps.fingerprint import code_fingerprint
 
+RUNS = "runs"  # the subfolder of a sweep that keeps a file for each run
 _MANIFEST = "sweep.json"
 _SCRATCH = ".scratch"
 _FORMAT = 1
@@ -29,6 +30,11 @@ class Store:
     @property
     def scratch(self) -> Path:
         return self.path / _SCRATCH
+
+    def release(self, setting: str) -> None:
+        """Let a setting change again, since no run depends on it."""
+        self.manifest["settings"].pop(setting, None)
+        self.save()
 
     def note_start(self, name: str) -> None:
         """Keep the order in which runs were really made, across resumes."""
@@ -67,6 +73,15 @@ def open_store(out: Path | None, stem: str, settings: Mapping[str, Any]) -> Iter
             yield store
         finally:
             shutil.rmtree(store.scratch, ignore_errors=True)
+            _forget_if_empty(folder)
+
+
+def _forget_if_empty(folder: Path) -> None:
+    """A sweep that made nothing must not hold the next one to its settings."""
+    with suppress(OSError):
+        if all(path.is_dir() or path == folder / _MANIFEST for path in folder.rglob("*")):
+            (folder / _MANIFEST).unlink()
+            (folder / RUNS).rmdir()
 
 
 def read_saved(path: Path) -> dict[str, Any] | None:

@@ -7,7 +7,7 @@ from scipy import stats
 
 from testbed.report.comparison_style import plus_minus
 from testbed.sweeps.guarantees import guarantees
-from testbed.sweeps.intervals import Estimate, difference, gain, mean_of
+from testbed.sweeps.intervals import Estimate, difference, gain, mean_of, saving
 
 
 def test_a_difference_has_the_interval_of_the_paired_t_test():
@@ -29,6 +29,11 @@ def test_the_interval_of_a_gain_covers_the_truth_95_times_in_100():
 def test_a_gain_keeps_its_sign_over_a_negative_reward_and_is_undefined_over_none():
     assert gain([-5, -5], [-10, -10]).mean == 0.5
     assert gain([1, 2], [0, 0]) is None
+
+
+def test_a_gain_that_rests_on_one_seed_has_no_interval():
+    assert gain([0, 0, 90], [0, 0, 1]).sign == 0
+    assert saving([1, 2, 3], [4, 8, 12]) == Estimate(0.75, 0, 3)
 
 
 def test_one_seed_proves_nothing():

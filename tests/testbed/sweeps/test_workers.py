@@ -124,13 +124,20 @@ def test_a_job_that_always_kills_its_process_ends_the_sweep(tmp_path):
     assert len(notes) == 2
 
 
-def test_an_algorithms_failure_names_its_run_and_line(olaia):
-    Path("bad.py").write_text("class Bad:\n    def decide(self, view):\n        1 / 0\n")
-    status, _, error = olaia("compare autonomous --algorithms bad.py:Bad --workers 1 --out c")
-    assert status == 1
-    assert "run Bad-seed1" in error
-    assert f"{Path('bad.py').resolve()}, line 3: ZeroDivisionError" in error
-    assert not list(Path("c").glob("Bad-*"))
+@pytest.mark.usefixtures("no_figures")
+def test_a_failing_algorithm_is_named_and_may_be_mended_until_it_has_runs(olaia):
+    def compare(algorithms, body):
+        Path("my.py").write_text(f"class My:\n    def decide(self, view):\n        {body}\n")
+        flags = "--seeds 1 --workers 1 --no-run-reports --out c"
+        return olaia(f"compare autonomous --algorithms {algorithms} {flags}")
+
+    status, _, error = compare("my.py:My", "1 / 0")
+    assert (status, "run My-seed1" in error, Path("c").exists()) == (1, True, False)
+    assert f"{Path('my.py').resolve()}, line 3: ZeroDivisionError" in error
+    assert compare("gus,my.py:My", "1 / 0")[0] == 1
+    assert "1 of 2 runs are already there" in compare("gus,my.py:My", "return []")[1]
+    status, _, error = compare("gus,my.py:My", "return ()")
+    assert (status, "the code of My was" in error) == (2, True)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
