@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from controller.model.demand import Demand
-from controller.model.embedding import Embedding
+from controller.model.embedding import Embedding, Footprint
 from controller.online.marginal_moves import Mover
 from controller.online.records import Released
 from controller.online.state import DEFERRED, State
@@ -90,6 +90,37 @@ class Marginal:
             self._costs.waive_prices()
             for case in batch:
                 self._improve(case)
+            if 1 < len(batch) <= self._tuning.most_for_restart:
+                self._restart(batch)
+
+    def _restart(self, batch: list[_Case]) -> None:
+        """Local search cannot swap two requests, so start again with the neediest first."""
+        order = sorted(batch, key=lambda c: (c.embedding is not None, -c.demand.ideal_mbps))
+        first = [(case, case.embedding, case.reason) for case in batch]
+        first_footprints, first_mbps = self._lift(batch)
+        for case in order:
+            self._try(case, every_server=self._admit_all)
+        for case in order:
+            self._improve(case)
+        second = [(case, case.embedding, case.reason) for case in batch]
+        second_footprints, second_mbps = self._lift(batch)
+        better = second_mbps > first_mbps + _NOISE_MBPS and not (
+            self._admit_all and len(second_footprints) < len(first_footprints)
+        )
+        footprints = iter(second_footprints if better else first_footprints)
+        for case, embedding, reason in second if better else first:
+            case.embedding, case.reason = embedding, reason
+            if embedding is not None:
+                embedding.restore_all(next(footprints))
+                self._worth.add(embedding)
+
+    def _lift(self, batch: list[_Case]) -> tuple[list[list[Footprint]], float]:
+        """Take back all that is on trial; return how to restore it, and what it was worth."""
+        booked = [case.embedding for case in batch if case.embedding is not None]
+        footprints = [embedding.lift_all() for embedding in booked]
+        for case in batch:
+            case.embedding = None
+        return footprints, -self._worth.drop(*[each.demand.request.name for each in booked])
 
     def _conclude(self, batch: list[_Case]) -> None:
         state = self._state
@@ -119,6 +150,8 @@ class Marginal:
     def _try(self, case: _Case, *, every_server: bool) -> None:
         """Book the request on trial, if that raises the total."""
         demand = case.demand
+        if every_server and case.failures and not self._planner.may_fit(demand):
+            return
         ceiling_mbps = demand.ideal_mbps - self._least_gain_mbps
         embedding = self._planner.plan(demand, case.segments, ceiling_mbps)
         if embedding is None and every_server:

@@ -14,6 +14,7 @@ class Tuning:
 
     shortlist_size: int = 16  # servers kept for each of two sizes of segment
     routing_attempts: int = 6  # failed placements before a plan is given up
+    most_for_restart: int = 12  # requests in a last batch that is also tried in another order
     retries_per_release: int = 2
     ageing: float = 0.1  # how much each failure lowers a waiting request's priority
     sources_per_release: int = 2  # crowded servers looked at for a move

@@ -24,13 +24,19 @@ def test_it_defers_a_request_that_would_lower_the_total_and_retries_when_room_co
 @pytest.mark.parametrize(("duration", "moves"), [(50, 1), (3, 0)])
 def test_it_relieves_a_crowded_server_only_if_enough_service_time_is_left(duration, moves):
     requests = [
-        chain("short", 20, ingress="c1", limit=0.1, duration=1),
+        chain("short", 20, ingress="c1", limit=0.1, duration=1, rate=100),
         chain("a", 5, duration=duration),
         chain("b", 5, duration=duration),
     ]
     records = audited_run(scenario(*PAIR, requests, slots=50, unit=2), "marginal")
     assert len(decisions(records, Migrated)) == moves
     assert records[2].throughput_mbps == pytest.approx(20 if moves else 15.5)
+
+
+def test_a_one_shot_request_is_not_shut_out_by_those_that_could_share():
+    requests = [chain("big", 20, ingress="c1", limit=0.1), chain("a", 5), chain("b", 5)]
+    (record,) = audited_run(scenario(*PAIR, requests), "marginal")
+    assert record.throughput_mbps == pytest.approx(25.5)
 
 
 @pytest.mark.parametrize(("failing_moves", "served"), [((), 2), ((1,), 1)])
