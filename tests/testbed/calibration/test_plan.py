@@ -50,6 +50,7 @@ def test_chains_can_tell_the_rules_apart():
     for run in runs:
         assert {a.server == b.server for c in run.chains for a, b in pairwise(c)} == {True, False}
         assert {tenant.server for tenant in run.neighbours} == set(SERVERS)
+        assert all(len({tenant.server for tenant in chain}) > 1 for chain in run.chains)
 
 
 def test_each_repeat_is_shuffled_by_the_seed():
