@@ -116,7 +116,7 @@ class Findings:
         checked = sum(run.figures["lemma1_holds"] is not None for run in self.outcomes)
         if breaches := self.lemma1_breaches():
             return f"Lemma 1 is broken in {', '.join(breaches)}."
-        return f"Lemma 1 holds after every slot of all {checked} lazy runs." if checked else None
+        return f"Lemma 1 holds after every slot of every lazy run ({checked})." if checked else None
 
     def total(self, metric: str) -> int:
         return sum(run.figures[metric] for run in self.outcomes)

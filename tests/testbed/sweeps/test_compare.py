@@ -27,7 +27,7 @@ def rows(path):
 def test_every_run_is_what_simulate_gives_and_differences_are_paired(olaia):
     status, out, _ = olaia(f"{SMALL} --algorithms olaia,gus --eta 0.3,10 --seeds 3 --seed 4")
     assert status == 0
-    assert "Lemma 1 holds after every slot of all 6 lazy runs" in out
+    assert "Lemma 1 holds after every slot of every lazy run (6)" in out
     assert len(list(Path("c").glob("*/results.json"))) == 9
     assert olaia("simulate autonomous --algorithm gus --seed 5 --out one")[0] == 0
     assert read_results(Path("c/gus-seed5"))["requests"] == read_results(Path("one"))["requests"]
