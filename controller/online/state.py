@@ -144,7 +144,7 @@ class State:
         for fault in faults:
             self._backend.set_fault(fault)
         self.backend_seconds += perf_counter() - started
-        offered = set()
+        offered: set[str] = set()
         if any(fault.event == "restore" for fault in faults):
             offered.update(self.waiting)
             self.decisions += map(Reoffered, self.waiting)
