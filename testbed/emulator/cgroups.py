@@ -5,6 +5,7 @@ A run has a group, each server one inside it, and Docker puts each VNF's inside 
 
 import errno
 import re
+import shutil
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -88,7 +89,7 @@ class Group:
         period_us = round(PERIOD_SECONDS * 1e6)
         quota_us = None if cores is None else round(max(cores, SMALLEST_CORES) * period_us)
         if self.systemd:
-            quota = "" if quota_us is None else f"{100 * quota_us / period_us:.1f}%"
+            quota = "" if quota_us is None else f"{100 * quota_us / period_us:.2f}%"
             self._set(f"CPUQuota={quota}", f"CPUQuotaPeriodSec={period_us}us")
         elif version() == 2:
             self._file("cpu", "cpu.max").write_text(f"{quota_us or 'max'} {period_us}")
@@ -135,11 +136,11 @@ def unthrottle(run_id: str) -> None:
 
 
 def remove(run_id: str) -> None:
-    settings = sorted(Path("/run/systemd/system.control").glob(f"olaia_{run_id}*.slice.d"))
     if any(owner == run_id and path.suffix == ".slice" for owner, path in _run_folders()):
         run("systemctl", "stop", f"olaia_{run_id}.slice")
-    if settings:
-        run("systemctl", "revert", *(path.stem for path in settings))
+    # `systemctl revert` would reload all of the machine's units, other runs' included.
+    for settings in Path("/run/systemd/system.control").glob(f"olaia_{run_id}*.slice.d"):
+        shutil.rmtree(settings, ignore_errors=True)
     deadline = time.monotonic() + 20
     while folders := [folder for owner, folder in _run_folders() if owner == run_id]:
         try:
