@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ Keep = Callable[[str, Any], None]
 Notify = Callable[[str], None]
 
 _ATTEMPTS = 3
+_WAKE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -110,8 +111,10 @@ def _run_in_processes(
     threads = ThreadPoolExecutor(count)
     try:
         names = {threads.submit(attempt, name): name for name in jobs}
-        for future in as_completed(names):
-            keep(names.pop(future), future.result())
+        while names:
+            # Without a timeout, a signal that another thread took would wait for a job's end.
+            for future in wait(names, _WAKE_SECONDS, FIRST_COMPLETED).done:
+                keep(names.pop(future), future.result())
     finally:
         with lock:
             stopping.set()

@@ -1,17 +1,20 @@
 """Local processes and a real Dask cluster on loopback: lost workers, and users' algorithms."""
 
+import importlib
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
 import pytest
 
 from controller.model.errors import OlaiaError
+from testbed.cli.signals import signals_interrupt
 from testbed.inputs.resolve import ScenarioOptions
 from testbed.report.comparison import write_comparison
 from testbed.sweeps.compare import plan_comparison, run_comparison
@@ -163,3 +166,15 @@ def test_no_worker_outlives_the_command(tmp_path, number):
         finally:
             command.kill()
     assert command.returncode == (130 if number == signal.SIGINT else -number)
+
+
+def test_a_signal_that_another_thread_takes_still_stops_the_sweep(tmp_path, monkeypatch):
+    """That happens when a paused process is signalled."""
+    (tmp_path / "hanging.py").write_text("import time\ndef hang(scratch):\n    time.sleep(60)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    jobs = {"hang": importlib.import_module("hanging").hang}
+    started = time.monotonic()
+    with signals_interrupt(), pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+        run_jobs(jobs, Machines(workers=2), tmp_path, print, print)
+    assert time.monotonic() - started < 30  # it did not sit the job out
