@@ -85,6 +85,13 @@ def cut_rules(fabric: Fabric, wire: Wire) -> Iterator[Rule]:
         yield Rule(fabric.dpids[node], {"in_port": port}, METER_TABLE, priority=100)
 
 
+def tap_rule(fabric: Fabric, wire: Wire, node: str, tap_port: int) -> Rule:
+    """Copy what `node` receives over a link."""
+    meter, port = (wire.meter, wire.port_a) if node == wire.link.a else (None, wire.port_b)
+    match = {"in_port": port}
+    return Rule(fabric.dpids[node], match, METER_TABLE, 50, meter, None, tap_port, CHOICE_TABLE)
+
+
 def _bucket_matches(stream: int, buckets: Sequence[int], reply: bool) -> Iterator[Match]:
     name = "ipv4_src" if reply else "ipv4_dst"
     for value, mask in prefixes(buckets):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.model.deployment import Deployment
+from controller.model.fault import Fault
 from controller.model.request import Request
 from controller.online.backend import MoveOutcome, RequestMeasurement, SlotMeasurement
 from controller.openflow import addresses
@@ -49,6 +50,12 @@ class DemoBackend:
 
     def release(self, request: Request) -> None:
         raise AssertionError("the demo's request lasts to the end")
+
+    def set_fault(self, fault: Fault) -> None:
+        raise AssertionError("the demo plans no faults")
+
+    def reroute(self, request: Request, deployment: Deployment) -> None:
+        raise AssertionError("the demo plans no faults")
 
     def admit(self, request: Request, deployment: Deployment) -> None:
         service = self.service = Service(self.lab, request, deployment)

@@ -180,7 +180,7 @@ def open_emulator(
     places = resolve_places(scenario, options.capture)
     require_images(scenario.kinds)
     with open_lab(scenario.slice, options, folder / "logs", notify) as lab:
-        start_capture(lab, places, folder)
         emulator = Emulator(lab, scenario, options, cores_per_unit)
+        start_capture(lab, places, folder)
         yield emulator
         emulator.finish()

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING
 from controller.model.errors import InputError
 from controller.model.scenario import Scenario
 from controller.model.slice import Link
+from controller.openflow.rules import tap_rule
 
 if TYPE_CHECKING:
     from testbed.emulator.instance import Instance
     from testbed.emulator.lab import Lab
 
-_FIRST_MIRROR_PORT = 1500
+_FIRST_TAP_PORT = 1500
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def resolve_places(scenario: Scenario, places: Sequence[str]) -> list[Place]:
 
 
 def start_capture(lab: Lab, places: Sequence[Place], folder: Path) -> None:
-    """A VNF's files go on through its moves."""
+    """Call it once the links have their meters. A VNF's files go on through its moves."""
     from testbed.emulator.network import bridge_name
     from testbed.emulator.processes import ip
 
@@ -62,25 +63,15 @@ def start_capture(lab: Lab, places: Sequence[Place], folder: Path) -> None:
     def record(interface: str, stem: str) -> None:
         recorder.call("record", interface=interface, path=str(folder.resolve() / f"{stem}.pcap"))
 
-    for index, place in enumerate(places):
-        if place.link:  # a patch port has no interface to listen on, but it can be mirrored
-            bridge = bridge_name(lab.fabric.dpids[place.link.a])
-            port = f"{bridge}-eth{lab.fabric.port(place.link.a, place.link.b)}"
-            mirror, tap = f"mirror{index}", f"tap{index}"
-            ip(
-                f"link add {mirror} type veth peer {tap}",
-                f"link set {mirror} up",
-                f"link set {tap} up",
-            )
-            record(tap, place.stem)
-            lab.ovs.vsctl("add-port", bridge, mirror)
-            lab.ovs.vsctl(
-                *f"set Interface {mirror} ofport_request={_FIRST_MIRROR_PORT + index}".split(),
-                *f"-- --id=@from get Port {port} -- --id=@to get Port {mirror}".split(),
-                *f"-- --id=@m create Mirror name={mirror} output-port=@to".split(),
-                *["select-src-port=@from", "select-dst-port=@from"],
-                *f"-- add Bridge {bridge} mirrors @m".split(),
-            )
+    # A patch port has no interface to listen on, so each end copies what it receives to a tap.
+    ends = [(p.stem, p.link, node) for p in places if p.link for node in (p.link.a, p.link.b)]
+    for port, (stem, link, node) in enumerate(ends, start=_FIRST_TAP_PORT):
+        near, far = f"copy{port}", f"tap{port}"
+        ip(f"link add {near} type veth peer {far}", f"link set {near} up", f"link set {far} up")
+        record(far, stem)
+        numbering = ("--", "set", "Interface", near, f"ofport_request={port}")
+        lab.ovs.vsctl("add-port", bridge_name(lab.fabric.dpids[node]), near, *numbering)
+        lab.steering.add([[tap_rule(lab.fabric, lab.fabric.wire(link.a, link.b), node, port)]])
 
     def on_wired(instance: Instance) -> None:
         for place in places:

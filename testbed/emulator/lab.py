@@ -55,7 +55,7 @@ class Lab:
         self.streams = itertools.count(1)
         self.kinds: dict[str, CustomKind] = {}
         self._stack, self._logs = stack, logs
-        client = connect()
+        client = self._client = connect()
         stack.callback(client.close)
         with docker_errors():
             self._docker = client.info()
@@ -117,6 +117,8 @@ class Lab:
         for daemon in self._daemons:
             daemon.check()
         self.steering.revive()
+        with docker_errors():
+            self._client.ping()
 
     def describe(self) -> dict[str, object]:
         from mininet.net import VERSION

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -73,12 +74,12 @@ def host_network():
     return output("ip", "-br", "link"), output("ip", "netns"), output("sysctl", "net.core.rmem_max")
 
 
-@pytest.fixture
-def running(tmp_path):
+@contextmanager
+def long_run(tmp_path, **more):
     """A long run that has finished two slots, and its id."""
     before = host_network()
     process = subprocess.Popen(
-        arguments("run", tmp_path, 200), cwd=CHECKOUT, stderr=subprocess.PIPE, text=True
+        arguments("run", tmp_path, 200), cwd=CHECKOUT, stderr=subprocess.PIPE, text=True, **more
     )
     try:
         deadline = time.monotonic() + 120
@@ -96,6 +97,12 @@ def running(tmp_path):
     finally:
         process.terminate()
         process.communicate()
+
+
+@pytest.fixture
+def running(tmp_path):
+    with long_run(tmp_path) as started:
+        yield started
 
 
 @pytest.mark.parametrize("controller", ["os-ken", "ryu"])
