@@ -19,7 +19,7 @@ Pace = Callable[[], float]
 
 @contextmanager
 def open_pace_probe(lab: Lab, logs: Path) -> Iterator[Pace]:
-    path = lab._run.folder / "pace.sock"
+    path = lab.private_folder / "pace.sock"
     command = [*python_module("testbed.calibration.pace_probe"), path]
     with ExitStack() as stack:
         daemon = Daemon("the speed probe", command, logs / "pace.log", lab.cores.vnfs, -20)

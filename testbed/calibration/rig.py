@@ -24,6 +24,7 @@ from testbed.traffic.packets import numbered_frames, picture_body, replayed_fram
 
 SERVER_BYTES = 256 << 20  # larger than a processor's caches
 _MOST_BURST_PACKETS = 10
+_SWITCH_BURST_PACKETS = 160  # for all VNFs together
 _BARE_SHARE = 0.7  # of what a VNF should use, the most that plain forwarding may take
 _LINK_MS, _LINK_MBPS = 0.1, 1000.0
 
@@ -52,11 +53,16 @@ class Rig:
         return tenant.cpu * self.lab.sizing.cores_per_unit
 
     def pps(self, tenants: Sequence[Tenant]) -> float:
-        """A rate that each can afford, in whole bursts, so that every second is offered alike."""
-        packets = _MOST_BURST_PACKETS
+        """A rate that each can afford, in whole bursts, so that every second is offered alike.
+
+        A user's kind takes no extra work, so only more packets can fill its CPU.
+        """
+        custom = any(tenant.kind in self.lab.kinds for tenant in tenants)
+        packets = _SWITCH_BURST_PACKETS // len(tenants) if custom else _MOST_BURST_PACKETS
         for tenant in tenants:
             cost = self.profile.costs[tenant.kind]
-            spare = _BARE_SHARE * TARGET_USE * self.cores(tenant) - cost.per_second
+            share = 1.0 if tenant.kind in self.lab.kinds else _BARE_SHARE
+            spare = share * TARGET_USE * self.cores(tenant) - cost.per_second
             packets = min(packets, int(spare / cost.per_packet * BURST_SECONDS))
         return round(max(1, packets) / BURST_SECONDS)
 
@@ -108,6 +114,7 @@ def open_rig(
     body = picture_body if set(settings.kinds) & set(load.RESIZING_KINDS) else vehicle_body
     cores = Cores.of_this_machine(most_for_vnfs=1)
     with open_lab(slice_, options, logs, notify, cores) as lab, _pinned(cores.testbed):
+        lab.kinds = {kind.name: kind for kind in settings.scenario}
         lab.enforce_links(latency_scale=1.0, wire_kbps_per_mbps=1000.0)
         profile = measure_profile(
             lab,

@@ -1,9 +1,11 @@
 """What a user can choose about a calibration."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Literal
 
+from controller.model.equipment import CustomKind
 from controller.model.errors import InputError
 from controller.model.request import BUILT_IN_KINDS
 
@@ -30,21 +32,24 @@ class Settings:
     flows: int = 256
     pcap: str | None = None  # a digest of its frames, since a file may move or change
     seed: int = 1
+    scenario: tuple[CustomKind, ...] = ()  # the kinds that it declares
 
     @property
     def solo_seconds(self) -> int:
         return max(1, self.seconds // 10)
 
 
-def parse_kinds(values: list[str]) -> tuple[str, ...]:
+def parse_kinds(values: list[str], custom: Sequence[CustomKind] = ()) -> tuple[str, ...]:
     """Names apart by commas or spaces, in one flag or several."""
-    names = " ".join(values).replace(",", " ").lower().split()
-    known = f"the kinds are {', '.join(BUILT_IN_KINDS)}"
+    kinds = (*BUILT_IN_KINDS, *(kind.name for kind in custom))
+    words = values if set(values) <= set(kinds) else " ".join(values).replace(",", " ").split()
+    names = [word if word in kinds else word.lower() for word in words]
+    known = f"the kinds are {', '.join(kinds)}"
     if not names:
         raise InputError(f"--kinds names no kind; {known}")
     for name in names:
-        if name not in BUILT_IN_KINDS:
-            guess = get_close_matches(name, BUILT_IN_KINDS, 1)
+        if name not in kinds:
+            guess = get_close_matches(name, kinds, 1)
             hint = f"did you mean {guess[0]!r}?" if guess else known
             raise InputError(f"--kinds: there is no kind {name!r}; {hint}")
     return tuple(sorted(set(names)))

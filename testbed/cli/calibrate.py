@@ -26,6 +26,9 @@ def command(
         list[str] | None,
         typer.Option("--kinds", metavar="A,B", help="The VNFs.  [default: pktstat,snort]"),
     ] = None,
+    scenario: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Lets --kinds name the kinds it declares.")
+    ] = None,
     protocol: Annotated[
         Protocol, typer.Option(help="quick: 3 s of each configuration. paper: 60 s, five times.")
     ] = "quick",
@@ -70,12 +73,19 @@ def command(
 ) -> None:
     """Measure interference on this machine, and fit k0, k1 and k2 (root)."""
     from testbed.calibration.journal import STEM, folder_to_resume
+    from testbed.inputs.scenario_file import load_scenario
 
     if pcap and (packet_size or flows):
         raise InputError("--packet-size and --flows shape the default traffic; --pcap replaces it")
     capture = _read_capture(pcap) if pcap else ()
+    custom = load_scenario(scenario).kinds if scenario else ()
+    if scenario and not custom:
+        raise InputError(f"{scenario}: it declares no kinds, and --scenario takes nothing else")
+    usual = tuple(kind.name for kind in custom) or Settings.kinds
+    chosen = parse_kinds(kinds, custom) if kinds else usual
     settings = Settings(
-        kinds=parse_kinds(kinds) if kinds else Settings.kinds,
+        kinds=chosen,
+        scenario=tuple(kind for kind in custom if kind.name in chosen),
         seconds=seconds or PROTOCOLS[protocol][0],
         repeats=repeats or PROTOCOLS[protocol][1],
         configurations=configurations,
@@ -95,10 +105,12 @@ def command(
     ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
 
     from testbed.calibration import campaign, store
+    from testbed.emulator.hooks import require_images
     from testbed.emulator.options import EmulationOptions
     from testbed.report.calibration_text import summarize
     from testbed.report.files import claim_folder
 
+    require_images(settings.scenario)
     emulation = EmulationOptions(controller=controller, datapath=datapath, overcommit=overcommit)
     with claim_folder(unfinished or out, STEM, resume=unfinished is not None) as folder:
         _say(f"Calibrating {', '.join(settings.kinds)} at overcommit {overcommit:g}, {work} work.")

@@ -63,7 +63,8 @@ class Lab:
         stack.enter_context(inside_new_namespace())
         quieten()
         ip("link set lo up")
-        self.run_id, folder = self._run.id, self._run.folder
+        self.run_id = self._run.id
+        folder = self.private_folder = self._run.folder
         self._framework = options.controller
         self.steering = Steering(stack, options.controller, folder, logs, os.sched_getaffinity(0))
         self._daemons: list[Daemon] = []

@@ -12,6 +12,7 @@ from testbed.calibration.samples import read_samples
 from testbed.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[3]
+EXAMPLE = ROOT / "examples/counter_vnf/scenario.yaml"
 
 
 @pytest.mark.parametrize(
@@ -20,6 +21,7 @@ ROOT = Path(__file__).resolve().parents[3]
         (["--kinds", "snrot"], "did you mean"),
         (["--pcap", "notes.txt"], "not a pcap"),
         (["--pcap", "notes.txt", "--flows", "3"], "--pcap replaces it"),
+        (["--scenario", str(EXAMPLE), "--kinds", "countr"], "did you mean 'counter'"),
         (["--packet-size", "9000"], "between 64 and 1,514"),
         (["--overcommit", "nan"], "between 1 and 64"),
         (["--out", "."], "not empty"),
