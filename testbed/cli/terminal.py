@@ -128,6 +128,12 @@ class Terminal(Observer):
                 self.say(sentence)
         for sentence in incident_sentences(results):
             self.say(sentence, "yellow")
+        if proof := results["optimality"]:
+            self.say(
+                f"No placement delivers more than {number(proof['upper_bound_mbps'])} Mbit/s. "
+                f"The proven gap is {proof['gap']:.3%}"
+                f"{', so this one is optimal' if proof['proven_optimal'] else ''}."
+            )
         failed = summary["failed_migrations"]
         self.say(
             f"Accepted {summary['accepted']:,} of {summary['requests']:,} requests. "

@@ -69,6 +69,7 @@ def build_tables(
     ]
     return {
         "summary": _summary(request_rows, moves, slots),
+        "optimality": next((asdict(r.optimality) for r in records if r.optimality), None),
         "slice": {
             "servers": [asdict(server) for server in scenario.slice.servers],
             "switches": list(scenario.slice.switches),

@@ -16,7 +16,7 @@ from typing import Any
 
 from vnf_images.runtime import sockets
 from vnf_images.runtime.control import ControlLoop
-from vnf_images.runtime.frames import MARKER
+from vnf_images.runtime.frames import MARKER, PRIMER
 from vnf_images.runtime.function import CLIENT_SIDE, Function
 from vnf_images.runtime.work import Trim, Work
 
@@ -61,7 +61,7 @@ class Runtime:
             except BlockingIOError:
                 return
             result: bytes | None = frame
-            if frame[12:14] != MARKER:
+            if frame[12:14] != MARKER and not frame.endswith(PRIMER):
                 if self._work.wanted and not reply:
                     self._work.do(frame)
                 result = self._function.handle(frame, reply)

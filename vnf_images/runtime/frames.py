@@ -6,6 +6,7 @@ from typing import NamedTuple
 ICMP, TCP, UDP = 1, 6, 17
 IPV4 = b"\x08\x00"
 MARKER = b"\x88\xb5"
+PRIMER = b"olaia primes the flow cache"  # ends an IPv4 frame that is for the switches alone
 SOURCE_IP, DESTINATION_IP = slice(26, 30), slice(30, 34)
 ECHO_REPLY, ECHO_REQUEST = 0, 8
 

@@ -260,3 +260,13 @@ def test_the_report_shows_the_demos_findings(olaia):
         assert finding in page
     Path("o/results.json").write_text(json.dumps({**results, "demo": {}}))
     assert olaia("report o")[0] == 2
+
+
+def test_optimal_reports_its_proven_gap(tmp_path, capsys):
+    flags = ["--workload", "paper", "--edge-servers", "1", "--requests", "2", "--slots", "1"]
+    with pytest.raises(SystemExit):
+        main(["simulate", "autonomous", *flags, "--algorithm", "optimal", "--out", str(tmp_path)])
+    results = json.loads((tmp_path / "results.json").read_text())
+    proof = results["optimality"]
+    assert proof["upper_bound_mbps"] == pytest.approx(results["summary"]["throughput_mbps"], 1e-4)
+    assert "so this one is optimal" in capsys.readouterr().out
