@@ -87,6 +87,8 @@ def _check_link(service: Service) -> None:
 def _check_quotas(service: Service) -> None:
     first, second = service.instances.values()
     service.lab.enforce_budgets()
+    run("systemctl", "daemon-reload")  # it rounds the quotas, and the next slot must undo that
+    service.lab.enforce_budgets()
     for name, group, units in (("VNF", first.group, 6), ("server", first.budget.group, 7.5)):
         quota_us, period_us = Path("/sys/fs/cgroup", group.path, "cpu.max").read_text().split()
         cores = units * _CORES_PER_UNIT

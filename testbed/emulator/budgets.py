@@ -43,6 +43,7 @@ class ServerBudget:
         self.server, self.group = server, group
         self.tenants: list[Instance] = []
         self._limited = False
+        self._enforced: list[str | None] = []
 
     def lift(self) -> None:
         """Starting, moving or stopping a VNF would take long on a few percent of a core."""
@@ -59,12 +60,16 @@ class ServerBudget:
 
     def enforce(self, sizing: Sizing) -> bool:
         """True if that changed anything."""
-        if self._limited or not self.tenants:
+        # A reload of systemd, by anyone, rounds quotas down to whole percents.
+        if not self.tenants or (self._limited and self._quotas() == self._enforced):
             return False
         for tenant in self.tenants:
             tenant.limit(tenant.vnf.cpu * sizing.cores_per_unit)
         if not sizing.real_cores:
             units = backing_units(self.server, [t.vnf for t in self.tenants], sizing.overcommit)
             self.group.limit_cpu(units * sizing.cores_per_unit)
-        self._limited = True
+        self._limited, self._enforced = True, self._quotas()
         return True
+
+    def _quotas(self) -> list[str | None]:
+        return [self.group.cpu_quota(), *(tenant.group.cpu_quota() for tenant in self.tenants)]

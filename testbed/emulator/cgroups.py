@@ -97,6 +97,13 @@ class Group:
             self._file("cpu", "cpu.cfs_period_us").write_text(str(period_us))
             self._file("cpu", "cpu.cfs_quota_us").write_text(str(quota_us or -1))
 
+    def cpu_quota(self) -> str | None:
+        """As the kernel has it now; None if the group is gone."""
+        name = "cpu.max" if version() == 2 else "cpu.cfs_quota_us"
+        with suppress(OSError):
+            return self._file("cpu", name).read_text()
+        return None
+
     def limit_memory(self, limit_bytes: int) -> None:
         if self.systemd:
             self._set(f"MemoryMax={limit_bytes}")
