@@ -66,7 +66,7 @@ step_migration() {
 
 step_calibration() {
     olaia calibrate --out "$out/calibrate" --kinds firewall --configurations 4 --seconds 1 \
-        --chain-runs 0 --no-latest
+        --chain-runs 0 --no-latest --busy-machine
     check calibrate "$out/calibrate"
 }
 

@@ -65,7 +65,8 @@ def calibrate(
     if too_few():
         raise OlaiaError(
             f"{len(missing)} of {len(plan)} runs were discarded each time, which leaves too few "
-            f"to fit; {journal.samples_path} has the reasons"
+            f"to fit; {journal.samples_path} has the reasons. If the machine is never quiet, "
+            f"see --busy-machine"
         )
     result = refit(
         [journal.samples_path],
@@ -83,6 +84,10 @@ def calibrate(
         )
         result.document["verdicts"]["missing-runs"] = text
         result.document["cautions"].append(text)
+    if settings.busy_machine:
+        result.document["cautions"].append(
+            "Measured with --busy-machine: other work on the machine may count as interference."
+        )
     result.save(folder / CALIBRATION_FILE, folder / REPORT_FILE)
     if result.fit.refused:
         raise OlaiaError(f"no fit: {result.fit.refused}; {folder / REPORT_FILE} lists the discards")

@@ -6,7 +6,7 @@ from testbed.calibration.chains import Chain, Hop
 from testbed.calibration.plan import SERVERS, ChainRun, utilization
 from testbed.calibration.rig import Rig
 from testbed.emulator.cgroups import PERIOD_SECONDS
-from testbed.emulator.observation import observe, sender_bottlenecks
+from testbed.emulator.observation import observe
 
 _CORE_LOAD = 0.75  # of the VNFs' core, when every server is full
 _WARM_UP_SECONDS = 4 * PERIOD_SECONDS  # a chain's queues fill one after another
@@ -27,7 +27,7 @@ def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
         rig.lab.enforce_budgets()
         time.sleep(_WARM_UP_SECONDS)
         window, interval = observe(rig.lab, services, rig.settings.seconds, _DRAIN_SECONDS)
-    unsound = next(iter((*sender_bottlenecks(window), *interval.bottlenecks)), "")
+    unsound = next(iter(rig.doubts(window, interval)), "")
     hops = {}
     for server in SERVERS:
         here = [tenant for tenant in run.tenants if tenant.server == server]

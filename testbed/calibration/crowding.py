@@ -77,7 +77,7 @@ def _drive(
         for service in work_seconds:
             rig.lab.traffic.set_rate(service.stream, pps)
         time.sleep(_WARM_UP_SECONDS if trimmed or len(work) > 1 else _SETTLE_SECONDS)
-        seconds_read = read_seconds(rig.lab, dict.fromkeys(work_seconds, pps), count, length_s)
+        seconds_read = read_seconds(rig, dict.fromkeys(work_seconds, pps), count, length_s)
         for service in work_seconds:
             rig.lab.traffic.set_rate(service.stream, 0)
     return seconds_read

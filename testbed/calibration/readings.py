@@ -4,9 +4,9 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from testbed.calibration.rig import Rig
 from testbed.emulator.instance import Instance
-from testbed.emulator.lab import Lab
-from testbed.emulator.observation import between, sender_bottlenecks, snapshot
+from testbed.emulator.observation import between, snapshot
 from testbed.emulator.service import Service
 
 _FULL_RATE = 0.9  # a second may lack one burst
@@ -32,8 +32,9 @@ def only_instance(service: Service) -> Instance:
 
 
 def read_seconds(
-    lab: Lab, offered_pps: Mapping[Service, float], count: int, length_s: float = 1.0
+    rig: Rig, offered_pps: Mapping[Service, float], count: int, length_s: float = 1.0
 ) -> list[Second]:
+    lab = rig.lab
     services = list(offered_pps)
     seconds = []
     first = snapshot(lab, services)
@@ -43,7 +44,7 @@ def read_seconds(
         last = snapshot(lab, services)
         lab.traffic.close_window()
         interval = between(lab, first, last)
-        reasons = [*sender_bottlenecks(lab.traffic.collect([], drain_s=1)), *interval.bottlenecks]
+        reasons = rig.doubts(lab.traffic.collect([], drain_s=1), interval)
         readings = []
         for service, pps in offered_pps.items():
             instance = only_instance(service)

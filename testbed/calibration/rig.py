@@ -16,10 +16,11 @@ from testbed.calibration.settings import Settings
 from testbed.emulator import load
 from testbed.emulator.budgets import Sizing
 from testbed.emulator.lab import Cores, Lab, open_lab
+from testbed.emulator.observation import Interval, sender_bottlenecks
 from testbed.emulator.options import EmulationOptions
 from testbed.emulator.profile import BURST_SECONDS, TARGET_USE, Profile, measure_profile
 from testbed.emulator.service import Service, deploy, withdraw
-from testbed.traffic.control import Shape
+from testbed.traffic.control import Shape, Window
 from testbed.traffic.packets import numbered_frames, picture_body, replayed_frames, vehicle_body
 
 SERVER_BYTES = 256 << 20  # larger than a processor's caches
@@ -65,6 +66,11 @@ class Rig:
             spare = share * TARGET_USE * self.cores(tenant) - cost.per_second
             packets = min(packets, int(spare / cost.per_packet * BURST_SECONDS))
         return round(max(1, packets) / BURST_SECONDS)
+
+    def doubts(self, window: Window, interval: Interval) -> list[str]:
+        """Why a measurement shows the testbed's limit instead of the VNFs'."""
+        machine = interval.overflows if self.settings.busy_machine else interval.bottlenecks
+        return [*sender_bottlenecks(window), *machine]
 
     def service(self, name: str, tenants: Sequence[Tenant]) -> Service:
         """A chain that enters at its first server and leaves at its last."""

@@ -32,6 +32,7 @@ class Settings:
     flows: int = 256
     pcap: str | None = None  # a digest of its frames, since a file may move or change
     seed: int = 1
+    busy_machine: bool = False
     scenario: tuple[CustomKind, ...] = ()  # the kinds that it declares
 
     @property

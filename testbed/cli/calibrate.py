@@ -58,6 +58,9 @@ def command(
     flows: Annotated[
         int | None, ranged("--flows", 1, 1_000_000, "UDP flows for each VNF.  [default: 256]")
     ] = None,
+    busy_machine: Annotated[
+        bool, typer.Option("--busy-machine", help="Keep seconds in which others took CPU time.")
+    ] = False,
     seed: options.Seed = Settings.seed,
     out: Annotated[
         Path | None,
@@ -96,6 +99,7 @@ def command(
         flows=flows or Settings.flows,
         pcap=hashlib.sha256(b"".join(capture)).hexdigest()[:16] if capture else None,
         seed=seed,
+        busy_machine=busy_machine,
     )
     unfinished = folder_to_resume(out, settings)
     options.require_root("calibrate", ", or fit saved samples with `olaia fit`")

@@ -45,7 +45,12 @@ class Interval:
 
     seconds: float
     vnfs: Mapping[Instance, VnfUse]
-    bottlenecks: tuple[str, ...]
+    overflows: tuple[str, ...]  # of the switch
+    crowding: tuple[str, ...]  # of the machine's cores, by us or by others
+
+    @property
+    def bottlenecks(self) -> tuple[str, ...]:
+        return self.overflows + self.crowding
 
     def throttled(self, instance: Instance) -> bool:
         use = self.vnfs.get(instance)
@@ -86,9 +91,9 @@ def snapshot(lab: Lab, services: Sequence[Service], skip_dead: bool = False) -> 
 
 def between(lab: Lab, first: Snapshot, last: Snapshot) -> Interval:
     vnfs = {i: use.since(first.vnfs[i]) for i, use in last.vnfs.items() if i in first.vnfs}
-    found = []
+    overflows, found = [], []
     if dropped := last.switch_drops - first.switch_drops:
-        found.append(f"the switch could not keep up, and dropped {dropped} packets")
+        overflows.append(f"the switch could not keep up, and dropped {dropped} packets")
     for name, cores in (("testbed's", lab.cores.testbed), ("VNFs'", lab.cores.vnfs)):
         total, idle, stolen = (
             sum(last.core_ticks[core][field] - first.core_ticks[core][field] for core in cores)
@@ -99,7 +104,7 @@ def between(lab: Lab, first: Snapshot, last: Snapshot) -> Interval:
         full_by_design = name == "VNFs'" and lab.sizing.real_cores
         if idle < (1 - _FULLY_BUSY) * total and not full_by_design:
             found.append(f"the machine was the limit: the {name} cores were never idle")
-    return Interval(last.at - first.at, vnfs, tuple(found))
+    return Interval(last.at - first.at, vnfs, tuple(overflows), tuple(found))
 
 
 def sender_bottlenecks(window: Window) -> tuple[str, ...]:

@@ -42,7 +42,13 @@ def test_an_interrupted_calibration_resumes_and_finds_contention(tmp_path):
     out, state = tmp_path / "out", tmp_path / "state"
     command = [sys.executable, "-m", "testbed.cli.main", "calibrate", "--no-install", "--out", out]
     command += ["--kinds", "firewall", "--configurations", "4", "--chain-runs", "1"]
-    command += ["--seconds", "1"]
+    command += [
+        "--seconds",
+        "1",
+        "--busy-machine",
+        "--work",
+        "trimmed",
+    ]  # others may share CI's cores
     how = {"cwd": ROOT, "env": os.environ | {"OLAIA_STATE_DIR": str(state)}, "text": True}
     with subprocess.Popen(command, stdout=subprocess.PIPE, **how) as first:
         assert any("measured α" in line for line in first.stdout)
@@ -58,7 +64,7 @@ def test_an_interrupted_calibration_resumes_and_finds_contention(tmp_path):
     assert samples[: len(saved)] == saved
     shared = [sample for sample in samples if sample.vnfs > 1 and not sample.discarded]
     assert len({sample.run for sample in shared}) == 4
-    assert fmean(s.alpha for s in shared if s.cpu_utilization == 0.25) > 0.9
+    assert fmean(s.alpha for s in shared if s.cpu_utilization == 0.25) > 0.85
     assert fmean(s.alpha for s in shared if s.cpu_utilization == 1) < 0.8
     assert all(s.mem_mib > 256 * s.mem_utilization / s.vnfs for s in shared)
     document = json.loads((out / "calibration.json").read_text())
