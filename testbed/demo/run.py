@@ -9,7 +9,7 @@ from controller.online.backend import MoveMeasurement
 from controller.online.loop import run_slots
 from controller.online.records import Migrated
 from testbed.demo.backend import DemoBackend
-from testbed.demo.screen import Screen
+from testbed.demo.screen import HOLDING_PHASES, Screen
 from testbed.demo.script import FRAME_BYTES, NO_INTERFERENCE, SLOT_SECONDS, Script
 from testbed.demo.timeline import draw_timeline
 from testbed.emulator.lab import open_lab
@@ -52,7 +52,15 @@ def run_demo(
         run.platform = {**lab.describe(), "scaling": scaling, "notes": notes}
         for note in notes:
             observer.note(note)
-        backend = DemoBackend(lab, script, screen.on_phase)
+
+        def on_phase(vnf: str, phase: str) -> None:
+            screen.on_phase(vnf, phase)
+            if (
+                live and phase and phase not in HOLDING_PHASES
+            ):  # serving it would lengthen the pause
+                live.show_status(f"Moving {vnf}: {phase}")
+
+        backend = DemoBackend(lab, script, on_phase)
         moves: list[Migrated] = []
         with screen.watching(backend):
             for record in run_slots(scenario, script.algorithm(), NO_INTERFERENCE, backend):

@@ -17,7 +17,7 @@ from testbed.traffic.stream import TIMELINE_STEP_SECONDS
 
 _REFRESH_SECONDS = 0.2
 _STEPS_SHOWN = 10
-_HOLDING_PHASES = ("drain", "last copy", "switch")
+HOLDING_PHASES = ("drain", "last copy", "switch")
 
 
 class Screen:
@@ -28,11 +28,11 @@ class Screen:
 
     def on_phase(self, vnf: str, phase: str) -> None:
         # Drawing would take the interpreter from the move while packets are held.
-        was_holding = self._phases.get(vnf) in _HOLDING_PHASES
-        if phase in _HOLDING_PHASES and not was_holding:
+        was_holding = self._phases.get(vnf) in HOLDING_PHASES
+        if phase in HOLDING_PHASES and not was_holding:
             self._drawing.acquire()
         self._phases[vnf] = phase
-        if was_holding and phase not in _HOLDING_PHASES:
+        if was_holding and phase not in HOLDING_PHASES:
             self._drawing.release()
 
     def _table(self, backend: DemoBackend) -> Table:

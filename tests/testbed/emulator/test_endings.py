@@ -173,3 +173,46 @@ def test_the_demo_writes_a_run_folder(tmp_path):
     assert shown.count(found["demo"]["download"]["sha256_sent"]) == 2
     assert found["demo"]["cold_download"]["outcome"] != "complete"
     assert "data:image/png" in (tmp_path / "migrate out/report.html").read_text()
+
+
+FAULTY = """
+format: 1
+name: faulty
+slots: 3
+slot_ms: 10
+eta: 1.0
+migration_mbps_per_unit: 1
+servers:
+  - {name: e1, tier: edge, cpu: 50, mem: 8}
+  - {name: e2, tier: edge, cpu: 40, mem: 8}
+switches: [access, spare]
+links:
+  - {a: access, b: e1, latency_ms: 0.1, bandwidth_mbps: 5000}
+  - {a: access, b: spare, latency_ms: 0.1, bandwidth_mbps: 5000}
+  - {a: spare, b: e2, latency_ms: 0.1, bandwidth_mbps: 5000}
+  - {a: e1, b: e2, latency_ms: 0.05, bandwidth_mbps: 5000}
+faults: [{slot: 1, fail: [access, e1]}, {slot: 2, fail: e1}]
+requests:
+  - name: car
+    ingress: access
+    arrival: 0
+    duration: 3
+    rate_mbps: 2000
+    latency_limit_ms: 1
+    vnfs: [{name: m, kind: pktstat, cpu: 8, mem: 1, latency_ms: 0.1, replicas: 2}]
+    flows: [{from: in, to: m, share: 1}, {from: m, to: out, share: 1}]
+"""
+
+
+def test_replicas_share_the_load_and_outlive_a_failed_link_and_server(tmp_path):
+    command = arguments("run", tmp_path, 3)
+    (tmp_path / "a scenario.yaml").write_text(FAULTY)
+    finish(command)
+    found = results(tmp_path)
+    assert {"rerouted", "evicted"} <= {row["event"] for row in found["decisions"]}
+    assert [row["delivered"] >= 0.9 * row["sent"] > 0 for row in found["request_slots"]] == [
+        True
+    ] * 3
+    last = found["vnf_reports"][-1]
+    for replica in last["vnfs"].values():
+        assert replica["totals"]["udp_frames"] == pytest.approx(last["packets_sent"] / 2, rel=0.3)
