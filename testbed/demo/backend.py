@@ -75,7 +75,7 @@ class DemoBackend:
     def _open_flows(self) -> None:
         """A packet of each flow, so that even the first move has all the state to carry."""
         pps = max(_FILL_PPS, self._script.pps)
-        self._start_stream(Shape(pps, self._script.flows))
+        self._start_stream(Shape(pps, self._script.flows, _REPLY_EVERY))
         firewall = self.service.instances["firewall"].channel
         deadline = time.monotonic() + _DRAIN_SECONDS + 4 * self._script.flows / pps
         while time.monotonic() < deadline:

@@ -162,7 +162,8 @@ class Service:
 
     def drain(self) -> None:
         """Wait until the packets that are now on their way have left the slice."""
-        for name in (IN, *topological_order(self.request)):
+        # The first hop twice: its markers can pass what the delay line has yet to read.
+        for name in (IN, IN, *topological_order(self.request)):
             legs = {h: leg for h, leg in self.legs.items() if h.sender == name and not h.reply}
             time.sleep(max(leg.delay_s for leg in legs.values()))  # markers skip the gates
             self.probe(legs, self.instances.values())

@@ -177,7 +177,7 @@ class Agent:
             if stream is None or len(payload) < PROBE.size:
                 continue
             magic, flags, window, sequence, sent_at = PROBE.unpack_from(payload)
-            if magic != PROBE_MAGIC or sequence >= stream.sequence:
+            if magic != PROBE_MAGIC or not stream.has_sent(sequence, sent_at):
                 continue
             bucket, now = address[3], sockets.arrival_seconds(ancillary)
             size = _HEADER_BYTES + len(payload)
@@ -203,7 +203,7 @@ class Agent:
                 continue
             stream = self._streams.get(_stream_number(frame[26:30]))
             magic, _, window, sequence, sent_at = PROBE.unpack_from(frame, _HEADER_BYTES)
-            if stream is None or magic != PROBE_MAGIC or sequence >= stream.sequence:
+            if stream is None or magic != PROBE_MAGIC or not stream.has_sent(sequence, sent_at):
                 continue
             if int.from_bytes(frame[36:38], "big") == stream.source_port(sequence):
                 bucket, now = frame[29], sockets.arrival_seconds(ancillary)

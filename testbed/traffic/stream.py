@@ -1,6 +1,7 @@
 """One request's numbered packets: making them, and counting what arrives."""
 
 import statistics
+import time
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
@@ -139,7 +140,7 @@ class Stream:
     ) -> None:
         self.pps, self.watched = pps, watched
         self._burst_seconds, self._owed = burst_seconds, 0.0
-        self.sequence = 0
+        self.sequence, self._began = 0, time.time()
         self._frames, self._flows, self._numbered = frames, flows, numbered
         self._reply_every = reply_every
         lane_of = [0] * BUCKETS
@@ -162,6 +163,10 @@ class Stream:
         """How many packets to send now, `interval_s` after the last ones."""
         count, self._owed = divmod(self._owed + self.pps * self.interval_s + 1e-9, 1)
         return int(count)
+
+    def has_sent(self, sequence: int, sent_at: float) -> bool:
+        """False for a straggler of an earlier stream with the same addresses."""
+        return sequence < self.sequence and sent_at >= self._began
 
     def source_port(self, sequence: int) -> int:
         return FIRST_SOURCE_PORT + sequence % self._flows // BUCKETS

@@ -1,3 +1,4 @@
+import time
 from collections import Counter
 
 import pytest
@@ -34,6 +35,15 @@ def test_frames_are_valid_and_spread_over_the_flows():
         del packet[IP].chksum
         assert bytes(packet) == frame
     assert (len(flows), set(flows.values())) == (300, {2})
+
+
+def test_a_straggler_of_an_earlier_stream_is_not_counted():
+    earlier = time.time() - 0.001
+    stream = Stream(numbered_frames(5, 100), 100, [list(range(256))])
+    stream.next_frame(1, time.time(), False)
+    assert stream.has_sent(0, time.time())
+    assert not stream.has_sent(0, earlier)
+    assert not stream.has_sent(1, time.time())
 
 
 def test_bursts_keep_the_rate():
