@@ -92,8 +92,10 @@ class DemoBackend:
 
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
         cold = len(self.spans) == self._script.moves
+        if not self.spans:
+            self.findings["before_moves"] = self.lab.traffic.totals(self.service.stream)
         if cold:
-            self.findings["stream"] = self.lab.traffic.totals(self.service.stream)
+            self.findings["stream"] = self._totals_since_first_move()
             self.findings["download"] = self.download.call("finish", wait_s=_DRAIN_SECONDS)
             self._start_download()
             time.sleep(SLOT_SECONDS)
@@ -113,6 +115,13 @@ class DemoBackend:
         target, ended = deployment.placement[vnf], time.time()
         self.spans.append(MoveSpan(vnf, target, cold, began, phases.get("switch", ended), ended))
         return outcome
+
+    def _totals_since_first_move(self) -> dict[str, Any]:
+        """What befell the stream's first packets is no move's doing, and is recorded apart."""
+        totals, before = self.lab.traffic.totals(self.service.stream), self.findings["before_moves"]
+        for way in ("forward", "replies"):
+            totals[way] = {key: count - before[way][key] for key, count in totals[way].items()}
+        return totals
 
     def serve(self, slot: int) -> SlotMeasurement:
         first = snapshot(self.lab, [self.service])
