@@ -84,3 +84,25 @@ class Backend(Protocol):
 
     def serve(self, slot: int) -> SlotMeasurement | None:
         """Let the slot pass. None means that nothing was measured."""
+
+
+class NoBackend:
+    """Carries nothing out, so that only the books change."""
+
+    def release(self, request: Request) -> None:
+        pass
+
+    def admit(self, request: Request, deployment: Deployment) -> None:
+        pass
+
+    def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
+        return MoveOutcome()
+
+    def set_fault(self, fault: Fault) -> None:
+        pass
+
+    def reroute(self, request: Request, deployment: Deployment) -> None:
+        pass
+
+    def serve(self, slot: int) -> SlotMeasurement | None:
+        return None

@@ -2,12 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
-from controller.model.deployment import Deployment
 from controller.model.embedding import Embedding
-from controller.model.fault import Fault
-from controller.model.request import Request
 from controller.model.throughput import LOSS_RULES
-from controller.online.backend import MoveOutcome
+from controller.online.backend import NoBackend
 from controller.online.policies import PlaceOnce
 from controller.online.records import Optimality
 from controller.online.state import DEFERRED, Policy, State
@@ -46,7 +43,7 @@ class Optimal:
 
     def _rehearse(self, heuristic: Callable[[State], Policy]) -> Solution:
         state = self._state
-        stage = State(state.scenario, state.ledger.interference, _NoBackend())
+        stage = State(state.scenario, state.ledger.interference, NoBackend())
         faults = [fault for fault in state.scenario.faults if fault.slot <= state.slot]
         faults.sort(key=lambda fault: fault.slot)
         stage.begin_slot(state.slot, [demand.request for demand in state.arrivals], faults)
@@ -60,23 +57,3 @@ class Optimal:
             if demand.request.name in stage.serving
         }
         return Solution(footprints, throughput_mbps)
-
-
-class _NoBackend:
-    def release(self, request: Request) -> None:
-        pass
-
-    def admit(self, request: Request, deployment: Deployment) -> None:
-        pass
-
-    def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
-        return MoveOutcome()
-
-    def set_fault(self, fault: Fault) -> None:
-        pass
-
-    def reroute(self, request: Request, deployment: Deployment) -> None:
-        pass
-
-    def serve(self, slot: int) -> None:
-        return None

@@ -33,7 +33,6 @@ class Move:
         self._service, self._deployment, self._plan = service, deployment, plan
         self._lab, self._vnf = service.lab, vnf
         self.old, self.new = service.instances[vnf], service.new_instance(vnf, deployment)
-        self.new.queue_bytes = self.old.queue_bytes
         self._old_in = {hop: leg for hop, leg in service.legs.items() if hop.receiver == vnf}
         self._old_out = {hop: leg for hop, leg in service.legs.items() if hop.sender == vnf}
         self._new_in = service.new_legs(self._old_in, deployment)

@@ -61,8 +61,9 @@ def _peak(scenario: Scenario, amount: Callable[[Request], float]) -> float:
     """The most that is ever offered at once."""
     changes: defaultdict[int, float] = defaultdict(float)
     for request in served_requests(scenario):
-        changes[request.arrival] += amount(request)
-        changes[request.arrival + request.duration] -= amount(request)
+        offered = amount(request)
+        changes[request.arrival] += offered
+        changes[request.arrival + request.duration] -= offered
     level = peak = 0.0
     for slot in sorted(changes):
         level += changes[slot]
