@@ -13,6 +13,7 @@ from controller.online.algorithms import check_algorithm
 from controller.online.view import Algorithm
 from testbed.calibration.store import choose_interference
 from testbed.emulator.options import EmulationOptions
+from testbed.emulator.preflight import check_emulable
 from testbed.experiment import run_experiment
 from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
 from testbed.inputs.scenario_file import parse_scenario
@@ -184,12 +185,9 @@ def _run(
         overcommit=emulation.overcommit if emulation else None,
         shape=shape,
     )
-    if emulation and emulation.capture:
-        from testbed.emulator.capture import resolve_places
-
-        resolve_places(scenario, emulation.capture)
     if emulation:
-        _check_machine(emulation)
+        check_emulable(scenario, emulation)
+        _check_machine(scenario, emulation)
     with claim_folder(requested, scenario.name) as folder:
         results = run_experiment(
             scenario,
@@ -204,7 +202,8 @@ def _run(
     return Run(folder, results)
 
 
-def _check_machine(emulation: EmulationOptions) -> None:
+def _check_machine(scenario: Scenario, emulation: EmulationOptions) -> None:
+    from testbed.emulator.hooks import require_images
     from testbed.install import machine
 
     machine.require_root()
@@ -213,3 +212,4 @@ def _check_machine(emulation: EmulationOptions) -> None:
         command = "sudo olaia setup" + (" --ryu" if ryu else "")
         raise OlaiaError(f"this machine lacks {'; '.join(missing)}. Run `{command}` first")
     machine.ensure_machine(yes=False, no_install=True, ryu=ryu)
+    require_images(scenario.kinds)

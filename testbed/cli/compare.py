@@ -124,9 +124,12 @@ def command(
     check_store(out, comparison.settings())
     if emulate:
         options.require_root("compare --emulate", ", or leave out --emulate")
+        from testbed.emulator.hooks import require_images
         from testbed.install.machine import ensure_machine
+        from testbed.sweeps.workloads import scenario_of
 
         ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
+        require_images(scenario_of(comparison.workloads[seed]).kinds)
 
     terminal = SweepTerminal()
     with open_store(out, f"compare-{comparison.name}", comparison.settings()) as store:

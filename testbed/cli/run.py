@@ -68,8 +68,10 @@ def command(
     )
     options.require_root("run", ", or use `olaia simulate`")
 
+    from testbed.emulator.hooks import require_images
     from testbed.install.machine import ensure_machine
 
     with live_view(live, live_port) as view:
         ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
+        require_images(plan.scenario.kinds)
         carry_out(plan, view)

@@ -12,6 +12,7 @@ from controller.online.algorithms import check_algorithm
 from testbed.calibration.store import choose_interference
 from testbed.cli.terminal import Terminal
 from testbed.emulator.options import EmulationOptions
+from testbed.emulator.preflight import check_emulable
 from testbed.experiment import run_experiment
 from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
 from testbed.report.files import check_folder, claim_folder
@@ -44,10 +45,8 @@ def plan_run(
     check_folder(out)
     scenario = resolve_scenario(name_or_path, options)
     check_algorithm(algorithm, scenario)
-    if emulation and emulation.capture:
-        from testbed.emulator.capture import resolve_places
-
-        resolve_places(scenario, emulation.capture)
+    if emulation:
+        check_emulable(scenario, emulation)
     interference, warnings = choose_interference(
         calibration, scenario, overcommit=emulation.overcommit if emulation else None, shape=shape
     )

@@ -17,7 +17,6 @@ from controller.openflow.rules import cut_rules
 from testbed.emulator import load
 from testbed.emulator.capture import resolve_places, start_capture
 from testbed.emulator.cgroups import PERIOD_SECONDS
-from testbed.emulator.hooks import require_images
 from testbed.emulator.lab import Cores, Lab, open_lab
 from testbed.emulator.measured_move import measured_move
 from testbed.emulator.migration import MovePlan
@@ -178,7 +177,6 @@ def open_emulator(
 ) -> Iterator[Emulator]:
     cores_per_unit = cpu_scale(scenario, options, len(Cores.of_this_machine().vnfs))
     places = resolve_places(scenario, options.capture)
-    require_images(scenario.kinds)
     with open_lab(scenario.slice, options, folder / "logs", notify) as lab:
         emulator = Emulator(lab, scenario, options, cores_per_unit)
         start_capture(lab, places, folder)

@@ -4,6 +4,7 @@ import base64
 import os
 import time
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +20,14 @@ _HOOK_SECONDS = 30
 
 
 def require_images(kinds: Sequence[CustomKind]) -> None:
-    client = connect()
     for kind in kinds:
-        try:
-            client.images.get(kind.image)
-        except docker.errors.DockerException:
-            raise InputError(
-                f"kind {kind.name}: Docker has no image {kind.image}; build or pull it first"
-            ) from None
-    client.close()
+        with closing(connect()) as client:
+            try:
+                client.images.get(kind.image)
+            except docker.errors.DockerException:
+                raise InputError(
+                    f"kind {kind.name}: Docker has no image {kind.image}; build or pull it first"
+                ) from None
 
 
 class Hooks:

@@ -14,6 +14,7 @@ from controller.online.algorithms import check_algorithm
 from controller.online.records import SlotRecord
 from testbed.calibration.store import Shape, choose_interference
 from testbed.emulator.options import EmulationOptions
+from testbed.emulator.preflight import check_emulable
 from testbed.experiment import Observer, run_experiment
 from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
 from testbed.sweeps.outcomes import SCALES, Outcome, read_outcome
@@ -79,6 +80,8 @@ def plan_comparison(
         scenario = resolve_scenario(name_or_path, replace(options, seed=seed))
         for variant in variants:
             check_algorithm(variant.algorithm, scenario)
+        if emulation:
+            check_emulable(scenario, emulation)
         workloads[seed] = pack(scenario)
     interference, warnings = choose_interference(
         calibration, scenario, overcommit=emulation.overcommit if emulation else None, shape=shape

@@ -99,6 +99,19 @@ def test_bad_input_makes_nothing(olaia, emulator, verb, flags, cause):
     assert [path.name for path in Path().iterdir()] == ["s.yaml"]
 
 
+@pytest.mark.parametrize("verb", ["run", "compare --emulate"])
+@pytest.mark.parametrize("size", ["--edge-servers 40 --requests 9", "--requests 999 --slots 1"])
+def test_a_slice_too_big_is_refused_before_root_or_set_up_is_asked_for(
+    olaia, monkeypatch, verb, size
+):
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    status, _, errors = olaia(f"{verb} autonomous --workload paper --edge-servers 20 {size}")
+    assert status == 2
+    assert "too many to emulate" in errors
+    assert "olaia simulate" in errors
+    assert not Path("results").exists()
+
+
 def test_run_without_root_says_so_in_a_line(olaia, monkeypatch):
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
     status, _, err = olaia("run s.yaml")

@@ -8,12 +8,13 @@ from pathlib import Path
 import pytest
 
 from controller.model.equipment import CustomKind
-from controller.model.errors import InputError, OlaiaError
+from controller.model.errors import OlaiaError
+from testbed.cli.main import main
 from testbed.emulator.engine import connect
-from testbed.emulator.hooks import require_images
 from testbed.emulator.ownership import LABEL
 from testbed.traffic.packets import numbered_frames
 from tests.testbed.emulator.rig import output, request
+from tests.testbed.emulator.test_endings import SCENARIO
 from tests.testbed.emulator.test_migration import assert_harmless, move
 
 pytestmark = pytest.mark.emulation
@@ -73,9 +74,15 @@ def test_one_that_exits_at_start_fails_with_its_log(rig, counter):
         rig.deploy(request({"mine": "counter"}))
 
 
-def test_a_missing_image_is_bad_input():
-    with pytest.raises(InputError, match="no image olaia-absent"):
-        require_images([CustomKind("mine", "olaia-absent")])
+@pytest.mark.parametrize("verb", [["run"], ["compare", "--emulate"]])
+def test_a_missing_image_is_bad_input_and_makes_no_folder(verb, tmp_path, capsys):
+    scenario = tmp_path / "mine.yaml"
+    kinds = "kinds: [{name: mine, image: olaia-absent}]"
+    scenario.write_text(SCENARIO.format(slots=1).replace("kind: nat", "kind: mine") + kinds)
+    with pytest.raises(SystemExit, match="2"):
+        main([*verb, str(scenario), "--out", str(tmp_path / "out")])
+    assert "no image olaia-absent" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
 
 
 def test_a_users_rules_raise_alerts(rig, tmp_path):
