@@ -6,8 +6,9 @@ import io
 import re
 import tarfile
 import zlib
+from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
@@ -42,15 +43,30 @@ def read_text(
     path: str | Path, max_bytes: int = limits.SCENARIO_BYTES, *, drop_zero_bytes: bool = False
 ) -> str:
     """The whole file, with "\\n" for every line ending. Any failure is an InputError."""
+    if _is_gzip_file(Path(path)):
+        # A small one can unpack past the limit, so find that out before keeping any of it.
+        deque(_pieces(path, max_bytes, drop_zero_bytes), maxlen=0)
+    # DOS tools end a file with Ctrl-Z, and a file saved twice can carry two marks.
+    return "".join(_pieces(path, max_bytes, drop_zero_bytes)).lstrip("\ufeff").rstrip("\x1a")
+
+
+def _is_gzip_file(path: Path) -> bool:
+    """Never a pipe, which can be read only once."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(2) == _GZIP_MAGIC
+    return False
+
+
+def _pieces(path: str | Path, max_bytes: int, drop_zero_bytes: bool) -> Iterator[str]:
     with _open_text(Path(path), max_bytes) as stream:
-        pieces, length = [], 0
+        length = 0
         while piece := stream.read(limits.MIB):
             length += len(piece)
             piece = piece.replace("\0", "") if drop_zero_bytes else piece
             _check_piece(path, piece, length, max_bytes)
-            pieces.append(piece)
-    # DOS tools end a file with Ctrl-Z, and a file saved twice can carry two marks.
-    return "".join(pieces).lstrip("\ufeff").rstrip("\x1a")
+            yield piece
 
 
 def read_lines(path: str | Path, max_bytes: int) -> Iterator[str]:

@@ -1,5 +1,6 @@
 import gzip
 import io
+import os
 import tarfile
 
 import pytest
@@ -55,6 +56,14 @@ def test_what_cannot_be_read_names_the_file_and_cause(save, content, cause):
     with pytest.raises(InputError, match=cause) as error:
         read_text(path, max_bytes=2000)
     assert str(error.value).startswith(path)
+
+
+def test_a_gzipped_pipe_is_read_whole():
+    reader, writer = os.pipe()
+    os.write(writer, gzip.compress(TEXT.encode()))
+    os.close(writer)
+    assert read_text(f"/dev/fd/{reader}") == TEXT
+    os.close(reader)
 
 
 def test_a_missing_file_and_a_folder_are_input_errors(tmp_path):
