@@ -18,6 +18,9 @@ def main(verb: str, folder: str) -> None:
     assert results["complete"] and not results["failed_migrations"]
     if verb == "migrate":  # the verb itself fails if a live move harms a packet
         assert results["demo"]["cold"]["lost"] > 0, "the cold move shows that loss is seen"
+        for way in ("forward", "replies"):
+            print(f"before any move, {way}:", counts := results["demo"]["before_moves"][way])
+            assert counts["packets"] and not counts["duplicated"] + counts["reordered"]
         return
     assert results["summary"]["accepted"] == results["summary"]["requests"]
     assert results["request_slots"]

@@ -25,6 +25,10 @@ state() {
     grep -ls OLAIA_RUN= /proc/[0-9]*/environ || true
 }
 
+ping_through_their_mininet() {
+    nsenter --net --target "$(pgrep --full 'mininet:h1$')" ping -q -c 3 -i 0.2 10.0.0.2
+}
+
 step_neighbours() {
     uname -sr
     systemctl --version | sed -n 1p
@@ -49,9 +53,22 @@ step_neighbours() {
 
 step_install() { as_user sudo scripts/setup.sh --yes; }
 
+# Only now, since the install is what brings Mininet.
+step_mininet() {
+    state | diff /srv/before -
+    systemd-run --unit their-mininet --property StandardOutput=file:/srv/mininet.log \
+        python3 "$PWD/scripts/vm/their_mininet.py"
+    timeout 60 sh -c 'until grep -qs ready /srv/mininet.log; do sleep 1; done'
+    ping_through_their_mininet
+    state >/srv/before
+}
+
 step_doctor() { olaia doctor; }
 
-step_limits() { .venv/bin/python scripts/vm/check_limits.py; }
+step_limits() {
+    .venv/bin/python scripts/vm/check_limits.py
+    .venv/bin/python -m tests.testbed.emulator.fast_link
+}
 
 step_scenario() {
     olaia run scripts/vm/slice.yaml --out "$out/run" --rate-scale 2 --cpu-scale 0.02 \
@@ -73,10 +90,11 @@ step_calibration() {
 step_unharmed() {
     state | diff /srv/before -
     ping -q -c 3 -i 0.2 10.0.0.1
+    ping_through_their_mininet
     find /home/user ! -user user | diff /dev/null -
 }
 
-steps=(neighbours install doctor limits scenario migration calibration unharmed)
+steps=(neighbours install mininet doctor limits scenario migration calibration unharmed)
 [ $# = 0 ] || steps=("$@")
 failed=()
 for name in "${steps[@]}"; do

@@ -15,6 +15,7 @@ from testbed.emulator.lab import Lab
 from testbed.emulator.measured_move import measured_move
 from testbed.emulator.migration import MovePlan
 from testbed.emulator.observation import between, sender_bottlenecks, snapshot
+from testbed.emulator.priming import prime_paths
 from testbed.emulator.service import Service, deploy, withdraw
 from testbed.traffic.control import Shape
 from testbed.traffic.packets import numbered_frames
@@ -60,6 +61,8 @@ class DemoBackend:
     def admit(self, request: Request, deployment: Deployment) -> None:
         service = self.service = Service(self.lab, request, deployment)
         deploy(self.lab, [service])
+        if self.lab.ovs.datapath == "kernel":
+            prime_paths(service)
         self._open_flows()
         shape = Shape(self._script.pps, self._script.flows, _REPLY_EVERY, watched=True)
         self._start_stream(shape)

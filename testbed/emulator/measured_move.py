@@ -2,9 +2,9 @@
 
 from controller.model.deployment import Deployment
 from controller.online.backend import MoveMeasurement, MoveOutcome
-from controller.openflow.buckets import alike_blocks, route_buckets
 from testbed.emulator.migration import Move, MovePlan
-from testbed.emulator.service import Service, routes_of
+from testbed.emulator.priming import prime_paths
+from testbed.emulator.service import Service
 
 _LONGEST_MOVE_SECONDS = 600
 _DRAIN_SECONDS = 5.0
@@ -16,16 +16,6 @@ def _queue_drops(service: Service) -> int:
     return int(live + sum(report.get("queue_drops", 0) for report in service.reports.values()))
 
 
-def _blocks(service: Service, coming: Deployment) -> list[range]:
-    """Of buckets that take one way through the slice, before the move and after it."""
-    sets = []
-    for flow in service.request.flows:
-        for deployment in (service.deployment, coming):
-            rates = [route.rate_mbps for route in routes_of(flow, deployment)]
-            sets += route_buckets(flow, service.lanes, rates)
-    return alike_blocks(sets)
-
-
 def measured_move(
     service: Service, vnf: str, deployment: Deployment, plan: MovePlan
 ) -> MoveOutcome:
@@ -34,7 +24,9 @@ def measured_move(
     for instance in service.instances.values():
         instance.budget.lift()
     service.drain()  # of an overloaded server's backlog
-    traffic.judge_order_within(stream, _blocks(service, deployment))
+    if service.lab.ovs.datapath == "kernel":
+        prime_paths(service)  # it may have been admitted a moment ago
+    traffic.judge_order_within(stream, service.blocks(deployment))
     drops_before = _queue_drops(service)
     traffic.open_window(_LONGEST_MOVE_SECONDS)
     move = Move(service, vnf, deployment, plan)

@@ -10,7 +10,7 @@ from controller.model.errors import OlaiaError
 from controller.openflow import addresses
 from testbed.emulator.instance import Instance
 from testbed.emulator.network import interface_packets
-from testbed.emulator.priming import prime
+from testbed.emulator.priming import prime_legs
 from testbed.emulator.service import Service
 
 _QUIET_SECONDS = 0.05
@@ -84,9 +84,8 @@ class Move:
             legs = self._new_in | self._new_out
             self._service.install(self._service.rules_for([self.new], legs))
             self._service.await_ready(legs, [self.new])
-            if self._lab.ovs.datapath == "kernel":
-                prime(self._service, legs)
-                self._service.probe(legs, [self.new])
+            if self._lab.ovs.datapath == "kernel" and not self._plan.cold:
+                prime_legs(self._service, legs, self._deployment)
 
     def _copy(self, timeout_s: float, last: bool) -> int:
         """Returns how many entries are left."""

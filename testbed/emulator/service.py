@@ -14,7 +14,7 @@ from controller.model.errors import OlaiaError
 from controller.model.graph import topological_order
 from controller.model.request import IN, Flow, Request
 from controller.openflow import addresses, rules
-from controller.openflow.buckets import lanes
+from controller.openflow.buckets import alike_blocks, lanes, route_buckets
 from controller.openflow.rules import Hop
 from testbed.emulator.channel import NoAnswer
 from testbed.emulator.instance import DYING_SECONDS, Instance
@@ -107,6 +107,15 @@ class Service:
                 fabric, self.stream, self.lanes, hop, leg.number, leg.routes, port
             )
         return groups
+
+    def blocks(self, coming: Deployment) -> list[range]:
+        """Of buckets that take one way through the slice, both now and under `coming`."""
+        sets = []
+        for flow in self.request.flows:
+            for deployment in (self.deployment, coming):
+                rates = [route.rate_mbps for route in routes_of(flow, deployment)]
+                sets += route_buckets(flow, self.lanes, rates)
+        return alike_blocks(sets)
 
     def install(self, groups: Mapping[object, Iterable[rules.Rule]]) -> None:
         self.cookies.update(zip(groups, self.lab.steering.add(groups.values()), strict=True))

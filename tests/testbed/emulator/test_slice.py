@@ -1,6 +1,7 @@
 """Real packets through real switches and containers."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +12,9 @@ from testbed.emulator.budgets import Sizing
 from testbed.emulator.load import queue_bytes
 from testbed.emulator.network import interface_packets
 from testbed.emulator.observation import sender_bottlenecks
+from testbed.emulator.priming import prime_legs, prime_paths
 from testbed.traffic.packets import numbered_frames, picture_body
+from tests.testbed.emulator import fast_link
 from tests.testbed.emulator.rig import output, placed, request
 
 pytestmark = pytest.mark.emulation
@@ -60,6 +63,40 @@ def test_a_link_offered_twice_its_bandwidth_carries_its_bandwidth(rig, nodes):
     rig.watch(service, 0.5)  # spends the meter's burst
     counts, _ = rig.watch(service, 2)
     assert 8 * sum(counts.lane_bytes) / 2 == pytest.approx(0.8e6, rel=0.1)
+
+
+def test_a_limit_above_a_gigabit_holds_at_that_real_rate(tmp_path):
+    assert fast_link.carried_mbps(tmp_path) == pytest.approx(fast_link.LIMIT_MBPS, rel=0.1)
+
+
+def test_primers_reach_the_far_host_by_every_branch_and_no_vnf_counts_them(rig):
+    graph = request({"a": "firewall", "b": "nat", "c": "snort", "d": "pktstat"}, DIAMOND)
+    service = rig.deploy(graph, placed(graph, {"a": "e1", "b": "c1", "c": "e2", "d": "e2"}))
+    before = interface_packets()
+    assert prime_paths(service)
+    for name in (*service.instances["b"].interfaces, *service.instances["c"].interfaces):
+        assert interface_packets()[name][0] > before[name][0]
+    assert prime_legs(service, service.legs, service.deployment)
+    service.uninstall([service.instances["c"]])
+    assert not prime_paths(service)
+    rig.clear()
+    assert not any(service.reports["d"]["totals"].values())
+    assert not any(report["dropped"] for report in service.reports.values())
+
+
+def test_a_vnf_has_few_capabilities_and_no_way_out_and_its_socket_is_roots(rig):
+    instance = rig.deploy(request({"v": "snort"})).instances["v"]
+    process = Path(f"/proc/{instance.pid}")
+    status = (process / "status").read_text()
+    assert "CapBnd:\t0000000000003002" in status  # DAC_OVERRIDE, NET_ADMIN and NET_RAW
+    assert "NoNewPrivs:\t1" in status
+    inside = ("nsenter", "-t", str(instance.pid), "-n", "ip")
+    assert (
+        output(*inside, "route") + output(*inside, "-o", "address", "show", "scope", "global") == ""
+    )
+    assert list(rig.lab.private_folder.glob("*/control.sock"))
+    for folder in (rig.lab.private_folder, rig.lab.private_folder.parent):
+        assert (folder.stat().st_uid, folder.stat().st_mode & 0o777) == (0, 0o700)
 
 
 def test_a_flow_is_split_over_two_routes(rig):

@@ -1,0 +1,82 @@
+"""A link's limit at a real rate above 1 Gbit/s, where Mininet's own limits stop working.
+
+The VM test runs this too: `python -m tests.testbed.emulator.fast_link`.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from controller.model.slice import Link, Server, Slice
+from controller.openflow import addresses
+from controller.openflow.fabric import CLIENT_PORT, HUB, HUB_PORT, SERVER_PORT
+from controller.openflow.rules import Rule
+from testbed.emulator.lab import open_lab
+from testbed.emulator.namespaces import inside_namespace_of
+from testbed.emulator.network import interface_packets
+from testbed.emulator.options import EmulationOptions
+from testbed.emulator.processes import ip
+from testbed.traffic.agent import CLIENT_INTERFACE, SERVER_INTERFACE
+from vnf_images.runtime.sockets import open_port
+
+LIMIT_MBPS = 1500
+SLICE = Slice(
+    (Server("e1", "edge", 1, 1), Server("c1", "core", 1, 1)), (Link("e1", "c1", 0.1, LIMIT_MBPS),)
+)
+# Frames this large let two cores offer twice the limit. No VNF could read them.
+MTU = 60_000
+FRAME = bytes.fromhex((addresses.SERVER_MAC + addresses.CLIENT_MAC).replace(":", "") + "88b6")
+FRAME += bytes(MTU)
+
+
+def carried_mbps(logs):
+    """What the link carries when it is offered twice its limit."""
+    with open_lab(SLICE, EmulationOptions(), logs) as lab:
+        lab.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
+        _allow_large_frames(lab)
+        fabric = lab.fabric
+        against_the_link = [  # so that the rule that meters it is the emulator's own
+            Rule(HUB, {"in_port": CLIENT_PORT}, output=fabric.hub_port("c1")),
+            Rule(fabric.dpids["c1"], {"in_port": HUB_PORT}, output=fabric.port("c1", "e1")),
+            Rule(fabric.dpids["e1"], {"in_port": fabric.port("e1", "c1")}, output=HUB_PORT),
+            Rule(HUB, {"in_port": fabric.hub_port("e1")}, output=SERVER_PORT),
+        ]
+        lab.steering.add([against_the_link])
+        with inside_namespace_of(lab.net["client"].pid):
+            port = open_port(CLIENT_INTERFACE)
+        with port:
+            port.setblocking(True)
+            _offer(port, seconds=1)  # spends the meter's burst
+            before, began = _received(lab), time.monotonic()
+            _offer(port, seconds=3)
+            return 8e-6 * len(FRAME) * (_received(lab) - before) / (time.monotonic() - began)
+
+
+def _allow_large_frames(lab):
+    for name in interface_packets():
+        if "-eth" in name:
+            ip(f"link set {name} mtu {MTU}")
+    for host, interface in (("client", CLIENT_INTERFACE), ("server", SERVER_INTERFACE)):
+        with inside_namespace_of(lab.net[host].pid):
+            ip(f"link set {interface} mtu {MTU}")
+
+
+def _offer(port, seconds):
+    began, spacing_s = time.monotonic(), 8e-6 * len(FRAME) / (2 * LIMIT_MBPS)
+    for number in range(round(seconds / spacing_s)):
+        if (early_s := began + number * spacing_s - time.monotonic()) > 0.002:
+            time.sleep(early_s)
+        port.send(FRAME)
+
+
+def _received(lab):
+    with inside_namespace_of(lab.net["server"].pid):
+        return interface_packets()[SERVER_INTERFACE][0]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as logs:
+        mbps = carried_mbps(Path(logs))
+    print(f"Mbit/s over a link of {LIMIT_MBPS}, offered twice that: {mbps:.0f} (must be ± 10%)")
+    sys.exit(abs(mbps / LIMIT_MBPS - 1) > 0.1)
