@@ -22,7 +22,6 @@ pytestmark = pytest.mark.emulation
 
 FULL = os.environ.get("OLAIA_STRESS") == "full"
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL)
-# Set-up takes about the first third of this, and moves the rest.
 LATEST_SECONDS = 6
 DEMO = [*OLAIA, "migrate", "--rate", "300", "--flows", "300"]
 
@@ -41,18 +40,37 @@ def run_of(process):
     raise AssertionError("the run did not start")
 
 
+def await_admission(process, log):
+    deadline = time.monotonic() + 60
+    while "admitted" not in log.read_text():
+        assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+        time.sleep(0.01)
+
+
 @pytest.mark.parametrize("seed", range(50 if FULL else 4))
 def test_nothing_remains_after_a_signal_at_any_moment(seed, tmp_path):
     stop, before = SIGNALS[seed % 4], host_network()
     command = [*DEMO, "--repeat", "99", "--out", tmp_path / "out"]
-    with subprocess.Popen(command, cwd=CHECKOUT, stderr=subprocess.PIPE, text=True) as process:
+    # Set-up's length depends on the machine, so half of each signal's tries wait for its end.
+    among_moves = (seed + seed // 4) % 2
+    delay_s, log = random.Random(seed).uniform(0, LATEST_SECONDS), tmp_path / "log"
+    with (
+        log.open("w") as lines,
+        subprocess.Popen(
+            command, cwd=CHECKOUT, stdout=lines, stderr=subprocess.PIPE, text=True
+        ) as process,
+    ):
         try:
             run_id = run_of(process)
-            time.sleep(random.Random(seed).uniform(0, LATEST_SECONDS))
+            if among_moves:
+                await_admission(process, log)
+            time.sleep(delay_s)
             process.send_signal(stop)
             _, errors = process.communicate(timeout=90)
         finally:
             process.kill()
+    said = log.read_text()
+    print(stop.name, f"after {said.count('migrated')} moves" if "admitted" in said else "in set-up")
     assert "Traceback" not in errors
     if stop == signal.SIGKILL:
         time.sleep(1)  # Docker finishes what it was asked for
