@@ -74,6 +74,13 @@ def host_network():
     return output("ip", "-br", "link"), output("ip", "netns"), output("sysctl", "net.core.rmem_max")
 
 
+def wait_while_running(process, condition, seconds):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.1)
+
+
 @contextmanager
 def long_run(tmp_path, **more):
     """A long run that has finished two slots, and its id."""
@@ -82,12 +89,10 @@ def long_run(tmp_path, **more):
         arguments("run", tmp_path, 200), cwd=CHECKOUT, stderr=subprocess.PIPE, text=True, **more
     )
     try:
-        deadline = time.monotonic() + 120
-        while (
-            not (tmp_path / "run out/results.json").exists() or len(results(tmp_path)["slots"]) < 2
-        ):
-            assert process.poll() is None and time.monotonic() < deadline
-            time.sleep(0.1)
+        saved = tmp_path / "run out/results.json"
+        wait_while_running(
+            process, lambda: saved.exists() and len(results(tmp_path)["slots"]) >= 2, seconds=120
+        )
         run_id = results(tmp_path)["platform"]["run_id"]
         assert traces(run_id)
         yield process, run_id

@@ -16,7 +16,14 @@ from testbed.emulator.backend import open_emulator
 from testbed.emulator.options import EmulationOptions
 from tests.controller.builders import chain
 from tests.testbed.emulator.rig import SLICE, Rig, output, traces
-from tests.testbed.emulator.test_endings import CHECKOUT, OLAIA, RUNS, finish, host_network
+from tests.testbed.emulator.test_endings import (
+    CHECKOUT,
+    OLAIA,
+    RUNS,
+    finish,
+    host_network,
+    wait_while_running,
+)
 
 pytestmark = pytest.mark.emulation
 
@@ -40,13 +47,6 @@ def run_of(process):
     raise AssertionError("the run did not start")
 
 
-def await_admission(process, log):
-    deadline = time.monotonic() + 60
-    while "admitted" not in log.read_text():
-        assert process.poll() is None and time.monotonic() < deadline, log.read_text()
-        time.sleep(0.01)
-
-
 @pytest.mark.parametrize("seed", range(50 if FULL else 4))
 def test_nothing_remains_after_a_signal_at_any_moment(seed, tmp_path):
     stop, before = SIGNALS[seed % 4], host_network()
@@ -63,7 +63,7 @@ def test_nothing_remains_after_a_signal_at_any_moment(seed, tmp_path):
         try:
             run_id = run_of(process)
             if among_moves:
-                await_admission(process, log)
+                wait_while_running(process, lambda: "admitted" in log.read_text(), seconds=60)
             time.sleep(delay_s)
             process.send_signal(stop)
             _, errors = process.communicate(timeout=90)
