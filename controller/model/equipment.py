@@ -31,3 +31,4 @@ class TrafficShape:
     bursts_per_second: int = 24  # a multiple of 4, so that every CPU period gets as many
     flows: int = 256  # for each request; a multiple of 256, so that splits are exact
     reply_every: int = 31  # odd, so that replies take every path; 0 for none
+    rate_scale: float | None = None  # packets a second for each Mbit/s; None: the true rate

@@ -41,9 +41,27 @@ class RequestMeasurement:
     delivered: int
     throughput_mbps: float
     latency_ms: float | None  # the median on the slowest path; None if nothing arrived
-    throttled: bool  # it met a spent CPU budget, so its latency shows the quota period
+    throttled: bool  # one of its VNFs waited for CPU
     replies_sent: int = 0
     replies_delivered: int = 0
+    # What really reached the sink, unscaled.
+    wire_mbps: float = 0.0
+    wire_pps: float = 0.0
+    short_of_cpu: tuple[str, ...] = ()  # why it was throttled: "server e1", or "VNF nat"
+
+
+@dataclass(frozen=True)
+class VnfCpu:
+    """One VNF in one slot, in the model's CPU units."""
+
+    request: str
+    vnf: str
+    kind: str
+    server: str
+    declared_cpu: float
+    used_cpu: float
+    offered_pps: float  # at its port, unscaled
+    processed_pps: float
 
 
 @dataclass(frozen=True)
@@ -62,6 +80,7 @@ class SlotMeasurement:
     # Why these figures show the testbed's own limits (sender, switch, machine); empty if sound.
     bottlenecks: tuple[str, ...] = ()
     outages: tuple[Outage, ...] = ()
+    vnfs: tuple[VnfCpu, ...] = ()
 
 
 class Backend(Protocol):
