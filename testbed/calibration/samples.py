@@ -31,6 +31,15 @@ class Sample:
     overcommit: float | None = None
     discarded: str = ""  # why the fit must leave this sample out
     machine: str = ""
+    # The two factors of α, each crowded ÷ alone.
+    cpu_share: float | None = None  # the VNF's CPU time
+    efficiency: float | None = None  # its packets per CPU second
+    offered_pps: float | None = None
+    planned_use: float | None = None  # the share of its declared CPU that the VNF used alone
+    work: str = ""  # "own", or the kind of synthetic work: paced, fixed, trimmed
+    rules: str = ""  # "light", "full", or a file's name and digest; empty where no IDS ran
+    frame_bytes: int | None = None
+    ids_engine: str = ""
 
 
 COLUMNS = tuple(field.name for field in fields(Sample))
@@ -81,6 +90,14 @@ def _sample(row: Row) -> Sample:
         overcommit=row.optional_number("overcommit"),
         discarded=discard_reason(row),
         machine=row.text("machine"),
+        cpu_share=row.optional_number("cpu_share"),
+        efficiency=row.optional_number("efficiency"),
+        offered_pps=row.optional_number("offered_pps"),
+        planned_use=row.optional_number("planned_use"),
+        work=row.text("work").lower(),
+        rules=row.text("rules"),
+        frame_bytes=None if row.is_blank("frame_bytes") else row.count("frame_bytes"),
+        ids_engine=row.text("ids_engine"),
     )
 
 
