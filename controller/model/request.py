@@ -24,7 +24,7 @@ class Vnf:
     cpu: float
     mem: float
     latency_ms: float
-    rules: str | None = None  # for snort: the absolute path of the user's rules file
+    rules: str | None = None  # for snort: None (the light set), "full", or a file's absolute path
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,18 +13,24 @@ from controller.model.errors import InputError
 from controller.model.request import BUILT_IN_KINDS
 from testbed.inputs import limits
 from testbed.inputs.fields import Fields
+from testbed.inputs.ids_rules import LIGHT
+from testbed.inputs.packet_rates import LARGEST_FRAME_BYTES, SMALLEST_FRAME_BYTES
 from testbed.inputs.text import quoted, read_text
+from vnf_images.snort.rule_sets import RULE_SETS
 
 _KIND_KEYS = (
     *("name", "image", "command", "environment", "files", "ports"),
     *("save_state", "load_state", "passes_markers"),
 )
-_TRAFFIC_KEYS = ("frame_bytes", "payload", "bursts_per_second", "flows", "reply_every")
+_TRAFFIC_KEYS = (
+    *("frame_bytes", "payload", "bursts_per_second"),
+    *("flows", "reply_every", "rate_scale"),
+)
 _IMAGE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.:/@-]*")
 _INTERFACE = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}")
 # Linux keeps these for itself.
 _RESERVED_INTERFACES = ("lo", "all", "default")
-_FRAME_BYTES = (100, 1514)
+_FRAME_BYTES = (SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES)
 _BURST_STEP, _MOST_BURSTS = 4, 1_000
 _FLOW_STEP, _MOST_FLOWS = 256, 16_384
 
@@ -34,9 +40,9 @@ class NamedFiles:
 
     def __init__(self, scenario_path: str | Path) -> None:
         self._folder = Path(scenario_path).parent
-        self._rules: dict[str, str] = {}
+        self._rules: dict[str, str | None] = {}
 
-    def existing(self, fields: Fields, key: str) -> str:
+    def existing(self, fields: Fields, key: str, advice: str = "") -> str:
         written = fields.text(key)
         if not written or "\0" in written:
             raise fields.mistake(key, f"{key} must name a file, not {quoted(written)}")
@@ -46,21 +52,28 @@ class NamedFiles:
         except OSError as error:
             cause = f"{key}: cannot find {path!r} ({error.strerror})"
             hint = "" if written.startswith("/") else "; a path starts at the scenario's folder"
-            raise fields.mistake(key, cause + hint) from None
+            raise fields.mistake(key, cause + hint + advice) from None
         return path
 
-    def rules(self, fields: Fields) -> str:
+    def rules(self, fields: Fields) -> str | None:
+        """The value for `Vnf.rules`. A file wins over the built-in set of the same name."""
         written = fields.text("rules")
         if written not in self._rules:
-            path = self.existing(fields, "rules")
-            if not Path(path).is_file():
-                raise fields.mistake("rules", f"rules: {path!r} is not a file")
-            try:
-                read_text(path, limits.RULES_BYTES)
-            except InputError as error:
-                raise fields.mistake("rules", f"rules: {error}") from None
-            self._rules[written] = path
+            if written in RULE_SETS and not (self._folder / written).is_file():
+                self._rules[written] = None if written == LIGHT else str(written)
+            else:
+                self._rules[written] = self._rules_file(fields)
         return self._rules[written]
+
+    def _rules_file(self, fields: Fields) -> str:
+        path = self.existing(fields, "rules", f"; the built-in sets are {' and '.join(RULE_SETS)}")
+        if not Path(path).is_file():
+            raise fields.mistake("rules", f"rules: {path!r} is not a file")
+        try:
+            read_text(path, limits.RULES_BYTES)
+        except InputError as error:
+            raise fields.mistake("rules", f"rules: {error}") from None
+        return path
 
 
 def read_kinds(top: Fields, files: NamedFiles) -> tuple[CustomKind, ...]:
@@ -170,4 +183,6 @@ def read_traffic(top: Fields) -> TrafficShape:
         if value and value % 2 == 0:
             cause = "must be odd, so that replies take every path, or 0 for no replies"
             raise fields.mistake("reply_every", f"reply_every {cause}, but is {value}")
+    if fields.has("rate_scale"):
+        given["rate_scale"] = fields.number("rate_scale")
     return TrafficShape(**given)

@@ -39,8 +39,7 @@ def _lines(scenario: Scenario) -> Iterator[str]:
         yield f"interference: {_interference(scenario.interference)}"
     yield f"path_loss: {scenario.path_loss}"
     if scenario.traffic != TrafficShape():
-        given = [item for item in asdict(scenario.traffic).items() if item[1] is not None]
-        yield "traffic: {" + ", ".join(f"{key}: {value}" for key, value in given) + "}"
+        yield f"traffic: {_traffic(scenario.traffic)}"
     if scenario.kinds:
         yield "kinds:"
         for kind in scenario.kinds:
@@ -65,6 +64,15 @@ def _interference(model: Interference) -> str:
         parts.append(f"label: {model.label}")
     if model.origin != FILE_ORIGIN:
         parts.append(f"origin: {_text(model.origin)}")
+    return "{" + ", ".join(parts) + "}"
+
+
+def _traffic(shape: TrafficShape) -> str:
+    parts = (
+        f"{key}: {value if isinstance(value, str) else _number(value)}"
+        for key, value in asdict(shape).items()
+        if value is not None
+    )
     return "{" + ", ".join(parts) + "}"
 
 
