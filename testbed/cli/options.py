@@ -36,8 +36,11 @@ ScenarioName = Annotated[
 ]
 Seed = Annotated[int, ranged("--seed", 0, 2**63 - 1, "Seed of everything that is drawn.")]
 Workload = Annotated[
-    Literal["emulation", "paper"],
-    typer.Option("--workload", help="Sized for two cores, or the paper's ranges."),
+    Literal["emulation", "profiled", "paper"],
+    typer.Option(
+        "--workload",
+        help="Sized for two cores; the same with CPU from measured costs; or the paper's ranges.",
+    ),
 ]
 EdgeServers = Annotated[
     int | None, ranged("--edge-servers", 1, 10**6, "Edge servers; the core has twice as many.")
