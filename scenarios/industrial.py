@@ -10,6 +10,8 @@ Ours
     links        0.01-0.5 ms, 10-100 Mbit/s
     slots        10 ms, with eta = 1
     traffic      100-byte readings, 32 bursts a second, 256 flows; 1 in 3 is answered
+    packets      45,000 a second for each Mbit/s, above the true rate, to load the VNFs
+    CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
 
 OLAIA places and migrates the VNFs while real packets cross them; the run ends with predicted beside
@@ -24,4 +26,5 @@ if __name__ == "__main__":
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
     from testbed.install.bootstrap import launch
 
-    launch(["run", "industrial"], __doc__)  # sets up what is missing, then runs this olaia verb
+    # Sets up what is missing, then runs this olaia verb. Your own flags come last, and win.
+    launch(["run", "industrial", "--workload", "profiled"], __doc__)

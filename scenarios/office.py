@@ -9,7 +9,9 @@ Ours
     VNFs         nat, firewall, snort, pktstat, compress, decompress
     links        0.1-5 ms, 10,000-40,000 Mbit/s
     slots        100 ms, with eta = 1
-    traffic      pictures of up to 600 bytes, 16 bursts a second, 512 flows; 1 in 15 is answered
+    traffic      600-byte pictures, 16 bursts a second, 512 flows; 1 in 15 is answered
+    packets      1.4 a second for each Mbit/s, which is below the true rate
+    CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
 
 OLAIA places and migrates the VNFs while real packets cross them; the run ends with predicted beside
@@ -24,4 +26,5 @@ if __name__ == "__main__":
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
     from testbed.install.bootstrap import launch
 
-    launch(["run", "office"], __doc__)  # sets up what is missing, then runs this olaia verb
+    # Sets up what is missing, then runs this olaia verb. Your own flags come last, and win.
+    launch(["run", "office", "--workload", "profiled"], __doc__)

@@ -9,7 +9,9 @@ From the paper
     slots        500 ms, with eta = 1.3
 
 Ours
-    traffic      pictures of up to 600 bytes, 24 bursts a second, 256 flows; 1 in 31 is answered
+    traffic      600-byte pictures, 24 bursts a second, 256 flows; 1 in 31 is answered
+    packets      0.65 a second for each Mbit/s, which is below the true rate
+    CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
 
 OLAIA places and migrates the VNFs while real packets cross them; the run ends with predicted beside
@@ -24,4 +26,5 @@ if __name__ == "__main__":
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
     from testbed.install.bootstrap import launch
 
-    launch(["run", "video"], __doc__)  # sets up what is missing, then runs this olaia verb
+    # Sets up what is missing, then runs this olaia verb. Your own flags come last, and win.
+    launch(["run", "video", "--workload", "profiled"], __doc__)

@@ -55,14 +55,22 @@ _HEAVY_RELATIVE_DURATION = (0.1, 0.2)
 
 
 def emulation_workload(case: UseCase, slice_: Slice, size: Size, rng: Random) -> Workload:
-    source = drafts(case, slice_, rng)
+    return paced_workload(drafts(case, slice_, rng), case, slice_, size, LIVE_CPU)
+
+
+def paced_workload(
+    source: Iterator[Draft], case: UseCase, slice_: Slice, size: Size, most_cpu: float
+) -> Workload:
+    """Evenly paced arrivals within a budget; `--load` sets both aside."""
     if size.load is None:
         count, slots = default_size(size)
         paced = [
             replace(draft, arrival_fraction=_ARRIVAL_SPAN * index / count)
             for index, draft in enumerate(islice(source, count))
         ]
-        requests = within_budget(Schedule(paced, slots, MEAN_DURATION_SLOTS).requests(case))
+        requests = within_budget(
+            Schedule(paced, slots, MEAN_DURATION_SLOTS).requests(case), most_cpu
+        )
     else:
         schedule = schedule_for_load(source, size, slice_, REQUESTS, MEAN_DURATION_SLOTS)
         requests, slots = schedule.requests(case), schedule.slots
@@ -128,14 +136,14 @@ def _graph(
     return vnfs, equal_flows(vnfs, edges, _RATE_FACTORS)
 
 
-def within_budget(requests: Sequence[Request]) -> tuple[Request, ...]:
+def within_budget(requests: Sequence[Request], most_cpu: float = LIVE_CPU) -> tuple[Request, ...]:
     """Ends the oldest windows early wherever arrivals would offer more than a core can carry."""
     shortened: dict[str, Request] = {}
     live: list[Request] = []
     for slot, arrivals in groupby(requests, key=lambda request: request.arrival):
         live = [each for each in live if each.arrival + each.duration > slot] + list(arrivals)
         while live[0].arrival < slot and (
-            sum(total_cpu(each.vnfs) for each in live) > LIVE_CPU
+            sum(total_cpu(each.vnfs) for each in live) > most_cpu
             or sum(len(each.vnfs) for each in live) > LIVE_VNFS
         ):
             oldest = live.pop(0)

@@ -1,13 +1,14 @@
-"""What differs between `--workload emulation` and `--workload paper`."""
+"""What differs between `--workload emulation`, `profiled` and `paper`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 from controller.model.request import Request
 from controller.model.slice import Server, Slice, Tier
 from testbed.inputs import emulation_workload as small
 from testbed.inputs import limits, use_cases
+from testbed.inputs import profiled_workload as profiled
 from testbed.inputs import standard_workload as standard
 from testbed.inputs.arrivals import Draft, Size, Workload
 from testbed.inputs.draws import draw_server
@@ -30,21 +31,30 @@ class Profile:
     vnf_mem: tuple[int, int]
     most_vnfs: Callable[[UseCase], int]
     within_budget: Callable[[Sequence[Request]], tuple[Request, ...]]
+    cpu_from_costs: bool = False  # then whatever is drawn from `vnf_cpu` is replaced
 
+
+_EMULATION = Profile(
+    edge_servers=5,
+    make_slice=emulation_slice,
+    draw_server=draw_small_server,
+    make_workload=small.emulation_workload,
+    drafts=small.drafts,
+    default_size=small.default_size,
+    mean_duration_slots=small.MEAN_DURATION_SLOTS,
+    vnf_cpu=small.VNF_CPU,
+    vnf_mem=small.VNF_MEM,
+    most_vnfs=lambda case: case.most_vnfs,
+    within_budget=small.within_budget,
+)
 
 PROFILES: Mapping[str, Profile] = {
-    "emulation": Profile(
-        edge_servers=5,
-        make_slice=emulation_slice,
-        draw_server=draw_small_server,
-        make_workload=small.emulation_workload,
-        drafts=small.drafts,
-        default_size=small.default_size,
-        mean_duration_slots=small.MEAN_DURATION_SLOTS,
-        vnf_cpu=small.VNF_CPU,
-        vnf_mem=small.VNF_MEM,
-        most_vnfs=lambda case: case.most_vnfs,
-        within_budget=small.within_budget,
+    "emulation": _EMULATION,
+    "profiled": replace(
+        _EMULATION,
+        make_workload=profiled.profiled_workload,
+        within_budget=profiled.within_budget,
+        cpu_from_costs=True,
     ),
     "paper": Profile(
         edge_servers=300,

@@ -19,6 +19,7 @@ from testbed.inputs.text import quoted
 from testbed.inputs.trace.formats import load_trace
 from testbed.inputs.use_cases import USE_CASES, UseCase
 from testbed.inputs.values import did_you_mean
+from testbed.inputs.vnf_costs import unit_note
 
 BUILT_IN_NAMES = tuple(USE_CASES)
 
@@ -28,7 +29,7 @@ class ScenarioOptions:
     """None leaves the choice to the workload."""
 
     seed: int = 1
-    workload: Literal["emulation", "paper"] = "emulation"
+    workload: Literal["emulation", "profiled", "paper"] = "emulation"
     edge_servers: int | None = None
     requests: int | None = None
     slots: int | None = None
@@ -70,6 +71,8 @@ def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
     workload = _workload(case, slice_, options)
     load = offered_load(workload.requests, workload.slots, slice_)
     load_note = f"The mean offered CPU is {load:.3g} of the slice's CPU."
+    profiled = PROFILES[options.workload].cpu_from_costs
+    cost_notes = (unit_note("the VNFs"),) if profiled else ()
     return Scenario(
         name=case.name,
         slice=slice_,
@@ -79,8 +82,8 @@ def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
         eta=case.eta,
         beta=1.0,
         migration_mbps_per_unit=case.migration_mbps_per_unit,
-        notes=(*slice_notes, *workload.notes, load_note),
-        traffic=case.traffic,
+        notes=(*slice_notes, *workload.notes, *cost_notes, load_note),
+        traffic=case.profiled_traffic if profiled else case.traffic,
     )
 
 
@@ -105,6 +108,11 @@ def _from_file(path: str, options: ScenarioOptions) -> Scenario:
     if not Path(path).suffix and "/" not in path and not os.path.lexists(path):
         hint = did_you_mean(path, USE_CASES)
         raise InputError(f"{quoted(path)} is neither a file nor a built-in scenario{hint}")
+    if options.workload == "profiled":
+        raise InputError(
+            f"{path}: --workload profiled shapes a built-in scenario; leave it out, and write "
+            "`cpu: auto` for the file's VNFs"
+        )
     for flag, given in (
         ("--workload paper", options.workload == "paper"),
         ("--edge-servers", options.edge_servers is not None),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast, get_args
 
+from controller.model.equipment import TrafficShape
 from controller.model.interference import Interference, Knee
 from controller.model.request import BUILT_IN_KINDS, IN, OUT, Flow, Request, Vnf
 from controller.model.scenario import PathLoss, Scenario
@@ -16,10 +17,12 @@ from testbed.inputs.equipment import NamedFiles, read_kinds, read_traffic
 from testbed.inputs.faults import read_faults
 from testbed.inputs.fields import Fields, repeated
 from testbed.inputs.graph_checks import find_graph_fault
+from testbed.inputs.ids_rules import FULL
 from testbed.inputs.replicas import expand_replicas
 from testbed.inputs.scenario_writer import FILE_ORIGIN, FORMAT, dump_scenario
 from testbed.inputs.text import mistake, quoted, read_text
 from testbed.inputs.values import parse_name, tidy_name
+from testbed.inputs.vnf_costs import AUTO_CPU, declare_cpu, has_auto_cpu, unit_note
 from testbed.inputs.yaml_tree import parse_yaml
 
 __all__ = ["dump_scenario", "load_scenario", "parse_scenario"]
@@ -77,6 +80,11 @@ def parse_scenario(text: str, path: str | Path) -> Scenario:
         kinds = read_kinds(top, files)
         kind_names = dict.fromkeys((*BUILT_IN_KINDS, *(kind.name for kind in kinds)))
         requests = _requests(top, _Known(dict.fromkeys(slice_.nodes), kind_names, files))
+        traffic, notes = read_traffic(top), tuple(_notes(top, path))
+        if any(map(has_auto_cpu, requests)):
+            requests = _with_declared_cpu(top, requests, traffic)
+            if (note := unit_note("the VNFs with `cpu: auto`")) not in notes:
+                notes += (note,)
     path_loss = "paper"
     if top.has("path_loss"):
         path_loss = top.choice("path_loss", get_args(PathLoss), "rule")
@@ -94,9 +102,9 @@ def parse_scenario(text: str, path: str | Path) -> Scenario:
         ),
         path_loss=cast(PathLoss, path_loss),
         interference=_interference(top) if top.has("interference") else None,
-        notes=tuple(_notes(top, path)),
+        notes=notes,
         kinds=kinds,
-        traffic=read_traffic(top),
+        traffic=traffic,
         faults=read_faults(top, slice_),
     )
 
@@ -197,6 +205,19 @@ def _requests(top: Fields, known: _Known) -> tuple[Request, ...]:
     )
 
 
+def _with_declared_cpu(
+    top: Fields, requests: tuple[Request, ...], traffic: TrafficShape
+) -> tuple[Request, ...]:
+    requests = declare_cpu(requests, traffic)
+    for request, fields in zip(
+        requests, top.mappings("requests", "request", _REQUEST_KEYS), strict=True
+    ):
+        if any(vnf.cpu > limits.LARGEST_NUMBER for vnf in request.vnfs):
+            cause = f"at this rate, `cpu: auto` is beyond the limit of {limits.LARGEST_NUMBER:g}"
+            raise fields.mistake("rate_mbps", cause)
+    return requests
+
+
 def _request(fields: Fields, name: str, known: _Known) -> Request:
     fields.require_entries("vnfs")
     fields.require_entries("flows")
@@ -248,13 +269,27 @@ def _vnf(fields: Fields, name: str, known: _Known) -> Vnf:
     kind = fields.choice("kind", known.kinds, "kind of VNF")
     if fields.has("rules") and kind != "snort":
         raise fields.mistake("rules", f"only snort takes rules, and this is {quoted(kind)}")
+    rules = known.files.rules(fields) if fields.has("rules") else None
     return Vnf(
         name=name,
         kind=kind,
-        cpu=fields.number("cpu"),
+        cpu=_vnf_cpu(fields, kind, rules),
         mem=fields.number("mem", "non-negative"),
         latency_ms=fields.number("latency_ms", "non-negative"),
-        rules=known.files.rules(fields) if fields.has("rules") else None,
+        rules=rules,
+    )
+
+
+def _vnf_cpu(fields: Fields, kind: str, rules: str | None) -> float:
+    if fields.text("cpu").strip().lower() != "auto":
+        return fields.number("cpu")
+    if kind in BUILT_IN_KINDS and rules in (None, FULL):
+        return AUTO_CPU
+    unknown = "your own rules file" if rules else f"your own kind {quoted(kind)}"
+    raise fields.mistake(
+        "cpu",
+        f"cpu cannot be auto, since the cost of {unknown} is unknown; give a number of CPU units, "
+        "and correct it by the CPU that `olaia run` then reports the VNF to use",
     )
 
 

@@ -12,6 +12,7 @@ _DECIDING = (
     "controller/online/*.py",
     "controller/placement/**/*.py",
     "testbed/inputs/**/*.py",
+    "testbed/inputs/vnf_costs.json",
     "testbed/reproduce/scoring.py",
     "testbed/reproduce/trial.py",
 )

@@ -12,6 +12,7 @@ from testbed.inputs import limits
 from testbed.inputs.arrivals import Draft, Schedule, Size, Workload, schedule_for_load, total_cpu
 from testbed.inputs.draws import stream
 from testbed.inputs.profile import Profile
+from testbed.inputs.profiled_workload import profiled_draft
 from testbed.inputs.request_graphs import equal_flows, shared_vnf
 from testbed.inputs.trace.alibaba import Job, JobSample, sample_jobs
 from testbed.inputs.trace.table import Table
@@ -76,7 +77,7 @@ def _drafts(
             else replace(flow, share=limits.SMALLEST_POSITIVE)
             for flow in equal_flows(vnfs, job.edges)
         )
-        yield replace(
+        draft = replace(
             drawn,
             name=job.name,
             vnfs=vnfs,
@@ -85,6 +86,7 @@ def _drafts(
             arrival_fraction=(job.start_s - first_s) / period_s,
             relative_duration=max(1.0, job.span_s) / mean_span_s,
         )
+        yield profiled_draft(draft, case) if profile.cpu_from_costs else draft
 
 
 def _times_s(jobs: Sequence[Job]) -> tuple[float, float, float]:
@@ -143,7 +145,10 @@ def _mapping_notes(jobs: Sequence[Job], schedule: Schedule, profile: Profile) ->
             f"for a mean duration of {duration:.4g} slots."
         )
     (least_cpu, most_cpu), (least_mem, most_mem) = profile.vnf_cpu, profile.vnf_mem
+    mapped = f"Planned CPU and memory are mapped by rank onto {least_cpu} to {most_cpu} and"
+    if profile.cpu_from_costs:
+        mapped = "Planned CPU is not used, and planned memory is mapped by rank onto"
     yield (
-        f"Planned CPU and memory are mapped by rank onto {least_cpu} to {most_cpu} and "
-        f"{least_mem} to {most_mem} units. Rates, ingresses and kinds of VNF are synthetic."
+        f"{mapped} {least_mem} to {most_mem} units. "
+        "Rates, ingresses and kinds of VNF are synthetic."
     )

@@ -14,6 +14,7 @@ from controller.model.slice import Slice
 from testbed.inputs import limits
 from testbed.inputs.arrivals import Draft, Workload
 from testbed.inputs.profile import Profile
+from testbed.inputs.profiled_workload import profiled_requests
 from testbed.inputs.request_graphs import equal_flows, shared_vnf, with_ends
 from testbed.inputs.text import mistake, quoted
 from testbed.inputs.trace.table import Row, Table, column_names
@@ -66,7 +67,14 @@ def request_list(
         listed = "; ".join(f"{name}: {count:,}" for name, count in left_out.items())
         notes.append(f"Values that the file leaves out are synthetic ({listed}).")
     slots = min(limits.SLOTS, max(each.arrival + each.duration for each in requests.values()))
-    return Workload(tuple(requests.values()), slots, tuple(notes))
+    listed_requests = tuple(requests.values())
+    if profile.cpu_from_costs:
+        listed_requests = profiled_requests(listed_requests, case, reader.stated_cpu)
+        if reader.stated_cpu:
+            notes.append(
+                f"VNFs that keep the CPU which the file states: {len(reader.stated_cpu):,}."
+            )
+    return Workload(listed_requests, slots, tuple(notes))
 
 
 def _header(table: Table) -> tuple[list[str], list[str]]:
@@ -87,6 +95,10 @@ def _header(table: Table) -> tuple[list[str], list[str]]:
     return header, [f"Columns that are not used: {ignored}."] if unknown else []
 
 
+def _chain_parts(text: str) -> list[str]:
+    return _BETWEEN_VNFS.split(" ".join(text.split()))
+
+
 class _RowReader:
     """Raises ValueError with the cause of a row's mistake."""
 
@@ -96,6 +108,7 @@ class _RowReader:
         self._table, self._case, self._nodes = table, case, nodes
         self._profile, self._rng = profile, rng
         self.drawn_demands = 0
+        self.stated_cpu: set[tuple[str, str]] = set()  # names of request and VNF
 
     def request(self, cells: Mapping[str, str], drawn: Draft, number: int) -> Request:
         def cell(column: str, parse: Callable[[str], _Value], default: _Value | None) -> _Value:
@@ -110,7 +123,7 @@ class _RowReader:
 
         decimal, case = self._table.decimal, self._case
         vnfs, flows = cell("vnfs", self._chain, (drawn.vnfs, drawn.flows))
-        return Request(
+        request = Request(
             name=cell("name", parse_name, f"{case.request_prefix}-{number}"),
             ingress=cell("ingress", self._node, drawn.ingress),
             arrival=cell("arrival", lambda t: parse_whole(decimal(t), 0, limits.SLOTS - 1), None),
@@ -120,6 +133,10 @@ class _RowReader:
             vnfs=vnfs,
             flows=flows,
         )
+        for vnf, part in zip(vnfs, _chain_parts(cells.get("vnfs", "")), strict=False):
+            if ":" in part:
+                self.stated_cpu.add((request.name, vnf.name))
+        return request
 
     def _number(self, text: str) -> float:
         return parse_number(self._table.decimal(text))
@@ -133,7 +150,7 @@ class _RowReader:
 
     def _chain(self, text: str) -> tuple[tuple[Vnf, ...], tuple[Flow, ...]]:
         """A chain such as `nat > snort:8:2`, where the numbers are cpu and mem."""
-        parts = _BETWEEN_VNFS.split(" ".join(text.split()))
+        parts = _chain_parts(text)
         if len(parts) > limits.VNFS_IN_REQUEST:
             raise ValueError(f"has more VNFs than the limit of {limits.VNFS_IN_REQUEST}")
         uses = Counter[str]()

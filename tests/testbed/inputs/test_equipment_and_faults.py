@@ -110,6 +110,14 @@ def test_a_saved_scenario_reads_back_from_another_folder(folder, tmp_path, monke
         ("bytes: 300", "bytes: 99", 1, "at least 100"),
         ("random", "randon", 1, "did you mean 'random'"),
         ("second: 8", "second: 10", 1, "multiple of 4"),
+        ("every: 0", "every: 0, rate_scale: 0", 1, "rate_scale must be above 0"),
+        (
+            "cpu: 8, mem: 2",
+            "cpu: auto, mem: 2",
+            29,
+            "your own rules file is unknown; give a number",
+        ),
+        ("cpu: 4", "cpu: auto", 30, "your own kind 'mine' is unknown; give a number"),
         ("flows: 512", "flows: 300", 1, "multiple of 256"),
         ("every: 0", "every: 2", 1, "must be odd"),
         ("name: mine", "name: nat", 3, "built-in kind"),
@@ -179,6 +187,13 @@ def test_replicas_share_what_the_one_vnf_carried():
                 stem = name.partition(".")[0]
                 assert share == pytest.approx(before[stem] / counts.get(stem, 1))
         assert request.rate_mbps * after["out"] == pytest.approx(ideal_throughput_mbps(request))
+
+
+def test_a_rate_scale_is_written_only_when_set(folder):
+    assert "rate_scale" not in dump_scenario(parse_scenario(TEXT, folder / "s"))
+    scenario = parse_scenario(TEXT.replace("every: 0", "every: 0, rate_scale: 1e-5"), folder / "s")
+    assert parse_scenario(dump_scenario(scenario), "s") == scenario
+    assert yaml.safe_load(dump_scenario(scenario))["traffic"]["rate_scale"] == 1e-5
 
 
 def test_the_four_further_use_cases_have_traffic_of_their_own():

@@ -55,7 +55,7 @@ def test_a_script_states_its_use_cases_real_parameters(case):
     def span(low, high):
         return f"{low:,g}-{high:,g}"
 
-    text, traffic = (CHECKOUT / "scenarios" / f"{case.name}.py").read_text(), case.traffic
+    text, traffic = (CHECKOUT / "scenarios" / f"{case.name}.py").read_text(), case.profiled_traffic
     for fact in (
         f"{case.latency_limit_ms:g} ms, {case.table_rate_mbps:,g} Mbit/s",
         f"{span(*case.rate_mbps)} Mbit/s; up to {case.most_vnfs} VNFs of {case.vnf_latency_ms} ms",
@@ -66,19 +66,23 @@ def test_a_script_states_its_use_cases_real_parameters(case):
         f"{traffic.frame_bytes}-byte" if traffic.frame_bytes else "byte",
         f"{traffic.bursts_per_second} bursts a second, {traffic.flows} flows",
         f"1 in {traffic.reply_every} is answered",
+        f" {traffic.rate_scale or 625:,g} a second for each Mbit/s",
     ):
         assert fact in text
 
 
-def test_a_script_simulates_without_root(checkout, tmp_path):
+@pytest.mark.parametrize("own_flags", [[], ["--workload", "emulation"]])
+def test_a_script_simulates_without_root(checkout, tmp_path, own_flags):
     code = "import os, runpy, sys; os.geteuid = lambda: 1000; sys.argv.pop(0); "
     code += "runpy.run_path(sys.argv[0], run_name='__main__')"
-    flags = ["--simulate", "--yes", "--calibration", "none", "--out", "a b"]
+    flags = ["--simulate", "--yes", "--calibration", "none", "--out", "a b", *own_flags]
     command = [sys.executable, "-c", code, checkout / "scenarios/office.py", *flags]
     result = run_changing_nothing(checkout, command, cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     results = json.loads((tmp_path / "a b/results.json").read_text())
     assert (results["mode"], results["scenario"]) == ("simulated", "office")
+    is_profiled = "table of costs" in (tmp_path / "a b/scenario.yaml").read_text()
+    assert is_profiled == (not own_flags)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +138,8 @@ def test_the_venv_is_the_owners_and_gets_the_scripts_flags(checkout, monkeypatch
 
     command = [*BARE_PYTHON, checkout / "scenarios/autonomous.py", "--out", "a b"]
     result = run_changing_nothing(checkout, command)
-    assert (result.stdout, result.stderr) == ("['run', 'autonomous', '--out', 'a b'] True\n", "")
+    arguments = ["run", "autonomous", "--workload", "profiled", "--out", "a b"]
+    assert (result.stdout, result.stderr) == (f"{arguments} True\n", "")
 
     assert not environments.checkout_venv_ready(checkout, dev=True)
     with (checkout / "pyproject.toml").open("a") as project:
