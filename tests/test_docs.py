@@ -21,6 +21,7 @@ from controller.online.algorithms import check_algorithm
 from testbed import api
 from testbed.cli.main import _build_app, main
 from testbed.inputs.resolve import BUILT_IN_NAMES
+from vnf_images.snort.rule_sets import RULE_SETS
 
 CHECKOUT = Path(__file__).parents[1]
 PAGES = sorted([*CHECKOUT.glob("README.md"), *CHECKOUT.glob("docs/*.md")])
@@ -95,7 +96,7 @@ def test_a_scenario_loads_and_simulates(page, block):
     scenario = completed(written, page)
     named = [file["from"] for kind in scenario.get("kinds", ()) for file in kind.get("files", ())]
     named += [vnf["rules"] for r in scenario["requests"] for vnf in r["vnfs"] if "rules" in vnf]
-    for path in map(Path, named):
+    for path in map(Path, set(named) - set(RULE_SETS)):
         if not path.exists() and path.resolve().is_relative_to(Path.cwd().resolve()):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text("# the reader's own\n")
