@@ -5,9 +5,12 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from testbed.calibration.fit import Fit, KneeFit, LinearFit
+from testbed.calibration.factors import Factors
+from testbed.calibration.findings import against_formula, factor_findings, findings, median_rates
+from testbed.calibration.fit import UNRECORDED, Fit, KneeFit, LinearFit
 from testbed.calibration.path_rules import RuleComparison
 from testbed.calibration.regression import Estimate
+from testbed.calibration.series import equal_series, loss_by_count
 from testbed.calibration.store import FORMAT
 from testbed.calibration.verdicts import Verdict, judge, judge_linear
 
@@ -25,16 +28,25 @@ def to_document(
         "format": FORMAT,
         **_linear(fit.pooled or fit.refused or ""),
         "no_interference_mae": fit.no_interference_mae if fit.shared else None,
+        "formula_mae": None if isinstance(fit.formula, str) else fit.formula.mae,
         "knee": _knee(fit.knee) if fit.knee else None,
+        "formula": _formula(fit),
+        "factors": _factors(fit.factors),
+        "findings": findings(fit),
         "verdicts": _verdicts(verdicts),
         "cautions": [verdict.text for verdict in verdicts if verdict.caution],
         "platform": {
             "machine": "; ".join(filter(None, fit.machines)) or None,
             "overcommit": fit.overcommits[0] if len(fit.overcommits) == 1 else None,
+            **{
+                column: values[0] if len(values) == 1 else None
+                for column, values in fit.conditions.items()
+                if values
+            },
             **(platform or {}),
         },
         "samples": _samples(fit, sources),
-        "kinds": {kind: _kind(outcome) for kind, outcome in fit.kinds.items()},
+        "kinds": {kind: _kind(fit.kinds[kind], fit.kind_factors[kind]) for kind in fit.kinds},
         "chains": _chains(rules) if rules else None,
     }
     return _rounded(document)
@@ -61,9 +73,36 @@ def _linear(fit: LinearFit | str) -> dict[str, Any]:
     }
 
 
-def _kind(outcome: LinearFit | str) -> dict[str, Any]:
+def _kind(outcome: LinearFit | str, factors: Factors | None) -> dict[str, Any]:
     verdicts = [] if isinstance(outcome, str) else judge_linear(outcome)
-    return {**_linear(outcome), "verdicts": _verdicts(verdicts)}
+    return {
+        **_linear(outcome),
+        "verdicts": _verdicts(verdicts),
+        "factors": _factors(factors),
+        "findings": factor_findings(factors) if factors else {},
+    }
+
+
+def _factors(factors: Factors | None) -> dict[str, Any] | None:
+    return asdict(factors) if factors else None
+
+
+def _formula(fit: Fit) -> dict[str, Any]:
+    if isinstance(fit.formula, str):
+        return {"refused": fit.formula}
+    return {
+        "refused": None,
+        "planned_use": fit.formula.planned_use,
+        "planned_use_assumed": bool(fit.formula.assumed),
+        "best_model": fit.best if fit.pooled else None,
+        "models": {
+            name: {
+                "difference": asdict(difference) if difference else None,
+                "verdict": against_formula(difference),
+            }
+            for name, difference in fit.formula_differences.items()
+        },
+    }
 
 
 def _verdicts(verdicts: list[Verdict]) -> dict[str, str]:
@@ -86,6 +125,8 @@ def _knee(fit: KneeFit) -> dict[str, Any]:
 def _samples(fit: Fit, sources: Sequence[str]) -> dict[str, Any]:
     cpu = [seen.cpu_utilization for seen in fit.shared]
     mem = [seen.mem_utilization for seen in fit.shared]
+    server_pps, vnf_pps = median_rates(fit.shared)
+    losses = loss_by_count(equal_series([*fit.solo, *fit.shared]))
     return {
         "sources": list(sources),
         "rows": fit.samples,
@@ -95,6 +136,10 @@ def _samples(fit: Fit, sources: Sequence[str]) -> dict[str, Any]:
         "solo_mae": fmean(abs(seen.alpha - 1) for seen in fit.solo) if fit.solo else None,
         "cpu_range": [min(cpu), max(cpu)] if cpu else None,
         "mem_range": [min(mem), max(mem)] if mem else None,
+        "median_server_pps": server_pps,
+        "median_vnf_pps": vnf_pps,
+        "series_loss": {str(vnfs): loss for vnfs, loss in losses.items()},
+        "work": [work for work in fit.conditions["work"] if work != UNRECORDED],
     }
 
 

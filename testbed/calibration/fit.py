@@ -6,11 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from controller.model.interference import Interference
+from testbed.calibration.factors import Factors, split_loss
+from testbed.calibration.formula import Formula, error_difference, score_formula
 from testbed.calibration.held_out import Score, mean_error, score
 from testbed.calibration.knee import fit_knee
 from testbed.calibration.linear import CannotFit, Line, fit_line, refit_line
 from testbed.calibration.observations import Observation, Points, observe
-from testbed.calibration.samples import Sample
+from testbed.calibration.regression import Estimate
+from testbed.calibration.samples import CONDITIONS, Sample
+
+UNRECORDED = "not recorded"
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,10 @@ class Fit:
     refused: str | None  # why `pooled` is None
     knee: KneeFit | None
     kinds: dict[str, LinearFit | str]  # the text says why a kind has no fit
+    factors: Factors | None
+    kind_factors: dict[str, Factors | None]
+    formula: Formula | str  # the text says why it has no error
+    conditions: dict[str, list[str | int]]  # the values that the samples give for each
 
     @property
     def no_interference_mae(self) -> float:
@@ -47,15 +56,28 @@ class Fit:
         return mean_error([1.0] * len(self.shared), self.shared)
 
     @property
-    def better_model(self) -> Interference | None:
+    def best(self) -> str:
         """The model with the smaller held-out error; the line, unless the knee shows one."""
-        if self.pooled is None:
-            return None
-        if self.knee is not None:
-            ours, theirs = self.knee.score.held_out_mae, self.pooled.score.held_out_mae
-            if ours is not None and theirs is not None and ours < theirs:
-                return self.knee.model
-        return self.pooled.line.model
+        ours = self.knee.score.held_out_mae if self.knee else None
+        theirs = self.pooled.score.held_out_mae if self.pooled else None
+        return "knee" if ours is not None and theirs is not None and ours < theirs else "linear"
+
+    @property
+    def better_model(self) -> Interference | None:
+        if self.knee and self.best == "knee":
+            return self.knee.model
+        return self.pooled.line.model if self.pooled else None
+
+    @property
+    def formula_differences(self) -> dict[str, Estimate | None]:
+        """Each fitted model's held-out error less the formula's."""
+        if isinstance(self.formula, str):
+            return {}
+        return {
+            name: error_difference(model.score, self.formula, self.shared)
+            for name, model in (("linear", self.pooled), ("knee", self.knee))
+            if model
+        }
 
 
 def fit_samples(files: Sequence[Sequence[Sample]]) -> Fit:
@@ -70,6 +92,10 @@ def fit_samples(files: Sequence[Sequence[Sample]]) -> Fit:
     kept = [sample for sample in samples if not sample.discarded]
     outcome = _fit_linear(shared)
     pooled, refused = (None, outcome) if isinstance(outcome, str) else (outcome, None)
+    by_kind = {
+        kind: [seen for seen in shared if seen.kind == kind]
+        for kind in sorted({seen.kind for seen in shared} - {""})
+    }
     return Fit(
         shared=shared,
         solo=tuple(seen for seen in observations if seen.vnfs == 1),
@@ -81,11 +107,23 @@ def fit_samples(files: Sequence[Sequence[Sample]]) -> Fit:
         pooled=pooled,
         refused=refused,
         knee=_fit_knee(shared, pooled.line) if pooled else None,
-        kinds={
-            kind: _fit_linear([seen for seen in shared if seen.kind == kind])
-            for kind in sorted({seen.kind for seen in shared} - {""})
-        },
+        kinds={kind: _fit_linear(members) for kind, members in by_kind.items()},
+        factors=split_loss(shared),
+        kind_factors={kind: split_loss(members) for kind, members in by_kind.items()},
+        formula=score_formula(shared),
+        conditions=_conditions(kept),
     )
+
+
+def _conditions(samples: Sequence[Sample]) -> dict[str, list[str | int]]:
+    """Blank rules may mean that no IDS ran, but blank work must not pass for the others'."""
+    found = {
+        column: sorted({value for sample in samples if (value := getattr(sample, column))})
+        for column in CONDITIONS
+    }
+    if found["work"] and any(not sample.work for sample in samples):
+        found["work"].append(UNRECORDED)
+    return found
 
 
 def _count_discards(samples: Sequence[Sample]) -> dict[str, int]:

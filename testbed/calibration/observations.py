@@ -20,6 +20,11 @@ class Observation:
     mem_utilization: float
     vnfs: int | None
     alpha: float
+    cpu_share: float | None = None
+    efficiency: float | None = None
+    throughput_pps: float | None = None
+    overcommit: float | None = None
+    planned_use: float | None = None
 
     @property
     def configuration(self) -> tuple[float, float]:
@@ -63,8 +68,39 @@ def observe(files: Sequence[Sequence[Sample]]) -> list[Observation]:
             load = sample.cpu_utilization, sample.mem_utilization
             # Unnamed rows at one load may be one run's seconds: assuming so errs on the wide side.
             run = runs.setdefault((index, sample.run or load), len(runs))
-            groups[run, sample.kind, load, sample.vnfs, sample.vnf].append(sample.alpha)
+            groups[run, sample.kind, load, sample.vnfs, sample.vnf].append(sample)
     return [
-        Observation(run, kind, *load, vnfs, fmean(alphas))
-        for (run, kind, load, vnfs, _), alphas in groups.items()
+        Observation(
+            run,
+            kind,
+            *load,
+            vnfs,
+            fmean(sample.alpha for sample in group),
+            *_factors(group),
+            throughput_pps=_mean(sample.throughput_pps for sample in group),
+            overcommit=_mean(sample.overcommit for sample in group),
+            planned_use=_mean(sample.planned_use for sample in group),
+        )
+        for (run, kind, load, vnfs, _), group in groups.items()
     ]
+
+
+def _factors(samples: Sequence[Sample]) -> tuple[float | None, float | None]:
+    """Efficiency is weighed by CPU time, so that the two means multiply to the mean α.
+
+    A second without CPU time has no efficiency, and all of its loss is the share's.
+    """
+    pairs = [
+        (sample.cpu_share, sample.efficiency or 0.0)
+        for sample in samples
+        if sample.cpu_share is not None and (sample.efficiency is not None or not sample.cpu_share)
+    ]
+    if not pairs:
+        return None, None
+    shares, efficiencies = zip(*pairs, strict=True)
+    return fmean(shares), float(np.average(efficiencies, weights=shares)) if any(shares) else 1.0
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None

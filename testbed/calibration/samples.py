@@ -44,6 +44,13 @@ class Sample:
 
 COLUMNS = tuple(field.name for field in fields(Sample))
 REQUIRED_COLUMNS = COLUMNS[:3]
+# What α depends on besides the load, with each column's name in a sentence.
+CONDITIONS = {
+    "work": "kinds of work",
+    "rules": "IDS rules",
+    "frame_bytes": "frame sizes",
+    "ids_engine": "IDS engines",
+}
 # Leaves room for noise and for oversold servers, and still catches a percentage without its sign.
 LARGEST_RATIO = 2.0
 _SUMMARY_LABELS = ("total", "sum", "average", "mean")
@@ -69,6 +76,11 @@ def measured_ratio(row: Row, column: str) -> float:
         return math.nan
 
 
+def _optional_ratio(row: Row, column: str) -> float | None:
+    """It has no upper bound: one factor may be large where the other is small."""
+    return None if row.is_blank(column) else row.number(column, may_be_thousands=False)
+
+
 def _sample(row: Row) -> Sample:
     for column in ("kind", "run"):
         if row.text(column).lower() in _SUMMARY_LABELS:
@@ -90,10 +102,10 @@ def _sample(row: Row) -> Sample:
         overcommit=row.optional_number("overcommit"),
         discarded=discard_reason(row),
         machine=row.text("machine"),
-        cpu_share=row.optional_number("cpu_share"),
-        efficiency=row.optional_number("efficiency"),
+        cpu_share=_optional_ratio(row, "cpu_share"),
+        efficiency=_optional_ratio(row, "efficiency"),
         offered_pps=row.optional_number("offered_pps"),
-        planned_use=row.optional_number("planned_use"),
+        planned_use=_optional_ratio(row, "planned_use"),
         work=row.text("work").lower(),
         rules=row.text("rules"),
         frame_bytes=None if row.is_blank("frame_bytes") else row.count("frame_bytes"),

@@ -11,9 +11,11 @@ from typing import Any, Literal
 from controller.model.errors import InputError, OlaiaError
 from controller.model.interference import Interference, Knee
 from controller.model.scenario import Scenario
+from testbed.calibration.conditions import emulation_differences, rule_differences
 from testbed.calibration.machine import this_platform
 from testbed.inputs.text import read_text
 from testbed.report.files import write_atomic
+from testbed.report.work import synthetic_label, synthetic_warning, work_of
 
 FORMAT = 1
 Shape = Literal["linear", "knee"]
@@ -29,6 +31,20 @@ class Calibration:
     platform: Mapping[str, Any]
     overcommit: float | None
     cautions: tuple[str, ...]
+
+    def emulation_warnings(self, scenario: Scenario, platform: Mapping[str, Any]) -> list[str]:
+        """Those that must wait for the emulator's `platform`."""
+        differences = emulation_differences(self.platform, scenario, platform)
+        return [f"{self.path}: {difference}" for difference in differences]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The coefficients for a run, warnings about them, and their file if they have one."""
+
+    interference: Interference
+    warnings: list[str]
+    calibration: Calibration | None = None
 
 
 def latest_path() -> Path:
@@ -69,6 +85,9 @@ def read_calibration(path: Path) -> Calibration:
     if not isinstance(platform, dict):
         platform = {"machine": platform} if platform else {}
     cautions = document.get("cautions")
+    cautions = list(map(str, cautions)) if isinstance(cautions, list) else []
+    if label := synthetic_work(document):
+        cautions.insert(0, synthetic_warning(label))
     return Calibration(
         path=path,
         linear=Interference(k0, k1, k2, label="measured", origin=str(path)),
@@ -79,8 +98,16 @@ def read_calibration(path: Path) -> Calibration:
             if platform.get("overcommit") is None
             else _number(path, platform, "overcommit", "platform.")
         ),
-        cautions=tuple(map(str, cautions)) if isinstance(cautions, list) else (),
+        cautions=tuple(cautions),
     )
+
+
+def synthetic_work(document: Mapping[str, Any]) -> str:
+    """The label of a calibration with synthetic work in any of its samples; else empty."""
+    platform, samples = document.get("platform"), document.get("samples")
+    works = samples.get("work") if isinstance(samples, dict) else None
+    works = list(map(str, works)) if isinstance(works, list) else []
+    return synthetic_label([*works, work_of(platform) if isinstance(platform, dict) else None])
 
 
 def choose_interference(
@@ -90,17 +117,29 @@ def choose_interference(
     overcommit: float | None = None,
     shape: Shape = "linear",
 ) -> tuple[Interference, list[str]]:
-    """The coefficients for a run, and warnings about them.
+    """`choose_calibration` for what never emulates, and so has no later warnings to come."""
+    choice = choose_calibration(flag, scenario, overcommit=overcommit, shape=shape)
+    return choice.interference, choice.warnings
+
+
+def choose_calibration(
+    flag: str | None,
+    scenario: Scenario,
+    *,
+    overcommit: float | None = None,
+    shape: Shape = "linear",
+) -> Choice:
+    """The coefficients for a run.
 
     The first of these wins: the file that `flag` names, the scenario's own, this machine's latest
     calibration (unless `flag` is "none"), the assumed defaults. `overcommit` is the run's ratio,
     or None if it has none.
     """
     if flag is not None and flag.lower() != "none":
-        return _use(read_calibration(Path(flag).expanduser()), overcommit, shape)
+        return _use(read_calibration(Path(flag).expanduser()), scenario, overcommit, shape)
     if scenario.interference is not None:
         # A saved run's scenario keeps its shape, so that it reruns without flags.
-        return _require_shape(scenario.interference, shape), []
+        return Choice(_require_shape(scenario.interference, shape), [])
     warnings = []
     if flag is None and os.path.lexists(latest_path()):
         try:
@@ -108,13 +147,13 @@ def choose_interference(
         except InputError as error:
             warnings.append(f"This machine's latest calibration is ignored: {error}")
         else:
-            return _use(latest, overcommit, shape)
-    return _require_shape(Interference(), shape), warnings
+            return _use(latest, scenario, overcommit, shape)
+    return Choice(_require_shape(Interference(), shape), warnings)
 
 
 def _use(
-    calibration: Calibration, overcommit: float | None, shape: Shape
-) -> tuple[Interference, list[str]]:
+    calibration: Calibration, scenario: Scenario, overcommit: float | None, shape: Shape
+) -> Choice:
     interference = replace(calibration.linear, knee=calibration.knee if shape == "knee" else None)
     warnings = [*_platform_warnings(calibration.platform), *calibration.cautions]
     theirs = calibration.overcommit
@@ -122,7 +161,9 @@ def _use(
         warnings.append(
             f"It was measured at overcommit {theirs:g}, and this run uses {overcommit:g}."
         )
-    return _require_shape(interference, shape), [f"{calibration.path}: {w}" for w in warnings]
+    warnings += rule_differences(calibration.platform, scenario)
+    named = [f"{calibration.path}: {warning}" for warning in warnings]
+    return Choice(_require_shape(interference, shape), named, calibration)
 
 
 def _platform_warnings(theirs: Mapping[str, Any]) -> list[str]:

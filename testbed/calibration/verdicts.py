@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from controller.model.interference import Interference
 from testbed.calibration.fit import Fit, LinearFit
 from testbed.calibration.linear import NEGLIGIBLE_LOSS, SMALLEST_SPREAD, Line
+from testbed.calibration.samples import CONDITIONS
 
 _WIDE_MARGIN = 0.2  # a slope this uncertain can mislead placement
 _WIDE_MEAN_MARGIN = 0.05
@@ -45,6 +46,11 @@ def judge(fit: Fit) -> list[Verdict]:
     if len(set(fit.machines) - {""}) > 1:
         text = "The samples come from more than one platform."
         verdicts.append(Verdict("mixed-platforms", text, caution=True))
+    for column, values in fit.conditions.items():
+        if len(values) > 1:
+            listed = ", ".join(map(str, values))
+            text = f"The samples mix {CONDITIONS[column]} ({listed}), and α may depend on that."
+            verdicts.append(Verdict(f"mixed-{column.replace('_', '-')}", text, caution=True))
     return verdicts
 
 
@@ -94,7 +100,10 @@ def _judge_slopes(line: Line) -> list[Verdict]:
             text = f"{name} is positive: α rises with {resource} utilization, unlike contention."
             verdicts.append(Verdict(f"{code}-positive", text))
         elif slope.interval is not None and not slope.is_negative:
-            text = f"{name} cannot be told from 0: its 95% interval includes it."
+            text = (
+                f"{name} cannot be told from 0: its 95% interval includes 0, so these samples "
+                f"show no effect of {resource} utilization on α."
+            )
             verdicts.append(Verdict(f"{code}-insignificant", text, slope.margin > _WIDE_MARGIN))
     return verdicts
 

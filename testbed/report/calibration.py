@@ -7,10 +7,12 @@ from typing import Any
 
 from testbed.calibration.fit import Fit
 from testbed.calibration.path_rules import RuleComparison
+from testbed.calibration.store import synthetic_work
 from testbed.report import calibration_plots as plots
 from testbed.report import calibration_text as text
 from testbed.report.files import write_atomic
-from testbed.report.page import figure_png, render_page
+from testbed.report.page import figure_png, label_figure, render_page
+from testbed.report.work import synthetic_warning
 
 
 def write_report(
@@ -19,11 +21,15 @@ def write_report(
     """NAME.html gets NAME-fig3.png and so on, for each figure that the data allow."""
     figures = {
         "fig3": plots.consolidation(fit),
+        "factors": plots.factors(fit) if fit.factors else None,
         "models": plots.curves(fit) if fit.shared else None,
         "predicted": plots.predicted_against_measured(fit) if fit.pooled else None,
         "residuals": plots.residuals(fit) if fit.pooled else None,
         "chains": plots.chains(rules) if rules and rules.chains else None,
     }
+    if label := synthetic_work(document):
+        for figure in filter(None, figures.values()):
+            label_figure(figure, label)
     with warnings.catch_warnings():
         # A kind's name may be in any script; the page's tables still show it properly.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -34,4 +40,12 @@ def write_report(
             write_atomic(path, pictures[name])
         else:
             path.unlink(missing_ok=True)  # an earlier fit's figure would pass for this one's
-    write_atomic(page, render_page("calibration.html", fit=document, pictures=pictures, text=text))
+    html = render_page(
+        "calibration.html",
+        fit=document,
+        pictures=pictures,
+        text=text,
+        synthetic=label,
+        synthetic_warning=synthetic_warning(label),
+    )
+    write_atomic(page, html)

@@ -13,14 +13,16 @@ from matplotlib.ticker import MaxNLocator
 
 from controller.model.interference import Interference
 from testbed.calibration.fit import Fit
+from testbed.calibration.formula import formula_alpha, planned_use_of
 from testbed.calibration.held_out import Score
 from testbed.calibration.observations import Observation
 from testbed.calibration.path_rules import RuleComparison
+from testbed.calibration.series import PAPER_LOSS, equal_series
+from testbed.report.page import figure_text
 
 _COLORS = ("#1f66b3", "#d9640d", "#17753f", "#9b4fa3", "#b3261e", "#1a9aa8", "#8a6d1d", "#d45d9b")
 _INK = "#1c2733"
 _MOST_LEGEND_KINDS = len(_COLORS)
-_SHORTEST_SERIES = 4
 
 
 def consolidation(fit: Fit) -> Figure | None:
@@ -31,7 +33,7 @@ def consolidation(fit: Fit) -> Figure | None:
     series = equal_series(counted)
     counted = series or counted
     figure, (usage, throughput) = _panels(2)
-    figure.suptitle("Runs whose VNFs all have the same demands" if series else "All runs")
+    figure.suptitle("Runs whose VNFs all declare the same CPU" if series else "All runs")
     for shift, name, color, value in (
         (-0.2, "CPU", "#51606f", lambda seen: seen.cpu_utilization),
         (0.2, "memory", "#b5c0cc", lambda seen: seen.mem_utilization),
@@ -47,6 +49,9 @@ def consolidation(fit: Fit) -> Figure | None:
         throughput.errorbar(
             counts + shift, means, spans, marker="o", color=color, label=label, elinewidth=0.8
         )
+    least, most = PAPER_LOSS
+    quoted = f"the paper's quoted loss, {least:.2%} to {most:.2%}"
+    throughput.axhspan(1 - most, 1 - least, color="#f3e9c6", zorder=0, label=quoted)
     usage.set(ylabel="server utilization (demand ÷ capacity)")
     throughput.set(ylabel="normalized throughput α (measured)")
     for axes in (usage, throughput):
@@ -57,18 +62,28 @@ def consolidation(fit: Fit) -> Figure | None:
     return figure
 
 
-def equal_series(observations: Sequence[Observation]) -> list[Observation]:
-    """The paper's design: the longest series that adds VNFs of one size. Empty if there is none."""
-    by_size = defaultdict(list)
-    for seen in observations:
-        loads = seen.cpu_utilization, seen.mem_utilization
-        by_size[tuple(round(load / (seen.vnfs or 1), 3) for load in loads)].append(seen)
-
-    def length(series: list[Observation]) -> int:
-        return len({seen.vnfs for seen in series})
-
-    longest = max(by_size.values(), key=length)
-    return longest if length(longest) >= _SHORTEST_SERIES else []
+def factors(fit: Fit) -> Figure:
+    """The two factors of α against CPU utilization, each with what the formula expects of it."""
+    figure, panels = _panels(2, share_y=True)
+    cpu = np.array([seen.cpu_utilization for seen in fit.shared])
+    titles = {"cpu_share": "CPU time", "efficiency": "packets per CPU second"}
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        _scatter(axes, fit, cpu, np.array([getattr(seen, name) for seen in fit.shared], float))
+        axes.set(xlabel="CPU utilization", title=f"{name}: {title}")
+    sweep = np.linspace(cpu.min(), cpu.max(), 100)
+    ratios = sorted({round(seen.overcommit, 6) for seen in fit.shared if seen.overcommit})
+    for ratio, style in zip(ratios, ("--", ":", "-."), strict=False):
+        alike = [s for s in fit.shared if s.overcommit and round(s.overcommit, 6) == ratio]
+        use = fmean(map(planned_use_of, alike))
+        assumed = " (assumed)" if any(seen.planned_use is None for seen in alike) else ""
+        label = f"formula: overcommit {ratio:g}, planned use {use:.2f}{assumed}"
+        curve = [formula_alpha(ratio, use, load) for load in sweep]
+        panels[0].plot(sweep, curve, style, color=_INK, label=label)
+    panels[1].axhline(1, linestyle="--", color=_INK)
+    panels[0].set(ylabel="crowded ÷ alone (points measured, lines predicted)", ylim=(0, None))
+    panels[0].yaxis.label.set_fontsize("small")
+    _legend(panels[0], "lower left")
+    return figure
 
 
 def curves(fit: Fit) -> Figure:
@@ -176,9 +191,9 @@ def _kind_styles(fit: Fit) -> list[tuple[str, str, set[str]]]:
 
 
 def _label(kind: str) -> str:
-    """matplotlib reads $…$ as a formula, and hides a label that starts with an underscore."""
-    text = "".join(c for c in kind[:24] if c.isprintable()) or "no kind"
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+    """matplotlib hides a label that starts with an underscore."""
+    text = figure_text(kind[:24]) or "no kind"
+    return (" " if text.startswith("_") else "") + text
 
 
 def _by_count(

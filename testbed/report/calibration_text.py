@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from testbed.calibration.store import synthetic_work
+from testbed.report.work import synthetic_warning
+
 Section = Mapping[str, Any]
 
 
@@ -30,6 +33,12 @@ def knee_formula(knee: Section) -> str:
     return formula + (f" - {mem_loss:.3f}·mem" if mem_loss else "")
 
 
+def points(part: Section) -> str:
+    """A loss or a part of it, in percent of the throughput alone."""
+    value, *ends = (round(100 * x, 1) + 0.0 for x in (part["value"], *(part["interval"] or ())))
+    return f"{value:.1f} ({' to '.join(f'{end:.1f}' for end in ends) or 'no interval'})"
+
+
 def scope(settings: Section) -> str:
     """What a calibration of ours has measured, and what it cannot have."""
     text = (
@@ -52,15 +61,19 @@ def protocol(settings: Section) -> str:
 def summarize(document: Section) -> str:
     """Plain text without control characters, whatever the users' files held."""
     samples = document["samples"]
+    label = synthetic_work(document)
     lines = [
+        *([synthetic_warning(label)] if label else []),
         f"Samples: {samples['rows']:,} rows, {sum(samples['discarded'].values()):,} discarded",
         *(f"  {count:,} discarded: {why}" for why, count in samples["discarded"].items()),
     ]
     if not document["refused"]:
         lines += _models(document)
     lines += ["", *document["verdicts"].values()]
+    lines += ["", *document.get("findings", {}).values()]
     for kind, section in document["kinds"].items():
         lines += ["", *_kind(kind, section, document["verdicts"])]
+        lines += [f"  {text}" for text in section.get("findings", {}).values()]
     if chains := document["chains"]:
         lines += ["", f"Chains: {chains['count']}; mean absolute error of the delivered fraction"]
         lines += [f"  {rule:<11} {decimals(error)}" for rule, error in chains["mae"].items()]
@@ -83,6 +96,8 @@ def _models(document: Section) -> list[str]:
     if knee := document["knee"]:
         lines.append(f"Knee model {knee_formula(knee)}")
         errors["knee"] = knee["held_out_mae"]
+    if document.get("formula_mae") is not None:
+        errors["formula"] = document["formula_mae"]
     errors["α = 1"] = document["no_interference_mae"]
     lines += ["", "Held-out mean absolute error of α, on each VNF's mean over a run"]
     return lines + [f"  {name:<7} {decimals(error)}" for name, error in errors.items()]

@@ -25,6 +25,17 @@ def figure_png(figure: "Figure", dpi: int = 150) -> bytes:
     return buffer.getvalue()
 
 
+def figure_text(text: str) -> str:
+    """A user's text as matplotlib can draw it, which reads $…$ as a formula."""
+    return "".join(c for c in text if c.isprintable()).replace("$", r"\$")
+
+
+def label_figure(figure: "Figure", synthetic: str) -> None:
+    """Name synthetic work in the picture itself, since a file travels without its caption."""
+    text = figure_text(f"Measured with {synthetic[:80]}")
+    figure.supxlabel(text, fontsize="small", color="#b3261e")
+
+
 def figure_svg(figure: "Figure") -> Markup:
     """An <svg> element for a template: {{ figure }}."""
     buffer = io.StringIO()
