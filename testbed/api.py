@@ -11,7 +11,7 @@ from controller.model.errors import InputError, OlaiaError
 from controller.model.scenario import Scenario
 from controller.online.algorithms import check_algorithm
 from controller.online.view import Algorithm
-from testbed.calibration.store import choose_interference
+from testbed.calibration.store import choose_calibration
 from testbed.emulator.options import EmulationOptions
 from testbed.emulator.preflight import check_emulable
 from testbed.experiment import run_experiment
@@ -179,7 +179,7 @@ def _run(
     if isinstance(algorithm, str):
         check_algorithm(algorithm, scenario)
     check_folder(requested)
-    interference, warnings = choose_interference(
+    choice = choose_calibration(
         None if calibration is None else str(calibration),
         scenario,
         overcommit=emulation.overcommit if emulation else None,
@@ -192,11 +192,12 @@ def _run(
         results = run_experiment(
             scenario,
             algorithm,
-            interference,
+            choice.interference,
             folder,
             seed=seed,
             emulation=emulation,
-            warnings=warnings,
+            warnings=choice.warnings,
+            calibration=choice.calibration,
             report=report,
         )
     return Run(folder, results)

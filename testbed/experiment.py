@@ -10,6 +10,7 @@ from controller.online.backend import Backend
 from controller.online.loop import run_slots
 from controller.online.records import SlotRecord
 from controller.online.view import Algorithm
+from testbed.calibration.store import Calibration
 from testbed.emulator.options import EmulationOptions
 from testbed.report.live import LiveView
 from testbed.report.run_folder import RunFolder
@@ -26,6 +27,9 @@ class Observer:
     def note(self, message: str) -> None:
         pass
 
+    def warn(self, message: str) -> None:
+        pass
+
     def slot(self, record: SlotRecord) -> None:
         pass
 
@@ -39,6 +43,7 @@ def run_experiment(
     seed: int,
     emulation: EmulationOptions | None = None,
     warnings: Sequence[str] = (),
+    calibration: Calibration | None = None,
     observer: Observer | None = None,
     live: LiveView | None = None,
     report: bool = True,
@@ -47,7 +52,8 @@ def run_experiment(
     """Fill `folder`, whatever the ending, and return the content of its results.json.
 
     Without `emulation` the run is simulated. `detail` asks for a row per request and slot; by
-    default only a large simulation goes without.
+    default only a large simulation goes without. `calibration` is where `interference` comes from;
+    an emulation warns of how it differs from that.
     """
     observer = observer or Observer()
     emulated = emulation is not None
@@ -91,6 +97,10 @@ def run_experiment(
 
             backend = stack.enter_context(open_emulator(scenario, emulation, folder, notify))
         tell_new_notes()
+        if emulated and calibration:
+            for warning in calibration.emulation_warnings(scenario, run.platform):
+                run.warnings = [*run.warnings, warning]
+                observer.warn(warning)
         for record in run_slots(scenario, algorithm, interference, backend, detail=detail):
             tell_new_notes()
             run.add(record)

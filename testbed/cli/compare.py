@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli import options
+from testbed.emulator.options import EmulationOptions
 
 Workers = Annotated[
     int | None, options.ranged("--workers", 1, 1024, "Local processes; by default one a core.")
@@ -68,7 +69,7 @@ def command(
     rate_scale: options.RateScale = None,
     cpu_scale: options.CpuScale = None,
     overcommit: options.Overcommit = 2.0,
-    extra_work: options.ExtraWork = True,
+    extra_work: options.ExtraWork = EmulationOptions.extra_work,
     yes: options.Yes = False,
     no_install: options.NoInstall = False,
 ) -> None:
@@ -76,7 +77,6 @@ def command(
     from dataclasses import asdict
 
     from controller.model.errors import InputError, OlaiaError
-    from testbed.emulator.options import EmulationOptions
     from testbed.inputs.resolve import ScenarioOptions
     from testbed.report import comparison as report
     from testbed.report.numbers import describe_coefficients

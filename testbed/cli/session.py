@@ -6,10 +6,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal
 
-from controller.model.interference import Interference
 from controller.model.scenario import Scenario
 from controller.online.algorithms import check_algorithm
-from testbed.calibration.store import choose_interference
+from testbed.calibration.store import Choice, choose_calibration
 from testbed.cli.terminal import Terminal
 from testbed.emulator.options import EmulationOptions
 from testbed.emulator.preflight import check_emulable
@@ -25,8 +24,7 @@ class Plan:
     scenario: Scenario
     algorithm: str
     seed: int
-    interference: Interference
-    warnings: list[str]
+    coefficients: Choice
     out: Path | None
     emulation: EmulationOptions | None
 
@@ -47,10 +45,10 @@ def plan_run(
     check_algorithm(algorithm, scenario)
     if emulation:
         check_emulable(scenario, emulation)
-    interference, warnings = choose_interference(
+    choice = choose_calibration(
         calibration, scenario, overcommit=emulation.overcommit if emulation else None, shape=shape
     )
-    return Plan(scenario, algorithm, options.seed, interference, warnings, out, emulation)
+    return Plan(scenario, algorithm, options.seed, choice, out, emulation)
 
 
 @contextmanager
@@ -75,11 +73,12 @@ def carry_out(plan: Plan, live: LiveView | None = None) -> None:
             results = run_experiment(
                 scenario,
                 plan.algorithm,
-                plan.interference,
+                plan.coefficients.interference,
                 folder,
                 seed=plan.seed,
                 emulation=plan.emulation,
-                warnings=plan.warnings,
+                warnings=plan.coefficients.warnings,
+                calibration=plan.coefficients.calibration,
                 observer=terminal,
                 live=live,
             )
@@ -101,8 +100,8 @@ def _introduce(plan: Plan, terminal: Terminal) -> None:
         f"{len(scenario.requests):,} requests, {scenario.slots:,} slots.",
         "bold",
     )
-    terminal.say(describe_coefficients(asdict(plan.interference)))
-    for warning in plan.warnings:
-        terminal.say(f"Warning: {warning}", "yellow")
+    terminal.say(describe_coefficients(asdict(plan.coefficients.interference)))
+    for warning in plan.coefficients.warnings:
+        terminal.warn(warning)
     for note in scenario.notes:
         terminal.note(note)

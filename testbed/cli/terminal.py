@@ -20,7 +20,10 @@ from testbed.report.decisions import decision_line, decision_rows
 from testbed.report.incidents import incident_sentences
 from testbed.report.numbers import number
 from testbed.report.schema import Results
-from testbed.report.verdicts import verdict_sentences
+from testbed.report.verdicts import throttled_legend, verdict_sentences
+from testbed.report.vnf_cpu import cpu_sentences
+from testbed.report.wire import run_wire_sentences
+from testbed.report.work import synthetic_label, synthetic_warning, work_of
 
 _MOST_LISTED_REQUESTS = 300  # a larger simulation gets ten summary lines instead
 _MOST_TABLE_ROWS = 60
@@ -92,6 +95,9 @@ class Terminal(Observer):
     def note(self, message: str) -> None:
         self.say(message, "cyan")
 
+    def warn(self, message: str) -> None:
+        self.say(f"Warning: {message}", "yellow")
+
     def slot(self, record: SlotRecord) -> None:
         for row in decision_rows(record):
             self._events[row["event"]] += 1
@@ -115,8 +121,10 @@ class Terminal(Observer):
         rows = results["request_summaries"]
         if len(rows) > _MOST_TABLE_ROWS:
             self.say(f"{len(rows) - _MOST_TABLE_ROWS:,} more are in request_summaries.csv.", "dim")
+        if synthetic := synthetic_label([work_of(results["platform"])]):
+            self.say(synthetic_warning(synthetic), "yellow")
         if any(row["throttled"] for row in rows):
-            self.say("~ throttled: this latency shows the CPU quota's period, not the model.")
+            self.say(f"~ {throttled_legend(rows)}")
         if summary["limited_slots"]:
             self.say(
                 f"! in {summary['limited_slots']} of {summary['slots']} slots the testbed was the "
@@ -124,7 +132,8 @@ class Terminal(Observer):
                 "yellow",
             )
         if emulated:
-            for sentence in verdict_sentences(rows):
+            wire, cpu = run_wire_sentences(results), cpu_sentences(results["vnf_cpu"])
+            for sentence in (*verdict_sentences(rows), *wire, *cpu):
                 self.say(sentence)
         for sentence in incident_sentences(results):
             self.say(sentence, "yellow")
@@ -156,10 +165,12 @@ def _closing_table(results: Results, emulated: bool) -> Table:
         "measured_latency_ms": "latency ms\nmeasured",
     }
     keys = [key for key in columns if emulated or not key.startswith("measured")]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1))
     table.add_column("request", overflow="fold")
     for key in keys:
         table.add_column(columns[key], justify="right", no_wrap=True)
+    if emulated:
+        table.add_column("slots\njudged", justify="right", no_wrap=True)
 
     def add(name: str, figures: Results, style: str | None = None) -> None:
         limited = "!" if figures["limited_slots"] else ""
@@ -167,10 +178,12 @@ def _closing_table(results: Results, emulated: bool) -> Table:
             "measured_throughput_mbps": limited,
             "measured_latency_ms": limited + ("~" if figures.get("throttled") else ""),
         }
-        cells = (
+        cells = [
             f"{marks.get(key, '')} {number(figures[key])}".lstrip() if key in figures else ""
             for key in keys
-        )
+        ]
+        if emulated and "judged_slots" in figures:
+            cells.append(f"{figures['judged_slots']}/{figures['slots']}")
         table.add_row(_plain(name), *cells, style=style)
 
     for row in results["request_summaries"][:_MOST_TABLE_ROWS]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import combinations
 from pathlib import Path
+from statistics import fmean
 from urllib.parse import quote
 
 from testbed.report.comparison_plots import comparison_figures
@@ -12,6 +13,7 @@ from testbed.report.comparison_style import Table, paper_style, plus_minus, save
 from testbed.report.files import write_atomic, write_csv
 from testbed.report.numbers import describe_coefficients, number
 from testbed.report.page import render_page
+from testbed.report.wire import wire_sentence
 from testbed.sweeps.compare import Comparison
 from testbed.sweeps.findings import Findings
 from testbed.sweeps.intervals import mean_of
@@ -42,6 +44,7 @@ def write_comparison(
         first_seed=seed,
         scenario=scenario_of(workload),
         emulated=findings.emulated,
+        synthetic=findings.synthetic,
         coefficients=describe_coefficients(asdict(comparison.interference)),
         warnings=warnings(comparison, findings),
         conclusions=list(conclusions(findings)),
@@ -65,7 +68,9 @@ def describe_seeds(comparison: Comparison) -> str:
 
 
 def warnings(comparison: Comparison, findings: Findings) -> list[str]:
-    found = [*comparison.warnings, *findings.cautions()]
+    # An emulated run adds warnings of its own, once it knows its engine.
+    of_runs = (w for run in findings.outcomes if findings.emulated for w in run.warnings)
+    found = [*dict.fromkeys((*comparison.warnings, *of_runs)), *findings.cautions()]
     digests = [workload.digest for workload in comparison.workloads.values()]
     if len(digests) > 1 and len(set(digests)) == 1:
         source = "the testbed's noise" if findings.emulated else "an algorithm's own randomness"
@@ -83,6 +88,12 @@ def conclusions(findings: Findings) -> Iterator[str]:
         if held is not None:
             yield f"The ranking under the bottleneck rule {'held' if held else 'did not hold'}."
         yield f"Flagged slots: {findings.total('flagged_slots'):,} of {findings.total('slots'):,}."
+        mbps, pps, scales = (
+            [run.figures[key] for run in findings.outcomes]
+            for key in ("wire_mbps", "wire_pps", "wire_scale")
+        )
+        if None not in mbps + pps:
+            yield wire_sentence(fmean(mbps), fmean(pps), scales)
     if sentence := findings.lemma1_sentence():
         yield sentence
 
@@ -115,6 +126,8 @@ def headline_table(findings: Findings) -> Table:
 def _details_table(findings: Findings) -> Table:
     titles = {
         "measured_throughput_mbps": "measured throughput, Mbit/s",
+        "wire_mbps": "measured on the wire, Mbit/s",
+        "wire_pps": "measured on the wire, packets/s",
         "throughput_mbps": "predicted throughput, Mbit/s",
         "bottleneck_reward_mbps": "predicted reward by the bottleneck rule, Mbit/s",
         "migration_cost_mbps": "migration cost, Mbit/s",

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from testbed.report.comparison_style import COLORS, draw_line, margins, means, new_figure
+from testbed.report.page import label_figure
 from testbed.sweeps.findings import Findings
 
 _MOST_LABEL_CHARACTERS = 28
@@ -13,6 +14,14 @@ _MOST_LABEL_CHARACTERS = 28
 
 def comparison_figures(findings: Findings) -> Iterator[tuple[str, Figure, str]]:
     """Each with its file's stem and its caption."""
+    for stem, figure, caption in _figures(findings):
+        if findings.synthetic:
+            label_figure(figure, findings.synthetic)
+            caption += f" Measured with {findings.synthetic}."
+        yield stem, figure, caption
+
+
+def _figures(findings: Findings) -> Iterator[tuple[str, Figure, str]]:
     yield (
         "reward",
         _reward(findings),

@@ -155,4 +155,5 @@ def _base_platform() -> dict[str, Any]:
         "datapath": None,
         "ids_engine": None,
         "scaling": None,
+        "work": None,
     }

@@ -16,8 +16,11 @@ from testbed.report.incidents import drop_rows
 from testbed.report.numbers import describe_coefficients, number
 from testbed.report.page import render_page
 from testbed.report.schema import FigureRow, Results
-from testbed.report.verdicts import verdict_sentences
+from testbed.report.verdicts import throttled_legend, verdict_sentences
 from testbed.report.view import MOST_REQUESTS, build_view, shown_requests, subtitle
+from testbed.report.vnf_cpu import HOW_JUDGED, cpu_sentences
+from testbed.report.wire import run_wire_sentences
+from testbed.report.work import synthetic_label, synthetic_warning, work_of
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _MOST_INCIDENT_ROWS = 50
@@ -27,6 +30,7 @@ _FAULT_EVENTS = ("failed", "restored", "evicted", "rerouted")
 def write_report(folder: Path, results: Results) -> Path:
     summaries = results["request_summaries"]
     moves = sorted(results["migrations"] + results["failed_migrations"], key=lambda m: m["slot"])
+    synthetic = synthetic_label([work_of(results["platform"])])
     page = render_page(
         "run.html",
         results=results,
@@ -34,6 +38,13 @@ def write_report(folder: Path, results: Results) -> Path:
         emulated=results["mode"] == "emulated",
         coefficients=describe_coefficients(results["interference"]),
         verdicts=verdict_sentences(summaries),
+        throttled_legend=throttled_legend(summaries),
+        synthetic=synthetic,
+        synthetic_warning=synthetic_warning(synthetic),
+        wire=run_wire_sentences(results),
+        cpu=cpu_sentences(results["vnf_cpu"]),
+        how_cpu_is_judged=HOW_JUDGED,
+        vnf_cpu=sorted(results["vnf_cpu"], key=lambda row: not row["far_apart"])[:MOST_REQUESTS],
         table_one=_table_one(results),
         figures=[(_read_figure(folder, row), row["caption"]) for row in results["figures"]],
         requests=shown_requests(results),

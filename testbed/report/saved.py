@@ -17,6 +17,7 @@ TABLES = {
     "request_summaries": schema.RequestSummaryRow,
     "request_slots": schema.RequestSlotRow,
     "server_slots": schema.ServerSlotRow,
+    "vnf_cpu": schema.VnfCpuRow,
     "migrations": schema.MigrationRow,
     "failed_migrations": schema.MigrationRow,
     "decisions": schema.DecisionRow,
@@ -25,7 +26,7 @@ TABLES = {
     "outages": schema.OutageRow,
     "alerts": schema.AlertRow,
 }
-_OPTIONAL_LISTS = ("faults", "recoveries", "outages", "alerts", "vnf_reports")
+_OPTIONAL_LISTS = ("faults", "recoveries", "outages", "alerts", "vnf_reports", "vnf_cpu")
 
 
 def write_results(folder: Path, results: Results) -> None:

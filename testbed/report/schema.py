@@ -65,6 +65,10 @@ class RequestSummaryRow(TypedDict):
     limited_slots: int
     rate_met: bool | None
     latency_met: bool | None
+    # Folders from before throttled slots were judged lack these.
+    judged_slots: NotRequired[int]
+    late_slots: NotRequired[int]
+    late_cause: NotRequired[str | None]
 
 
 class _MeasuredMove(TypedDict, total=False):
@@ -102,6 +106,8 @@ class SlotRow(TypedDict):
     measured_latency_ms: float | None
     throttled: bool
     bottlenecks: list[str]
+    wire_mbps: NotRequired[float | None]
+    wire_pps: NotRequired[float | None]
 
 
 class RequestSlotRow(TypedDict):
@@ -119,6 +125,25 @@ class RequestSlotRow(TypedDict):
     replies_delivered: int | None
     throttled: bool
     limited: bool
+    wire_mbps: NotRequired[float | None]
+    wire_pps: NotRequired[float | None]
+    short_of_cpu: NotRequired[list[str]]
+
+
+class VnfCpuRow(TypedDict):
+    request: str
+    vnf: str
+    kind: str
+    servers: list[str]
+    slots: int
+    declared_cpu: float
+    used_cpu: float
+    offered_pps: float
+    processed_pps: float
+    judged_slots: int
+    use_ratio: float | None
+    slots_at_limit: int
+    far_apart: Literal["underused", "at its limit"] | None
 
 
 class ServerSlotRow(TypedDict):
@@ -204,12 +229,22 @@ class Summary(TypedDict):
     reward_mbps: float
     measured_throughput_mbps: NotRequired[float]
     measured_reward_mbps: NotRequired[float]
+    wire_mbps: NotRequired[float]
+    wire_pps: NotRequired[float]
+
+
+class Scaling(TypedDict, total=False):
+    """It has more keys, which the report only lists."""
+
+    wire_scale: float | None
 
 
 class Platform(TypedDict, total=False):
     """It has more keys, which the report only lists."""
 
     notes: list[str]
+    work: str | None
+    scaling: Scaling | None
 
 
 class Coefficients(TypedDict):
@@ -252,6 +287,7 @@ class Document(TypedDict):
     request_slots: list[RequestSlotRow]
     server_slot_stride: int
     server_slots: list[ServerSlotRow]
+    vnf_cpu: list[VnfCpuRow]
     faults: list[FaultRow]
     recoveries: list[RecoveryRow]
     outages: list[OutageRow]

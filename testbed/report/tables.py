@@ -28,6 +28,7 @@ from testbed.report.decisions import decision_rows
 from testbed.report.incidents import fault_rows, outage_rows
 from testbed.report.schema import RecoveryRow, RequestRow, RequestSlotRow, RouteRow, SlotRow
 from testbed.report.verdicts import summarize_requests
+from testbed.report.vnf_cpu import vnf_cpu_rows
 
 # Without detail, the servers are sampled in just enough slots to give this many rows.
 SERVER_ROWS = 40_000
@@ -84,6 +85,7 @@ def build_tables(
         "request_slots": request_slots,
         "server_slot_stride": stride,
         "server_slots": server_slots,
+        "vnf_cpu": vnf_cpu_rows(records),
         "faults": fault_rows(records),
         "recoveries": list(_recovery_rows(records)) if scenario.faults else [],
         "outages": outage_rows(records),
@@ -159,6 +161,8 @@ def _slot_row(record: SlotRecord, latency_ms: float | None, beta: float) -> Slot
         "measured_latency_ms": fmean(latencies) if latencies else None,
         "throttled": any(m.throttled for m in measured),
         "bottlenecks": list(record.measured.bottlenecks) if record.measured else [],
+        "wire_mbps": math.fsum(m.wire_mbps for m in measured) if record.measured else None,
+        "wire_pps": math.fsum(m.wire_pps for m in measured) if record.measured else None,
     }
 
 
@@ -181,6 +185,9 @@ def _request_slot_rows(record: SlotRecord) -> Iterator[RequestSlotRow]:
             "replies_delivered": real.replies_delivered if real else None,
             "throttled": bool(real and real.throttled),
             "limited": bool(record.measured and record.measured.bottlenecks),
+            "wire_mbps": real.wire_mbps if real else None,
+            "wire_pps": real.wire_pps if real else None,
+            "short_of_cpu": list(real.short_of_cpu) if real else [],
         }
 
 
@@ -285,7 +292,7 @@ def _summary(
     }
     for key in _PREDICTED_MEANS:
         summary[key] = fmean(row[key] for row in slots) if slots else 0.0
-    for key in ("measured_throughput_mbps", "measured_reward_mbps"):
+    for key in ("measured_throughput_mbps", "measured_reward_mbps", "wire_mbps", "wire_pps"):
         if values := [row[key] for row in slots if row[key] is not None]:
             summary[key] = fmean(values)
     return summary

@@ -1,14 +1,16 @@
 """Each request over its whole service, and whether its packets met its rate and latency limit."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from statistics import fmean, median
 from typing import Any
 
+from testbed.report.numbers import listing
 from testbed.report.schema import RequestRow, RequestSlotRow, RequestSummaryRow
 
 # A slot holds a whole number of packets, so an untouched stream can read just under its rate.
 RATE_MET_FROM = 0.99
+_MOST_CAUSES = 5
 
 
 def summarize_requests(
@@ -24,11 +26,10 @@ def _summarize(request: RequestRow, rows: Sequence[RequestSlotRow]) -> RequestSu
     # Verdicts leave out what shows the testbed instead of the slice.
     sound = [row for row in rows if row["sent"] and not row["limited"]]
     timed = [row for row in rows if row["measured_latency_ms"] is not None]
-    unthrottled = [row for row in timed if not row["throttled"]]
-    judged = [row for row in unthrottled if not row["limited"]]
+    judged = [row for row in rows if not row["limited"] and _shows_latency(row)]
+    late = [row for row in judged if _is_late(row, request["latency_limit_ms"])]
     # Predicted and measured latency cover the same slots, since a move changes both.
-    shown = judged or unthrottled or timed or rows
-    worst_ms = _over(max, judged, "measured_latency_ms")
+    shown = [row for row in timed if not row["limited"]] or timed or rows
     ideal = _over(fmean, sound, "ideal_throughput_mbps")
     delivered = _over(fmean, sound, "measured_throughput_mbps")
     return {
@@ -40,14 +41,37 @@ def _summarize(request: RequestRow, rows: Sequence[RequestSlotRow]) -> RequestSu
         "latency_ms": _over(median, shown, "latency_ms"),
         "measured_throughput_mbps": _over(fmean, rows, "measured_throughput_mbps"),
         "measured_latency_ms": _over(median, shown, "measured_latency_ms"),
-        "worst_latency_ms": worst_ms,
+        "worst_latency_ms": _over(max, judged, "measured_latency_ms"),
         "sent": _over(sum, rows, "sent"),
         "delivered": _over(sum, rows, "delivered"),
-        "throttled": bool(timed) and not unthrottled,
+        "throttled": bool(timed) and all(row["throttled"] for row in timed),
         "limited_slots": sum(row["limited"] for row in rows),
         "rate_met": None if ideal is None else delivered >= RATE_MET_FROM * ideal,
-        "latency_met": None if worst_ms is None else worst_ms <= request["latency_limit_ms"],
+        "latency_met": not late if judged else None,
+        "judged_slots": len(judged),
+        "late_slots": len(late),
+        "late_cause": _cause(late),
     }
+
+
+def _shows_latency(row: RequestSlotRow) -> bool:
+    """Packets that never arrive are late too."""
+    return row["measured_latency_ms"] is not None or bool(row["sent"] and not row["delivered"])
+
+
+def _is_late(row: RequestSlotRow, limit_ms: float) -> bool:
+    return row["measured_latency_ms"] is None or row["measured_latency_ms"] > limit_ms
+
+
+def _cause(late: Sequence[RequestSlotRow]) -> str | None:
+    """What was seen in the late slots, the most frequent first."""
+    causes: Counter[str] = Counter()
+    for row in late:
+        short = row.get("short_of_cpu") or (["a VNF"] if row["throttled"] else [])
+        causes.update(f"{part} was short of CPU" for part in short)
+        if row["measured_latency_ms"] is None:
+            causes["a slot delivered nothing"] += 1
+    return " and ".join(cause for cause, _ in causes.most_common()) or None
 
 
 def _over(statistic: Callable[[list[Any]], Any], rows: Iterable[Any], key: str) -> Any:
@@ -55,23 +79,53 @@ def _over(statistic: Callable[[list[Any]], Any], rows: Iterable[Any], key: str) 
     return statistic(values) if values else None
 
 
+def judges_throttled(summaries: Sequence[RequestSummaryRow]) -> bool:
+    """False for an older folder, whose throttled latencies showed a long quota period."""
+    return all("judged_slots" in row for row in summaries)
+
+
+def throttled_legend(summaries: Sequence[RequestSummaryRow]) -> str:
+    """What the ~ mark means in this run."""
+    if judges_throttled(summaries):
+        return "short of CPU in every slot: the latency includes the wait, and is judged as usual."
+    return "throttled: the latency shows the CPU quota's period, not the model, and is not judged."
+
+
 def verdict_sentences(summaries: Sequence[RequestSummaryRow]) -> list[str]:
     """What the packets showed, for the terminal and the report."""
-    checks = (
-        (
-            "Latency limit",
-            [row["latency_met"] for row in summaries],
-            "throttled, testbed-limited or empty",
-        ),
-        (
-            f"Rate ({RATE_MET_FROM:.0%} or more delivered)",
-            [row["rate_met"] for row in summaries],
-            "testbed-limited or empty",
-        ),
+    current = judges_throttled(summaries)
+    excuse = "testbed-limited or empty"
+    latency = _tally(
+        "Latency limit",
+        [row["latency_met"] for row in summaries],
+        "testbed-limited or idle" if current else f"throttled, {excuse}",
     )
-    sentences = []
-    for subject, verdicts, excuse in checks:
-        met, missed, unknown = (verdicts.count(value) for value in (True, False, None))
-        rest = f"; {unknown} not judged (every slot {excuse})" if unknown else ""
-        sentences.append(f"{subject}: met by {met} of {met + missed} requests judged{rest}.")
+    subject = f"Rate ({RATE_MET_FROM:.0%} or more delivered)"
+    rate = _tally(subject, [row["rate_met"] for row in summaries], excuse)
+    if not current:
+        return [latency, rate]
+    judged = sum(row["judged_slots"] for row in summaries)
+    served = sum(row["slots"] for row in summaries)
+    latency += f" Slots judged: {judged:,} of {served:,} served."
+    return [latency, *_late_sentences(summaries), rate]
+
+
+def _tally(subject: str, verdicts: list[bool | None], excuse: str) -> str:
+    met, missed, unknown = (verdicts.count(value) for value in (True, False, None))
+    rest = f"; {unknown} not judged (every slot {excuse})" if unknown else ""
+    return f"{subject}: met by {met} of {met + missed} requests judged{rest}."
+
+
+def _late_sentences(summaries: Sequence[RequestSummaryRow]) -> list[str]:
+    by_cause = defaultdict(list)
+    for row in summaries:
+        if row["latency_met"] is False:
+            by_cause[row.get("late_cause")].append(row["request"])
+    ranked = sorted(by_cause.items(), key=lambda item: -len(item[1]))
+    sentences = [
+        f"Late, {f'as {cause}' if cause else 'with no shortage of CPU'}: {listing(names)}."
+        for cause, names in ranked[:_MOST_CAUSES]
+    ]
+    if rest := sum(len(names) for _, names in ranked[_MOST_CAUSES:]):
+        sentences.append(f"{rest:,} more were late; request_summaries.csv has each cause.")
     return sentences

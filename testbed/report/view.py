@@ -8,6 +8,7 @@ from typing import Any
 
 from testbed.report.layout import lay_out
 from testbed.report.schema import RequestRow, Results
+from testbed.report.work import synthetic_label, work_of
 
 MOST_REQUESTS = 1000
 
@@ -76,9 +77,10 @@ def build_view(results: Results, *, running: bool = False) -> dict[str, Any]:
 
 
 def subtitle(results: Results) -> str:
+    synthetic = synthetic_label([work_of(results["platform"])])
     return (
         f"{results['mode']} · {results['algorithm']} · seed {results['seed']} · "
-        f"{results['interference']['label']} coefficients"
+        f"{results['interference']['label']} coefficients{synthetic and f' · {synthetic}'}"
     )
 
 

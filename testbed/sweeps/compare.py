@@ -12,7 +12,7 @@ from controller.model.errors import InputError, OlaiaError
 from controller.model.interference import Interference
 from controller.online.algorithms import check_algorithm
 from controller.online.records import SlotRecord
-from testbed.calibration.store import Shape, choose_interference
+from testbed.calibration.store import Calibration, Shape, choose_calibration
 from testbed.emulator.options import EmulationOptions
 from testbed.emulator.preflight import check_emulable
 from testbed.experiment import Observer, run_experiment
@@ -41,6 +41,7 @@ class Comparison:
     warnings: tuple[str, ...]
     options: ScenarioOptions
     emulation: EmulationOptions | None
+    calibration: Calibration | None = None
 
     def settings(self) -> dict[str, Any]:
         """What must agree for runs to share a folder. Seeds and algorithms may be added."""
@@ -76,6 +77,8 @@ def plan_comparison(
 ) -> Comparison:
     """Seeds count up from that of `options`. Raises InputError, having changed nothing."""
     workloads = {}
+    warnings: dict[str, None] = {}  # seeds may differ in whether they have an IDS
+    overcommit = emulation.overcommit if emulation else None
     for seed in range(options.seed, options.seed + seed_count):
         scenario = resolve_scenario(name_or_path, replace(options, seed=seed))
         for variant in variants:
@@ -83,11 +86,17 @@ def plan_comparison(
         if emulation:
             check_emulable(scenario, emulation)
         workloads[seed] = pack(scenario)
-    interference, warnings = choose_interference(
-        calibration, scenario, overcommit=emulation.overcommit if emulation else None, shape=shape
-    )
+        choice = choose_calibration(calibration, scenario, overcommit=overcommit, shape=shape)
+        warnings |= dict.fromkeys(choice.warnings)
     return Comparison(
-        scenario.name, tuple(variants), workloads, interference, tuple(warnings), options, emulation
+        scenario.name,
+        tuple(variants),
+        workloads,
+        choice.interference,
+        tuple(warnings),
+        options,
+        emulation,
+        choice.calibration,
     )
 
 
@@ -196,6 +205,7 @@ def _emulate(
         seed=seed,
         emulation=options,
         warnings=comparison.warnings,
+        calibration=comparison.calibration,
         observer=_Relay(listener),
         report=report,
     )
@@ -218,6 +228,9 @@ class _Relay(Observer):
 
     def note(self, message: str) -> None:
         self._listener.note(f"  {message}")
+
+    def warn(self, message: str) -> None:
+        self.note(f"Warning: {message}")
 
     def slot(self, record: SlotRecord) -> None:
         if record.measured and record.measured.bottlenecks:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
+from testbed.report.work import synthetic_label, synthetic_warning
 from testbed.sweeps import intervals
 from testbed.sweeps.intervals import Estimate
 from testbed.sweeps.outcomes import SCALES, Outcome
@@ -18,7 +19,7 @@ _PREDICTED = (
     "migrations",
     "latency_ms",
 )
-_MEASURED = ("measured_reward_mbps", "measured_throughput_mbps")
+_MEASURED = ("measured_reward_mbps", "measured_throughput_mbps", "wire_mbps", "wire_pps")
 _TIE = 1e-9
 
 
@@ -73,6 +74,7 @@ class Findings:
         self.emulated = "measured_reward_mbps" in outcomes[0].figures
         self.metrics = (*_MEASURED, *_PREDICTED) if self.emulated else _PREDICTED
         self.reward = "measured_reward_mbps" if self.emulated else "reward_mbps"
+        self.synthetic = synthetic_label(run.figures.get("work") for run in outcomes)
 
     def values(self, label: str, metric: str) -> list[float]:
         return [v for run in self.runs[label] if (v := run.figures[metric]) is not None]
@@ -128,6 +130,8 @@ class Findings:
             yield f"{refused:,} decisions broke a limit and were refused; see each decisions.csv."
         if not self.emulated:
             return
+        if self.synthetic:
+            yield synthetic_warning(self.synthetic)
         if flagged := self.total("flagged_slots"):
             yield (
                 f"In {flagged:,} of {self.total('slots'):,} slots the testbed was the bottleneck. "

@@ -7,6 +7,8 @@ from statistics import fmean
 from typing import Any
 
 from controller.model.errors import InputError
+from testbed.report.wire import wire_scale
+from testbed.report.work import work_of
 from testbed.sweeps.guarantees import guarantees
 from testbed.sweeps.store import read_saved
 from testbed.sweeps.variants import Variant
@@ -23,6 +25,7 @@ class Outcome:
     figures: Mapping[str, Any]  # the columns of runs.csv
     decision_seconds: float  # wall time, and so kept apart from what repeats exactly
     platform: Mapping[str, Any]
+    warnings: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -42,7 +45,8 @@ def read_outcome(
     try:
         figures = _figures(results, variant, eta, beta)
         seconds = results["summary"]["decision_seconds"]
-        return Outcome(variant, seed, eta, figures, seconds, results["platform"])
+        warnings = tuple(results["warnings"])
+        return Outcome(variant, seed, eta, figures, seconds, results["platform"], warnings)
     except (KeyError, TypeError):
         return None
 
@@ -81,5 +85,9 @@ def _figures(
             "flagged_slots": summary["limited_slots"],
             "failed_migrations": summary["failed_migrations"],
             **{key: scaling.get(key) for key in SCALES},
+            "wire_mbps": summary.get("wire_mbps"),
+            "wire_pps": summary.get("wire_pps"),
+            "wire_scale": wire_scale(results["platform"]),
+            "work": work_of(results["platform"]),
         }
     return figures

@@ -15,6 +15,7 @@ from controller.online.backend import (
     MoveOutcome,
     RequestMeasurement,
     SlotMeasurement,
+    VnfCpu,
 )
 
 MARKUP, FORMULA = "<b>x</b>", "=1+1"
@@ -80,15 +81,23 @@ requests:
 
 
 class FakeEmulator:
-    def __init__(self, *, before_slot=None, failure=None, limited=(), throttled=(), share=1.0):
-        self.platform = {"datapath": "fake", "scaling": {"latency": 100.0}, "notes": ["No Snort."]}
+    def __init__(
+        self, *, before_slot=None, failure=None, limited=(), throttled=(), share=1.0, use=0.75
+    ):
+        self.platform = {
+            "datapath": "fake",
+            "ids_engine": "Suricata 7.0.10",
+            "work": "own",
+            "scaling": {"latency": 100.0, "wire_scale": 0.5},
+            "notes": ["No Snort."],
+        }
         self.samples = []
         self.vnf_reports = []
         self.outages = {}  # by slot
         self._serving = {}
         self._before_slot = before_slot or (lambda slot: None)
         self._failure, self._limited, self._throttled = failure, limited, throttled
-        self._share = share
+        self._share, self._use = share, use
 
     def admit(self, request, deployment):
         self._serving[request.name] = (request, deployment)
@@ -116,13 +125,34 @@ class FakeEmulator:
                 sent=100,
                 delivered=round(100 * share),
                 throughput_mbps=request.rate_mbps * share,
-                latency_ms=deployment.latency_ms * (9 if name in self._throttled else 1.1),
+                latency_ms=deployment.latency_ms * (9 if name in self._throttled else 1.1)
+                if share
+                else None,
                 throttled=name in self._throttled,
+                wire_mbps=0.5 * request.rate_mbps * share,
+                wire_pps=100 * share,
+                short_of_cpu=(f"server {deployment.placement[request.vnfs[0].name]}",)
+                if name in self._throttled
+                else (),
             )
             for name, (request, deployment) in self._serving.items()
         }
         bottlenecks = ("the sender",) if slot in self._limited else ()
-        return SlotMeasurement(measured, bottlenecks, self.outages.get(slot, ()))
+        vnfs = tuple(
+            VnfCpu(
+                request=name,
+                vnf=vnf.name,
+                kind=vnf.kind,
+                server=deployment.placement[vnf.name],
+                declared_cpu=vnf.cpu,
+                used_cpu=vnf.cpu * self._use * share,
+                offered_pps=100.0,
+                processed_pps=100 * share,
+            )
+            for name, (request, deployment) in self._serving.items()
+            for vnf in request.vnfs
+        )
+        return SlotMeasurement(measured, bottlenecks, self.outages.get(slot, ()), vnfs)
 
 
 def fake_modules(emulator):

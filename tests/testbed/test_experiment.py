@@ -86,14 +86,28 @@ def test_a_failed_move_is_listed_apart_and_not_counted(emulate):
     assert results["summary"]["failed_migrations"] == len(results["failed_migrations"])
 
 
-def test_limited_slots_and_throttled_latencies_are_marked_and_not_judged(emulate):
+def test_limited_slots_are_not_judged_and_throttled_ones_are(emulate):
     results = emulate(limited=(1,), throttled=(MARKUP,))
     assert [row["bottlenecks"] for row in results["slots"][:3]] == [[], ["the sender"], []]
     limited, throttled = _by_request(results)[FORMULA], _by_request(results)[MARKUP]
     assert limited["limited_slots"] == 1 and limited["measured_throughput_mbps"] == 9
     assert limited["rate_met"] and limited["latency_met"]
     assert limited["worst_latency_ms"] == pytest.approx(0.66)
-    assert throttled["throttled"] and throttled["latency_met"] is None
+    assert throttled["throttled"] and throttled["latency_met"] is False
+    assert throttled["late_cause"] == f"server {MARKUP} was short of CPU"
+    counts = [(r["judged_slots"], r["late_slots"], r["slots"]) for r in (limited, throttled)]
+    assert counts == [(4, 0, 5), (4, 4, 4)]
+
+
+def test_a_slot_that_delivered_nothing_is_late(emulate):
+    for row in emulate(share=0)["request_summaries"]:
+        assert (row["latency_met"], row["late_cause"]) == (False, "a slot delivered nothing")
+
+
+def test_the_wire_is_summed_over_requests_and_averaged_over_slots(emulate):
+    results = emulate(share=0.8)
+    assert [row["wire_pps"] for row in results["slots"]] == [80, 80, 160, 160, 160, 80]
+    assert (results["summary"]["wire_mbps"], results["summary"]["wire_pps"]) == (6, 120)
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), OlaiaError("Docker died")])

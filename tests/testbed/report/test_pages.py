@@ -125,7 +125,7 @@ def test_the_report_keeps_names_as_text_and_states_verdicts(page, report):
     assert page.texts("#requests td:first-child") == [FORMULA, MARKUP, SCRIPT]
     assert page.value("[...document.images].map(image => image.naturalWidth > 0)") == [True]
     assert "x" not in page.texts("b") and "hacked" not in page.driver.title
-    assert "Latency limit: met by 1 of 1 requests judged; 1 not" in page.texts("#verdicts")[0]
+    assert "Latency limit: met by 1 of 2 requests judged." in page.texts("#verdicts")[0]
     assert page.value("performance.getEntriesByType('resource').length") == 0
 
 
