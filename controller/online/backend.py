@@ -23,6 +23,7 @@ class MoveMeasurement:
     bytes_copied: int
     phases_ms: Mapping[str, float]
     cold: bool = False
+    standby: bool = False  # its new container had been started ahead of need
 
 
 @dataclass(frozen=True)

@@ -13,33 +13,35 @@ TAG_NUMBERS = 1 << 24
 
 CLIENT_MAC = "02:00:00:00:00:01"
 SERVER_MAC = "02:00:00:00:00:02"
-CLIENT_IP = "10.0.0.1"
+CLIENT_IP, SERVER_IP = "10.0.0.1", "10.0.0.253"
 # No host owns it, so no kernel answers the replies to numbered packets.
 PROBE_IP = "10.0.0.2"
 SERVER_RANGE = "10.128.0.0/9"
+FIRST_SERVER_ADDRESS = int(IPv4Address("10.128.0.0"))
 
-# A marker follows the last packet on a path, and proves on its return that the path is empty.
+# A marker follows the last packet into a VNF, and proves on its return that the VNF is empty.
 MARKER_ETHERTYPE = 0x88B5
-THROUGH_MARKER_MAC = "02:00:00:00:01:01"  # crosses the VNF at the route's end
-FENCE_MARKER_MAC = "02:00:00:00:01:02"  # turns back just before it
-
-ANY_GATE = ("02:01:00:00:00:00", "ff:ff:00:00:00:00")
-ANY_ROUTE_MASK = "ff:ff:ff:ff:ff:00"
-UNCHOSEN_ROUTE = 0xFF
+MARKER_MAC = "02:00:00:00:01:01"
+FENCE_TAG = "02:00:00:00:01:02"  # on a marker that the hub sends straight back
 
 
 def _tag(kind: int, number: int, last: int = 0) -> str:
     return bytes([2, kind, *(number % TAG_NUMBERS).to_bytes(3, "big"), last]).hex(":")
 
 
-def gate_tag(gate: int) -> str:
-    """On a packet that is on its way to the delay line."""
-    return _tag(1, gate)
+def layout_tag(layout: int, reply: bool) -> str:
+    """On a packet that leaves the delay line or enters a VNF."""
+    return _tag(1, layout, reply)
 
 
 def route_tag(leg: int, route: int) -> str:
     """On a packet that crosses the slice."""
     return _tag(2, leg, route)
+
+
+def marker_tag(vnf_port: int) -> str:
+    """On a marker that is to enter a VNF by this port."""
+    return _tag(4, vnf_port)
 
 
 def stream_mac(stream: int) -> str:
@@ -48,4 +50,4 @@ def stream_mac(stream: int) -> str:
 
 
 def server_ip(stream: int, bucket: int = 0) -> str:
-    return str(IPv4Address("10.128.0.0") + (stream % STREAMS) * BUCKETS + bucket)
+    return str(IPv4Address(FIRST_SERVER_ADDRESS + (stream % STREAMS) * BUCKETS + bucket))

@@ -1,35 +1,38 @@
 """Placements as OpenFlow 1.3 rules.
 
-Each flow of a request makes two hops, one for each direction. A hop has a *gate* in the delay
-line, which lasts as long as the request, and a *leg*: its routes across the slice.
+A request's packets pass the delay line once, and then cross the switches once for each hop:
 
-    sender or VNF ──gate tag──▶ delay line ──route tag──▶ switches ──▶ next VNF or receiver
+    host ─▶ delay line ──layout tag──▶ switches ─▶ VNF ─▶ switches ─▶ … ─▶ other host
 
-No rule is ever changed. A move adds new legs, turns the gates to them and removes the old ones,
-so a packet sees the old path or the new one, never a mixture. What matches no rule is dropped.
+A *layout* is one version of a request's way through the slice. No rule is ever changed: a move
+adds a new layout, has the delay line write its tag, and removes the old one. So a packet sees the
+old way or the new one, never a mixture. What matches no rule is dropped.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 
 from controller.model.deployment import Route
-from controller.model.request import IN, OUT, Flow
+from controller.model.request import Flow
 from controller.openflow import addresses
-from controller.openflow.buckets import Lane, buckets_of, prefixes, route_buckets
+from controller.openflow.buckets import Lane, prefixes, route_buckets
 from controller.openflow.fabric import (
     CLIENT_PORT,
     HUB,
     HUB_PORT,
-    LINE_PORT,
+    LINE_PORTS,
     SERVER_PORT,
     Fabric,
     Wire,
+    line_port,
 )
 
-METER_TABLE, CHOICE_TABLE, FORWARD_TABLE = 0, 1, 2
+METER_TABLE, CHOICE_TABLE, FORWARD_TABLE, MARKER_TABLE = 0, 1, 2, 3
 IN_PORT = 0xFFFFFFF8  # OpenFlow drops what is sent to the arrival port by its number
 _IPV4 = 0x0800
+_TAGGED_PRIORITY = 60_000
 
 Match = Mapping[str, int | str | tuple[str, str]]
 
@@ -62,14 +65,29 @@ class Hop:
         return self.flow.source if self.reply else self.flow.target
 
 
+@dataclass(frozen=True)
+class Leg:
+    """A hop's routes across the slice, and the VNF ports at its ends. None stands for a host."""
+
+    number: int
+    routes: Sequence[Route]
+    sender_port: int | None
+    receiver_port: int | None
+
+
 def base_rules(fabric: Fabric) -> Iterator[Rule]:
+    # With markers in a table apart, their rules never disturb a cached flow of packets.
+    marker = {"eth_type": addresses.MARKER_ETHERTYPE}
     for dpid in (HUB, *fabric.dpids.values()):
+        yield Rule(dpid, marker, METER_TABLE, priority=200, goto=MARKER_TABLE)
         yield Rule(dpid, table=METER_TABLE, priority=0, goto=CHOICE_TABLE)
         yield Rule(dpid, table=CHOICE_TABLE, priority=0, goto=FORWARD_TABLE)
-    yield Rule(HUB, {"eth_type": addresses.MARKER_ETHERTYPE}, priority=5, output=LINE_PORT)
-    yield Rule(HUB, {"eth_dst": addresses.ANY_GATE}, priority=4, output=LINE_PORT)
-    yield Rule(HUB, {"eth_dst": addresses.CLIENT_MAC}, priority=1, output=CLIENT_PORT)
-    yield Rule(HUB, {"eth_dst": addresses.SERVER_MAC}, priority=1, output=SERVER_PORT)
+        yield Rule(
+            dpid, table=MARKER_TABLE, priority=0, output=LINE_PORTS[0] if dpid == HUB else HUB_PORT
+        )
+    yield Rule(HUB, {"eth_dst": addresses.FENCE_TAG}, MARKER_TABLE, output=IN_PORT)
+    yield Rule(HUB, {"eth_dst": addresses.CLIENT_MAC}, output=CLIENT_PORT)
+    yield Rule(HUB, {"eth_dst": addresses.SERVER_MAC}, output=SERVER_PORT)
 
 
 def meter_rules(fabric: Fabric) -> Iterator[Rule]:
@@ -98,89 +116,65 @@ def _bucket_matches(stream: int, buckets: Sequence[int], reply: bool) -> Iterato
         yield {"eth_type": _IPV4, name: (addresses.server_ip(stream, value), f"255.255.255.{mask}")}
 
 
-def host_rules(stream: int, lanes: Sequence[Lane], gates: Mapping[Hop, int]) -> Iterator[Rule]:
-    """Take a request's packets from the client, and its replies from the server."""
-    for hop, gate in gates.items():
-        if hop.sender not in (IN, OUT):
-            continue
-        port = SERVER_PORT if hop.reply else CLIENT_PORT
-        matches = list(_bucket_matches(stream, buckets_of(hop.flow, lanes), hop.reply))
-        tag = addresses.gate_tag(gate)
-        for match in matches:
-            yield Rule(HUB, {"in_port": port, **match}, tag=tag, output=LINE_PORT)
-        if not hop.reply and all(lane.flows[0] == hop.flow for lane in lanes):
-            replayed: Match = {"in_port": port, "eth_src": addresses.stream_mac(stream)}
-            yield Rule(HUB, replayed, priority=20, tag=tag, output=LINE_PORT)
+def marker_rules(fabric: Fabric, server: str, ports: Sequence[int]) -> Iterator[Rule]:
+    """Bring markers to a VNF's ports. They use no link, so no meter or fault can stop them."""
+    for port in ports:
+        tagged = {"eth_dst": addresses.marker_tag(port)}
+        from_line, from_hub = {"in_port": LINE_PORTS[0], **tagged}, {"in_port": HUB_PORT, **tagged}
+        yield Rule(HUB, from_line, MARKER_TABLE, output=fabric.hub_port(server))
+        yield Rule(fabric.dpids[server], from_hub, MARKER_TABLE, output=port)
 
 
-def instance_rules(
-    stream: int,
-    lanes: Sequence[Lane],
-    gates: Mapping[Hop, int],
-    vnf: str,
-    dpid: int,
-    ports: tuple[int, int],
-) -> Iterator[Rule]:
-    """Send what leaves a VNF to the gate of the flow that its bucket takes."""
-    for port, reply in zip(ports, (True, False), strict=True):
-        marker: Match = {"in_port": port, "eth_type": addresses.MARKER_ETHERTYPE}
-        yield Rule(dpid, marker, priority=20, output=HUB_PORT)
-        hops = [hop for hop in gates if hop.sender == vnf and hop.reply == reply]
-        for hop in hops:
-            split = _bucket_matches(stream, buckets_of(hop.flow, lanes), reply)
-            for match in split if len(hops) > 1 else [{}]:
-                tag = addresses.gate_tag(gates[hop])
-                yield Rule(dpid, {"in_port": port, **match}, tag=tag, output=HUB_PORT)
-
-
-def leg_tag(leg: int, route_count: int) -> str:
-    """What the delay line writes on a leg's packets."""
-    return addresses.route_tag(leg, 0 if route_count == 1 else addresses.UNCHOSEN_ROUTE)
-
-
-def leg_rules(
+def layout_rules(
     fabric: Fabric,
     stream: int,
     lanes: Sequence[Lane],
-    hop: Hop,
-    leg: int,
-    routes: Sequence[Route],
-    vnf_port: int | None,
+    legs: Mapping[Hop, Leg],
+    layout: int,
+    generation: int,
 ) -> Iterator[Rule]:
-    """Carry a hop along its routes to `vnf_port`, or to a host if that is None."""
-    first = routes[0].nodes[-1 if hop.reply else 0]
-    any_route = (addresses.route_tag(leg, 0), addresses.ANY_ROUTE_MASK)
-    yield Rule(HUB, {"in_port": LINE_PORT, "eth_dst": any_route}, output=fabric.hub_port(first))
-    shares = route_buckets(hop.flow, lanes, [route.rate_mbps for route in routes])
-    for index, route in enumerate(routes):
-        tag = addresses.route_tag(leg, index)
-        for match in _bucket_matches(stream, shares[index] if len(routes) > 1 else (), hop.reply):
-            unchosen = {"in_port": HUB_PORT, "eth_dst": leg_tag(leg, len(routes)), **match}
-            yield Rule(fabric.dpids[first], unchosen, CHOICE_TABLE, tag=tag, goto=FORWARD_TABLE)
-        nodes = route.nodes[::-1] if hop.reply else route.nodes
-        host_mac = addresses.CLIENT_MAC if hop.reply else addresses.SERVER_MAC
-        yield from _route_rules(fabric, nodes, tag, vnf_port, host_mac)
+    """All of a request's hops. `generation` counts the request's layouts before this one.
+
+    A VNF may rewrite MAC addresses, or make packets of its own. Those follow the oldest layout.
+    """
+    untagged_priority = _TAGGED_PRIORITY - 1 - generation % (_TAGGED_PRIORITY - 1)
+    for hop, leg in legs.items():
+        tag = addresses.layout_tag(layout, hop.reply)
+        shares = route_buckets(hop.flow, lanes, [route.rate_mbps for route in leg.routes])
+        for index, (route, buckets) in enumerate(zip(leg.routes, shares, strict=True)):
+            nodes = route.nodes[::-1] if hop.reply else route.nodes
+            route_tag = addresses.route_tag(leg.number, index)
+            # Replayed frames have no bucket, so the only way on takes everything.
+            siblings = (other for h, other in legs.items() if _same_sender(h, hop))
+            only_way = sum(len(other.routes) for other in siblings) == 1
+            for split in [{}] if only_way else _bucket_matches(stream, buckets, hop.reply):
+                if leg.sender_port is None:
+                    entering = {"in_port": line_port(stream), "eth_dst": tag, **split}
+                    yield Rule(HUB, entering, tag=route_tag, output=fabric.hub_port(nodes[0]))
+                    continue
+                leaving = {"in_port": leg.sender_port, **split}
+                choose = partial(Rule, fabric.dpids[nodes[0]], tag=route_tag, goto=FORWARD_TABLE)
+                yield choose({**leaving, "eth_dst": tag}, CHOICE_TABLE, _TAGGED_PRIORITY)
+                yield choose(leaving, CHOICE_TABLE, untagged_priority)
+            yield from _route_rules(fabric, nodes, route_tag)
+            last, arrived = fabric.dpids[nodes[-1]], {"eth_dst": route_tag}
+            if leg.receiver_port is None:
+                host = addresses.CLIENT_MAC if hop.reply else addresses.SERVER_MAC
+                yield Rule(last, arrived, tag=host, output=HUB_PORT)
+            else:
+                yield Rule(last, arrived, tag=tag, output=leg.receiver_port)
 
 
-def _route_rules(
-    fabric: Fabric, nodes: Sequence[str], tag: str, vnf_port: int | None, host_mac: str
-) -> Iterator[Rule]:
-    in_port = HUB_PORT
+def _same_sender(one: Hop, other: Hop) -> bool:
+    return (one.sender, one.reply) == (other.sender, other.reply)
+
+
+def _route_rules(fabric: Fabric, nodes: Sequence[str], tag: str) -> Iterator[Rule]:
     for node, following in pairwise(nodes):
         wire = fabric.wire(node, following)
         yield Rule(
             fabric.dpids[node],
-            {"in_port": in_port, "eth_dst": tag},
+            {"eth_dst": tag},
             meter=wire.meter if wire.link.a == node else None,
             output=fabric.port(node, following),
         )
-        in_port = fabric.port(following, node)
-    dpid = fabric.dpids[nodes[-1]]
-    arrived: Match = {"in_port": in_port, "eth_dst": tag}
-    to_hub = IN_PORT if in_port == HUB_PORT else HUB_PORT
-    fence = {**arrived, "eth_src": addresses.FENCE_MARKER_MAC}
-    yield Rule(dpid, fence, priority=20, output=to_hub)
-    if vnf_port is None:
-        yield Rule(dpid, arrived, tag=host_mac, output=to_hub)
-    else:
-        yield Rule(dpid, arrived, output=vnf_port)

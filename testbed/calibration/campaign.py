@@ -12,11 +12,12 @@ from testbed.calibration.chaining import measure_chains
 from testbed.calibration.crowding import measure_crowd
 from testbed.calibration.journal import Journal
 from testbed.calibration.machine import this_platform
-from testbed.calibration.plan import CrowdRun, Run, expected_seconds, make_plan, utilization
+from testbed.calibration.plan import CrowdRun, Run, expected_seconds, make_plan
 from testbed.calibration.refit import refit
-from testbed.calibration.rig import SERVER_BYTES, Rig, open_rig
+from testbed.calibration.rig import Rig, open_rig
 from testbed.calibration.settings import Settings
 from testbed.emulator.options import EmulationOptions
+from testbed.inputs.ids_rules import rules_label
 
 CALIBRATION_FILE, REPORT_FILE = "calibration.json", "report.html"
 _ATTEMPTS = 3
@@ -75,6 +76,7 @@ def calibrate(
     )
     result.document["protocol"] = {
         **asdict(settings),
+        "rules": rules_label(settings.rules),
         "planned_runs": len(plan),
         "missing_runs": len(missing),
     }
@@ -111,7 +113,7 @@ def _measure(rig: Rig, run: Run, journal: Journal, capture: Sequence[bytes]) -> 
     if isinstance(run, CrowdRun):
         samples = measure_crowd(rig, run, name, capture)
         journal.add_samples(samples)
-        cpu, mem = utilization(run.tenants)
+        cpu, mem = samples[-1].cpu_utilization, samples[-1].mem_utilization
         kinds = "+".join(sorted({tenant.kind for tenant in run.tenants}))
         what = f"{len(run.tenants)} VNFs, CPU {cpu:.2f}, memory {mem:.2f}, {kinds}"
         alphas = [sample.alpha for sample in samples if sample.vnfs != 1 and not sample.discarded]
@@ -131,7 +133,8 @@ def _platform(rig: Rig) -> dict[str, Any]:
         **this_platform(),
         **rig.lab.describe(),
         "overcommit": rig.settings.overcommit,
-        "work": rig.settings.work,
+        "rules": rules_label(rig.settings.rules) if "snort" in rig.settings.kinds else None,
+        "frame_bytes": None if rig.settings.pcap else rig.settings.packet_size,
         "server_cores": rig.crowd_cores,
-        "server_mem_mib": SERVER_BYTES >> 20,
+        "server_mem_mib": rig.server_bytes >> 20,
     }

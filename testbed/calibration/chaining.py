@@ -1,36 +1,43 @@
-"""One run of chains across crowded servers, with quotas and trimmed work as in a scenario."""
+"""One run of chains across crowded servers, with quotas as in a scenario."""
 
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 
 from testbed.calibration.chains import Chain, Hop
-from testbed.calibration.plan import SERVERS, ChainRun, utilization
+from testbed.calibration.plan import SERVERS, ChainRun, Tenant, utilization
 from testbed.calibration.rig import Rig
-from testbed.emulator.cgroups import PERIOD_SECONDS
+from testbed.emulator.instance import QUEUE_SECONDS
 from testbed.emulator.observation import observe
+from testbed.inputs.vnf_costs import PLANNED_USE
 
-_CORE_LOAD = 0.75  # of the VNFs' core, when every server is full
-_WARM_UP_SECONDS = 4 * PERIOD_SECONDS  # a chain's queues fill one after another
+_SYNTHETIC_CORE_LOAD = 0.75  # of the VNFs' core, when every server is full
+_WARM_UP_SECONDS = 8 * QUEUE_SECONDS  # a chain's queues fill one after another
 _DRAIN_SECONDS = 3.0
 
 
 def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
-    rig.back_servers(_CORE_LOAD * rig.crowd_cores / len(SERVERS))
+    own = rig.settings.work == "own"
+    rig.back_servers((1 if own else _SYNTHETIC_CORE_LOAD) * rig.crowd_cores / len(SERVERS))
+    if own:
+        run = _fitted_to_costs(rig, run)
+    rates = rig.first_rates(run.tenants)
     requests = [*run.chains, *((tenant,) for tenant in run.neighbours)]
-    services = [rig.service(f"{name}/{n}", tenants) for n, tenants in enumerate(requests, 1)]
-    pps = rig.pps(run.tenants)
+    services = [rig.service(f"{name}/{n}", r, rates[r[0]]) for n, r in enumerate(requests, 1)]
+    held = []
     with rig.serving(services):
         for service, tenants in zip(services, requests, strict=True):
+            rig.send(service, rates[tenants[0]])
             for instance, tenant in zip(service.instances.values(), tenants, strict=True):
-                rig.profile.give_work(instance, rig.cores(tenant), pps, trimmed=True)
-        for service in services:
-            rig.send(service, pps)
+                rig.give_trimmed_work(instance, tenant, rates[tenant])
+                held.append(rig.with_real_memory(tenant, instance) if own else tenant)
         rig.lab.enforce_budgets()
         time.sleep(_WARM_UP_SECONDS)
         window, interval = observe(rig.lab, services, rig.settings.seconds, _DRAIN_SECONDS)
     unsound = next(iter(rig.doubts(window, interval)), "")
     hops = {}
     for server in SERVERS:
-        here = [tenant for tenant in run.tenants if tenant.server == server]
+        here = [tenant for tenant in held if tenant.server == server]
         hops[server] = Hop(server, *utilization(here), len(here))
     chains = []
     for number, (tenants, service) in enumerate(zip(run.chains, services, strict=False), 1):
@@ -39,3 +46,24 @@ def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
         delivered = counts.delivered / max(1, counts.sent)
         chains.append(Chain(f"chain{number}", path, delivered, name, unsound))
     return chains
+
+
+def _fitted_to_costs(rig: Rig, run: ChainRun) -> ChainRun:
+    """A chain has one rate, so its cheaper VNFs declare less. Neighbours take up what they leave."""
+
+    def at_one_rate(chain: Sequence[Tenant]) -> tuple[Tenant, ...]:
+        pps = min(map(rig.planned_rate, chain))
+        unit = PLANNED_USE * rig.lab.sizing.cores_per_unit
+        return tuple(replace(t, cpu=rig.profile.costs[t.kind].cores(pps) / unit) for t in chain)
+
+    chains = tuple(map(at_one_rate, run.chains))
+
+    def filling(neighbour: Tenant) -> Tenant:
+        def cpu(tenants: Sequence[Tenant]) -> float:
+            return sum(tenant.cpu for tenant in tenants if tenant.server == neighbour.server)
+
+        room = cpu(run.tenants) - sum(map(cpu, chains))
+        share = neighbour.cpu / cpu(run.neighbours)
+        return replace(neighbour, cpu=min(share * room, 1 / rig.settings.overcommit))
+
+    return ChainRun(run.name, chains, tuple(map(filling, run.neighbours)))

@@ -11,6 +11,7 @@ from testbed.calibration.chains import Chain, read_chains, write_chains
 from testbed.calibration.machine import this_platform
 from testbed.calibration.samples import Sample, read_samples, write_samples
 from testbed.calibration.settings import Settings
+from testbed.inputs.ids_rules import rules_label
 from testbed.report.files import check_folder, write_atomic
 
 STEM = "calibration"
@@ -19,7 +20,8 @@ _ATTEMPT = "-try"
 
 
 def _conditions(settings: Settings) -> dict[str, Any]:
-    return dict(json.loads(json.dumps({**asdict(settings), **this_platform()})))
+    conditions = {**asdict(settings), "rules": rules_label(settings.rules), **this_platform()}
+    return dict(json.loads(json.dumps(conditions)))
 
 
 def _unfinished(folder: Path) -> Mapping[str, Any] | None:

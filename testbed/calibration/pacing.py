@@ -35,7 +35,8 @@ def keeping_awake(lab: Lab, logs: Path) -> Iterator[None]:
     which would make a VNF alone look slower than in a crowd.
     """
     command = ["chrt", "--idle", 0, sys.executable, "-S", "-c", "while True: pass"]
-    daemon = Daemon("the idle loop", command, logs / "pace.log", lab.cores.vnfs)
+    daemon = Daemon("the idle loop", command, logs / "pace.log", lab.cores.vnfs, niceness=19)
+    lab.kept_awake = True
     try:
         yield
         daemon.check()

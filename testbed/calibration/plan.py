@@ -16,6 +16,7 @@ _Mix = Literal["alike", "mixed", "unequal"]
 # CPU and memory in sixteenths, VNFs, and their mix. Each CPU load comes with two memory loads of
 # the same mean, so the two are uncorrelated. Where the pair's first has an eighth of both for each
 # VNF, it is a step of the paper's experiment. The order lets a short plan span the range too.
+# Only synthetic work can fill any memory; otherwise the samples have what the VNFs really hold.
 _CONFIGURATIONS: tuple[tuple[int, int, int, _Mix], ...] = (
     *((16, 16, 8, "mixed"), (16, 4, 3, "alike")),
     *((4, 4, 2, "mixed"), (4, 16, 6, "alike")),
@@ -47,6 +48,11 @@ class Tenant:
     cpu: float
     mem: float
     server: str = SERVERS[0]
+
+    @property
+    def rule_share(self) -> float:
+        """An IDS fills its memory with rules: all of the set, if it has an eighth of the server."""
+        return min(1.0, self.mem * MOST_VNFS)
 
 
 @dataclass(frozen=True)
@@ -137,5 +143,5 @@ def _chain_runs(settings: Settings) -> Iterator[ChainRun]:
 
 def expected_seconds(run: Run, settings: Settings) -> float:
     """Roughly: containers come and go, each sort of VNF runs alone, and all run together."""
-    sorts = len(set(run.tenants)) if isinstance(run, CrowdRun) else 1
-    return 0.5 * len(run.tenants) + sorts * (0.75 + settings.solo_seconds) + 0.5 + settings.seconds
+    sorts = len(set(run.tenants)) if isinstance(run, CrowdRun) else 0
+    return 0.8 * len(run.tenants) + 1 + settings.seconds * (1.3 + 0.55 * sorts)

@@ -1,29 +1,29 @@
-"""What each VNF did, second by second, and whether the testbed kept up meanwhile."""
+"""What VNFs do alone and in a crowd, in short turns, since a machine's speed drifts."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from testbed.calibration.rig import Rig
 from testbed.emulator.instance import Instance
-from testbed.emulator.observation import between, snapshot
+from testbed.emulator.observation import snapshot
+from testbed.emulator.profile import BURST_SECONDS
 from testbed.emulator.service import Service
 
-_FULL_RATE = 0.9  # a second may lack one burst
-_OPEN_ENDED_SECONDS = 3600.0
+CROWD_SECONDS = 12 * BURST_SECONDS
+_ALONE_SECONDS = 4 * BURST_SECONDS
+_SETTLE_SECONDS = 3 * BURST_SECONDS
+_CAPTURE_DELAY_SECONDS = 0.012  # pktstat gets its frames after they have passed
+_FULL_RATE = 0.85  # a turn may lack one burst
 
 
 @dataclass(frozen=True)
 class Reading:
+    offered_pps: float
     throughput_pps: float  # what the VNF processed and sent on
     cpu_cores: float
     mem_mib: float
-
-
-@dataclass(frozen=True)
-class Second:
-    readings: tuple[Reading, ...]  # in the order of the services
-    unsound: str  # why it shows the testbed's limit instead of the VNFs'
+    starved: bool = False  # the switch did not bring it its rate
 
 
 def only_instance(service: Service) -> Instance:
@@ -31,33 +31,52 @@ def only_instance(service: Service) -> Instance:
     return instance
 
 
-def read_seconds(
-    rig: Rig, offered_pps: Mapping[Service, float], count: int, length_s: float = 1.0
-) -> list[Second]:
-    lab = rig.lab
-    services = list(offered_pps)
-    seconds = []
+def read_alone(rig: Rig, service: Service, pps: float) -> Reading:
+    """From an empty queue to an empty queue, so that a short turn has exact counts."""
+    lab, instance = rig.lab, only_instance(service)
+
+    def send(seconds: float) -> None:
+        lab.traffic.set_rate(service.stream, pps)
+        time.sleep(max(seconds, 1 / pps))
+        quieten(rig, [service])
+
+    send(BURST_SECONDS)  # brings it back into the caches
+    before = snapshot(lab, [service]).vnfs[instance]
+    send(_ALONE_SECONDS)
+    use = snapshot(lab, [service]).vnfs[instance].since(before)
+    seconds = max(1, use.offered) / pps
+    rates = use.processed / seconds, use.cpu_seconds / seconds
+    return Reading(pps, *rates, _mem_mib(instance), starved=not use.offered)
+
+
+def read_crowd(rig: Rig, offered_pps: Mapping[Service, float]) -> tuple[Reading, ...]:
+    lab, services = rig.lab, list(offered_pps)
+    for service, pps in offered_pps.items():
+        lab.traffic.set_rate(service.stream, pps)
+    time.sleep(_SETTLE_SECONDS)
     first = snapshot(lab, services)
-    for _ in range(count):
-        lab.traffic.open_window(_OPEN_ENDED_SECONDS)
-        time.sleep(max(0.0, first.at + length_s - time.monotonic()))
-        last = snapshot(lab, services)
-        lab.traffic.close_window()
-        interval = between(lab, first, last)
-        reasons = rig.doubts(lab.traffic.collect([], drain_s=1), interval)
-        readings = []
-        for service, pps in offered_pps.items():
-            instance = only_instance(service)
-            use = interval.vnfs[instance]
-            if use.offered < _FULL_RATE * pps * interval.seconds:
-                reasons.append("the switch did not bring a VNF its full rate")
-            readings.append(
-                Reading(
-                    use.processed / interval.seconds,
-                    use.cpu_seconds / interval.seconds,
-                    instance.group.memory_bytes() / (1 << 20),
-                )
-            )
-        seconds.append(Second(tuple(readings), reasons[0] if reasons else ""))
-        first = last
-    return seconds
+    time.sleep(max(0.0, first.at + CROWD_SECONDS - time.monotonic()))
+    last = snapshot(lab, services)
+    quieten(rig, services)
+    readings, seconds = [], last.at - first.at
+    for service, pps in offered_pps.items():
+        instance = only_instance(service)
+        use = last.vnfs[instance].since(first.vnfs[instance])
+        rates = use.processed / seconds, use.cpu_seconds / seconds
+        starved = use.offered < _FULL_RATE * pps * seconds - 1
+        readings.append(Reading(pps, *rates, _mem_mib(instance), starved))
+    return tuple(readings)
+
+
+def quieten(rig: Rig, services: Iterable[Service]) -> None:
+    """Pause their traffic, and wait until they have nothing left to do."""
+    services = list(services)
+    for service in services:
+        rig.lab.traffic.set_rate(service.stream, 0)
+    for service in services:
+        service.drain()
+    time.sleep(_CAPTURE_DELAY_SECONDS)
+
+
+def _mem_mib(instance: Instance) -> float:
+    return instance.group.memory_bytes() / (1 << 20)

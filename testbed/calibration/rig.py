@@ -1,92 +1,152 @@
 """The emulated servers of a calibration, and what every run on them needs."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import combinations, pairwise
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
-from controller.model.deployment import Deployment, Route
-from controller.model.request import IN, OUT, Flow, Request, Vnf
+from controller.model.request import Vnf
 from controller.model.slice import Link, Server, Slice
-from testbed.calibration.pacing import Pace, open_pace_probe
-from testbed.calibration.plan import SERVERS, Tenant
+from testbed.calibration.pacing import Pace, keeping_awake, open_pace_probe
+from testbed.calibration.plan import SERVERS, CrowdRun, Tenant, make_plan
+from testbed.calibration.samples import Sample
 from testbed.calibration.settings import Settings
-from testbed.emulator import load
-from testbed.emulator.budgets import Sizing
-from testbed.emulator.lab import Cores, Lab, open_lab
+from testbed.emulator.budgets import Sizing, quota_period_s
+from testbed.emulator.cores import Cores
+from testbed.emulator.demand import round_down
+from testbed.emulator.instance import Instance, Queue
+from testbed.emulator.lab import Lab, open_lab
 from testbed.emulator.observation import Interval, sender_bottlenecks
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.profile import BURST_SECONDS, TARGET_USE, Profile, measure_profile
-from testbed.emulator.service import Service, deploy, withdraw
+from testbed.emulator.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.profile import BURST_SECONDS, SYNTHETIC_PPS, Specimen, measure_profile
+from testbed.emulator.service import Service, chain_service, deploy, withdraw
+from testbed.inputs.ids_rules import FULL, LIGHT, rules_label
+from testbed.inputs.packet_rates import RESIZING_KINDS
+from testbed.inputs.vnf_costs import PLANNED_USE
 from testbed.traffic.control import Shape, Window
-from testbed.traffic.packets import numbered_frames, picture_body, replayed_frames, vehicle_body
+from testbed.traffic.packets import BODIES, numbered_frames, replayed_frames
+from vnf_images.snort.rule_sets import FULL_RULES, generated_rules
 
-SERVER_BYTES = 256 << 20  # larger than a processor's caches
+_SYNTHETIC_SERVER_BYTES = 256 << 20  # larger than a processor's caches
+_MEMORY_STEP_BYTES = 32 << 20
+_PROFILE_PPS = 4000
+_MOST_CROWD_CORES = 0.5
+_MOST_CORRECTION = 1.5  # of a rate, from the one that the self-measurement gave
 _MOST_BURST_PACKETS = 10
 _SWITCH_BURST_PACKETS = 160  # for all VNFs together
-_BARE_SHARE = 0.7  # of what a VNF should use, the most that plain forwarding may take
-_LINK_MS, _LINK_MBPS = 0.1, 1000.0
+_BARE_SHARE = 0.7  # under synthetic work, the most of a VNF's use that its own work may take
+_LINK_MS, _LINK_MBPS = 0.1, 100_000.0
 
 
-@dataclass(frozen=True)
 class Rig:
     """A server has 1 unit of CPU and 1 of memory, so a demand is also a utilization."""
 
-    lab: Lab
-    profile: Profile
-    settings: Settings
-    pace: Pace
-    logs: Path
+    def __init__(self, lab: Lab, settings: Settings) -> None:
+        """Making one measures the machine."""
+        self.lab, self.settings = lab, settings
+        self._own = settings.work == "own"
+        self._payload = "picture" if set(settings.kinds) & set(RESIZING_KINDS) else "vehicle"
+        specimens = {
+            kind: Specimen(self._vnf(kind, Tenant(kind, 1, 1)), settings.packet_size, self._payload)
+            for kind in settings.kinds
+        }
+        pps = _PROFILE_PPS if self._own else SYNTHETIC_PPS
+        self.profile = measure_profile(lab, SERVERS[0], specimens, pps)
+        self.pace: Pace = lambda: self.profile.work_seconds_per_byte or 0.0
+        self.crowd_cores = self._crowd_cores()
+        self.server_bytes = self._largest_crowd_bytes() if self._own else _SYNTHETIC_SERVER_BYTES
+        self._real_memory: dict[Tenant, float] = {}
+
+    def _crowd_cores(self) -> float:
+        """What backs a crowded server: as much as packets alone can exhaust, or a whole core."""
+        cores = self.lab.cores
+        if not self._own:
+            return cores.share
+        overload = PLANNED_USE * self.settings.overcommit  # at full utilization
+        hops = 1 + 1 / max(1.0, overload)
+        pps = self.profile.most_carried(1, hops, cores.share * len(cores.testbed))
+        cheapest_s = min(cost.per_packet for cost in self.profile.costs.values())
+        return round_down(min(_MOST_CROWD_CORES * cores.share, pps * cheapest_s / overload))
+
+    def _largest_crowd_bytes(self) -> int:
+        crowds = [run.tenants for run in make_plan(self.settings) if isinstance(run, CrowdRun)]
+        largest = max(sum(self.profile.state_bytes[t.kind] for t in crowd) for crowd in crowds)
+        return _MEMORY_STEP_BYTES * max(1, math.ceil(largest / _MEMORY_STEP_BYTES))
 
     def back_servers(self, cores: float) -> None:
         """A whole core is the real one; a part of one is a quota."""
-        overcommit = self.settings.overcommit
-        self.lab.sizing = Sizing(cores * overcommit, SERVER_BYTES, overcommit, cores == 1)
-
-    @property
-    def crowd_cores(self) -> float:
-        """What backs a crowded server: on a machine with one core, the testbed needs the rest."""
-        return 0.5 if self.lab.cores.vnfs == self.lab.cores.testbed else 1.0
+        overcommit, period_s = self.settings.overcommit, quota_period_s(BURST_SECONDS)
+        self.lab.sizing = Sizing(
+            cores * overcommit, self.server_bytes, overcommit, period_s, cores == 1
+        )
 
     def cores(self, tenant: Tenant) -> float:
         return tenant.cpu * self.lab.sizing.cores_per_unit
 
-    def pps(self, tenants: Sequence[Tenant]) -> float:
-        """A rate that each can afford, in whole bursts, so that every second is offered alike.
+    def planned_rate(self, tenant: Tenant, use: float = PLANNED_USE) -> float:
+        """At which its own work takes this share of its CPU, by the self-measurement."""
+        cost = self.profile.costs[tenant.kind]
+        pps = (use * self.cores(tenant) - cost.per_second) / cost.per_packet
+        return max(1 / BURST_SECONDS, pps)
 
-        A user's kind takes no extra work, so only more packets can fill its CPU.
-        """
+    def corrected_rate(self, tenant: Tenant, pps: float, used_cores: float) -> float:
+        wanted = pps * PLANNED_USE * self.cores(tenant) / max(used_cores, 1e-9)
+        return max(1 / BURST_SECONDS, min(wanted, _MOST_CORRECTION * self.planned_rate(tenant)))
+
+    def first_rates(self, tenants: Sequence[Tenant]) -> dict[Tenant, float]:
+        if self._own:
+            return {tenant: self.planned_rate(tenant) for tenant in tenants}
+        # One rate that each can afford. A user's kind takes no synthetic work, only more packets.
         custom = any(tenant.kind in self.lab.kinds for tenant in tenants)
         packets = _SWITCH_BURST_PACKETS // len(tenants) if custom else _MOST_BURST_PACKETS
         for tenant in tenants:
-            cost = self.profile.costs[tenant.kind]
-            share = 1.0 if tenant.kind in self.lab.kinds else _BARE_SHARE
-            spare = share * TARGET_USE * self.cores(tenant) - cost.per_second
-            packets = min(packets, int(spare / cost.per_packet * BURST_SECONDS))
-        return round(max(1, packets) / BURST_SECONDS)
+            use = SYNTHETIC_USE * (1.0 if tenant.kind in self.lab.kinds else _BARE_SHARE)
+            packets = min(packets, int(self.planned_rate(tenant, use) * BURST_SECONDS))
+        return dict.fromkeys(tenants, max(1, packets) / BURST_SECONDS)
+
+    def give_trimmed_work(self, instance: Instance, tenant: Tenant, pps: float) -> None:
+        self.profile.give_work(instance, self.profile.costs[tenant.kind], self.cores(tenant), pps)
+
+    def with_real_memory(self, tenant: Tenant, instance: Instance) -> Tenant:
+        """Its first measurement stands, so that twins and repeats stay alike."""
+        if tenant not in self._real_memory:
+            self._real_memory[tenant] = instance.group.state_bytes() / self.server_bytes
+        return replace(tenant, mem=self._real_memory[tenant])
 
     def doubts(self, window: Window, interval: Interval) -> list[str]:
         """Why a measurement shows the testbed's limit instead of the VNFs'."""
         machine = interval.overflows if self.settings.busy_machine else interval.bottlenecks
         return [*sender_bottlenecks(window), *machine]
 
-    def service(self, name: str, tenants: Sequence[Tenant]) -> Service:
-        """A chain that enters at its first server and leaves at its last."""
-        vnfs = tuple(
-            Vnf(f"{tenant.kind}{index}", tenant.kind, tenant.cpu, tenant.mem, 0.0)
-            for index, tenant in enumerate(tenants, 1)
+    def blank_sample(self, run: str) -> Sample:
+        settings = self.settings
+        return Sample(
+            *(math.nan,) * 3,
+            run=run,
+            overcommit=settings.overcommit,
+            planned_use=PLANNED_USE if self._own else SYNTHETIC_USE,
+            work=settings.work,
+            rules=rules_label(settings.rules),
+            frame_bytes=None if settings.pcap else settings.packet_size,
+            ids_engine=self.lab.images.ids_engine,
         )
-        hosts = {vnf.name: tenant.server for vnf, tenant in zip(vnfs, tenants, strict=True)}
-        stops = {IN: tenants[0].server, **hosts, OUT: tenants[-1].server}
-        flows = tuple(Flow(source, target, 1.0) for source, target in pairwise(stops))
-        routes = tuple(
-            Route(source, target, tuple(dict.fromkeys((stops[source], stops[target]))), 1.0)
-            for source, target in pairwise(stops)
-        )
-        request = Request(name, stops[IN], 0, 1, 1.0, 1.0, vnfs, flows)
-        return Service(self.lab, request, Deployment(hosts, routes, 0.0))
+
+    def _vnf(self, name: str, tenant: Tenant) -> Vnf:
+        has_rules = tenant.kind == "snort" and self.settings.rules != LIGHT
+        rules = self.settings.rules if has_rules else None
+        return Vnf(name, tenant.kind, tenant.cpu, tenant.mem, 0.0, rules)
+
+    def service(self, name: str, tenants: Sequence[Tenant], pps: float) -> Service:
+        stops = [(self._vnf(f"{t.kind}{n}", t), t.server) for n, t in enumerate(tenants, 1)]
+        service = chain_service(self.lab, name, stops)
+        for instance, tenant in zip(service.instances.values(), tenants, strict=True):
+            instance.queue = Queue.for_rate(pps, self.settings.packet_size)
+            if instance.vnf.rules == FULL and self._own:
+                instance.settings["rules"] = generated_rules(round(tenant.rule_share * FULL_RULES))
+        return service
 
     @contextmanager
     def serving(self, services: Sequence[Service]) -> Iterator[None]:
@@ -101,10 +161,10 @@ class Rig:
         stream = service.stream
         if replayed:
             frames = replayed_frames(stream, replayed)
+            for instance in service.instances.values():
+                instance.queue = Queue.for_rate(pps, max(map(len, frames)))
         else:
-            frames = load.request_frames(service.request, stream, self.settings.packet_size)
-        for instance in service.instances.values():
-            instance.queue_bytes = load.queue_bytes(pps, max(map(len, frames)))
+            frames = numbered_frames(stream, self.settings.packet_size, BODIES[self._payload])
         shape = Shape(pps, self.settings.flows, burst_seconds=BURST_SECONDS, numbered=not replayed)
         self.lab.traffic.start(stream, frames, service.lanes, shape)
 
@@ -117,22 +177,19 @@ def open_rig(
         tuple(Server(name, "edge", 1.0, 1.0) for name in SERVERS),
         tuple(Link(a, b, _LINK_MS, _LINK_MBPS) for a, b in combinations(SERVERS, 2)),
     )
-    body = picture_body if set(settings.kinds) & set(load.RESIZING_KINDS) else vehicle_body
     cores = Cores.of_this_machine(most_for_vnfs=1)
-    with open_lab(slice_, options, logs, notify, cores) as lab, _pinned(cores.testbed):
-        lab.kinds = {kind.name: kind for kind in settings.scenario}
+    options = replace(options, extra_work=settings.work != "own")
+    with ExitStack() as stack:
+        lab = stack.enter_context(open_lab(slice_, options, logs, notify, cores))
+        stack.enter_context(_pinned(cores.testbed))
+        lab.kinds, lab.work = {kind.name: kind for kind in settings.scenario}, settings.work
         lab.enforce_links(latency_scale=1.0, wire_kbps_per_mbps=1000.0)
-        profile = measure_profile(
-            lab,
-            SERVERS[0],
-            settings.kinds,
-            lambda stream: numbered_frames(stream, settings.packet_size, body),
-        )
+        if cores.vnfs != cores.testbed:
+            stack.enter_context(keeping_awake(lab, logs))
+        rig = Rig(lab, settings)
         if settings.work == "paced":
-            with open_pace_probe(lab, logs) as pace:
-                yield Rig(lab, profile, settings, pace, logs)
-        else:
-            yield Rig(lab, profile, settings, lambda: profile.work_seconds_per_byte, logs)
+            rig.pace = stack.enter_context(open_pace_probe(lab, logs))
+        yield rig
 
 
 @contextmanager

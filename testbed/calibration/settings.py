@@ -8,9 +8,11 @@ from typing import Literal
 from controller.model.equipment import CustomKind
 from controller.model.errors import InputError
 from controller.model.request import BUILT_IN_KINDS
+from testbed.inputs.ids_rules import FULL
+from testbed.inputs.packet_rates import PROFILED_FRAME_BYTES
 
 Protocol = Literal["quick", "paper"]
-Work = Literal["paced", "fixed", "trimmed"]
+Work = Literal["own", "paced", "fixed", "trimmed"]
 
 # Measured seconds of a run, and runs of each configuration.
 PROTOCOLS: dict[Protocol, tuple[int, int]] = {"quick": (3, 1), "paper": (60, 5)}
@@ -27,17 +29,14 @@ class Settings:
     configurations: int = ALL_CONFIGURATIONS
     chain_runs: int = 4
     overcommit: float = 2.0
-    work: Work = "paced"
-    packet_size: int = 200
+    work: Work = "own"
+    rules: str = FULL  # a set's name, or a file's absolute path
+    packet_size: int = PROFILED_FRAME_BYTES
     flows: int = 256
     pcap: str | None = None  # a digest of its frames, since a file may move or change
     seed: int = 1
     busy_machine: bool = False
     scenario: tuple[CustomKind, ...] = ()  # the kinds that it declares
-
-    @property
-    def solo_seconds(self) -> int:
-        return max(1, self.seconds // 10)
 
 
 def parse_kinds(values: list[str], custom: Sequence[CustomKind] = ()) -> tuple[str, ...]:

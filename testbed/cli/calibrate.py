@@ -47,13 +47,17 @@ def command(
     overcommit: options.Overcommit = Settings.overcommit,
     work: Annotated[
         Work,
-        typer.Option(help="A VNF's work follows the core's speed, nothing, or its own CPU use."),
+        typer.Option(help="own: packets alone load the VNFs. The others add synthetic work."),
     ] = Settings.work,
+    rules: Annotated[
+        str, typer.Option(metavar="full|light|FILE", help="The rules of the IDS.")
+    ] = Settings.rules,
     pcap: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Replay a pcap or pcapng capture.")
     ] = None,
     packet_size: Annotated[
-        int | None, ranged("--packet-size", 64, 1514, "Bytes of a frame.  [default: 200]")
+        int | None,
+        ranged("--packet-size", 64, 1514, f"Bytes of a frame.  [default: {Settings.packet_size}]"),
     ] = None,
     flows: Annotated[
         int | None, ranged("--flows", 1, 1_000_000, "UDP flows for each VNF.  [default: 256]")
@@ -95,6 +99,7 @@ def command(
         chain_runs=chain_runs,
         overcommit=overcommit,
         work=work,
+        rules=_checked_rules(rules, chosen),
         packet_size=packet_size or Settings.packet_size,
         flows=flows or Settings.flows,
         pcap=hashlib.sha256(b"".join(capture)).hexdigest()[:16] if capture else None,
@@ -136,6 +141,18 @@ def _say(message: str) -> None:
         print(message, flush=True)
     except BrokenPipeError:  # the measurement matters more than its reader
         silence([1])
+
+
+def _checked_rules(rules: str, kinds: tuple[str, ...]) -> str:
+    from testbed.inputs.ids_rules import FULL, LIGHT, rules_text
+
+    if rules != Settings.rules and "snort" not in kinds:
+        raise InputError("--rules is for the IDS, but --kinds does not name snort")
+    if rules.lower() in (FULL, LIGHT):
+        return rules.lower()
+    path = str(Path(rules).expanduser().absolute())
+    rules_text(path)
+    return path
 
 
 def _read_capture(path: Path) -> tuple[bytes, ...]:

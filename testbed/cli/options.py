@@ -106,7 +106,7 @@ ExtraWork = Annotated[
     bool,
     typer.Option(
         "--extra-work/--no-extra-work",
-        help="Pad each built-in VNF's work to fit its declared CPU.",
+        help="Add synthetic work to each built-in VNF, up to its declared CPU.",
     ),
 ]
 MininetCli = Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt on the slice.")]

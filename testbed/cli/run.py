@@ -28,7 +28,7 @@ def command(
     rate_scale: options.RateScale = None,
     cpu_scale: options.CpuScale = None,
     overcommit: options.Overcommit = 2.0,
-    extra_work: options.ExtraWork = True,
+    extra_work: options.ExtraWork = False,
     yes: options.Yes = False,
     no_install: options.NoInstall = False,
 ) -> None:

@@ -15,9 +15,9 @@ from testbed.emulator.lab import Lab
 from testbed.emulator.measured_move import measured_move
 from testbed.emulator.migration import MovePlan
 from testbed.emulator.observation import between, sender_bottlenecks, snapshot
-from testbed.emulator.priming import prime_paths
+from testbed.emulator.priming import prime
 from testbed.emulator.service import Service, deploy, withdraw
-from testbed.traffic.control import Shape
+from testbed.traffic.control import Counts, Shape
 from testbed.traffic.packets import numbered_frames
 
 _REPLY_EVERY = 7
@@ -36,8 +36,14 @@ class MoveSpan:
     ended: float
 
 
+def _harm(counts: Counts) -> dict[str, int]:
+    harms = {harm: getattr(counts, harm) for harm in ("lost", "duplicated", "reordered")}
+    return {"packets": counts.sent, **harms}
+
+
 class DemoBackend:
     service: Service
+    _span: int
 
     def __init__(self, lab: Lab, script: Script, on_phase: Callable[[str, str], None]) -> None:
         """`on_phase` gets a VNF and its phase, which is empty once the move is over."""
@@ -61,11 +67,13 @@ class DemoBackend:
     def admit(self, request: Request, deployment: Deployment) -> None:
         service = self.service = Service(self.lab, request, deployment)
         deploy(self.lab, [service])
-        if self.lab.ovs.datapath == "kernel":
-            prime_paths(service)
+        service.start_standbys(dict.fromkeys(self._script.vnfs, self._script.first_target))
+        if self.lab.ovs.datapath == "kernel" and service.layout:
+            prime(service, service.layout)
         self._open_flows()
         shape = Shape(self._script.pps, self._script.flows, _REPLY_EVERY, watched=True)
         self._start_stream(shape)
+        self._span = self.lab.traffic.open_window()
         self._start_download()
         self.began, self.flowing = time.time(), True
 
@@ -96,9 +104,9 @@ class DemoBackend:
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
         cold = len(self.spans) == self._script.moves
         if not self.spans:
-            self.findings["before_moves"] = self.lab.traffic.totals(self.service.stream)
+            self.findings["before_moves"] = self._end_span()
         if cold:
-            self.findings["stream"] = self._totals_since_first_move()
+            self.findings["stream"] = self._end_span()
             self.findings["download"] = self.download.call("finish", wait_s=_DRAIN_SECONDS)
             self._start_download()
             time.sleep(SLOT_SECONDS)
@@ -119,29 +127,42 @@ class DemoBackend:
         self.spans.append(MoveSpan(vnf, target, cold, began, phases.get("switch", ended), ended))
         return outcome
 
-    def _totals_since_first_move(self) -> dict[str, Any]:
-        """What befell the stream's first packets is no move's doing, and is recorded apart."""
-        totals, before = self.lab.traffic.totals(self.service.stream), self.findings["before_moves"]
-        for way in ("forward", "replies"):
-            totals[way] = {key: count - before[way][key] for key, count in totals[way].items()}
-        return totals
+    def _end_span(self) -> dict[str, Any]:
+        """What befell every packet sent since the last call. The next span begins with no gap."""
+        traffic, stream = self.lab.traffic, self.service.stream
+        ended, self._span = self._span, traffic.open_window()
+        traffic.close_window(ended)
+        window = traffic.collect(ended, [stream], _DRAIN_SECONDS, replies=True)
+        checked, remapped = traffic.mappings(stream)
+        return {
+            "forward": _harm(window.forward[stream]),
+            "replies": _harm(window.replies[stream]),
+            "unsent": window.unsent,
+            "flows_checked": checked,
+            "remapped": remapped,
+        }
 
     def serve(self, slot: int) -> SlotMeasurement:
         first = snapshot(self.lab, [self.service])
-        self.lab.traffic.open_window(SLOT_SECONDS)
-        window = self.lab.traffic.collect([self.service.stream], _DRAIN_SECONDS, replies=True)
+        number = self.lab.traffic.open_window(SLOT_SECONDS)
+        window = self.lab.traffic.collect(
+            number, [self.service.stream], _DRAIN_SECONDS, replies=True
+        )
         interval = between(self.lab, first, snapshot(self.lab, [self.service]))
         counts, replies = window.forward[self.service.stream], window.replies[self.service.stream]
+        mbps = 8e-6 * sum(counts.lane_bytes) / window.seconds
         measured = RequestMeasurement(
             sent=counts.sent,
             delivered=counts.delivered,
-            throughput_mbps=8 * sum(counts.lane_bytes) / window.seconds / 1e6,
+            throughput_mbps=mbps,
             latency_ms=1000 * counts.lane_latency_s[0] if counts.delivered else None,
             throttled=False,
             replies_sent=replies.sent,
             replies_delivered=replies.delivered,
+            wire_mbps=mbps,
+            wire_pps=counts.delivered / window.seconds,
         )
-        # The user-space switch spins at any such rate, so a busy core alone shows nothing.
+        # No VNF has a CPU budget here, so a busy core alone shows nothing.
         bottlenecks = (*sender_bottlenecks(window), *(interval.bottlenecks if counts.lost else ()))
         return SlotMeasurement({self.service.request.name: measured}, bottlenecks)
 

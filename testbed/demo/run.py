@@ -25,7 +25,7 @@ _CAPTION = (
     "end. A dotted line marks each switch-over."
 )
 _NOTE = (
-    "The demo runs in real time and at real rates, without CPU limits or extra work. Its measured "
+    "The demo runs in real time and at real rates, without CPU limits or synthetic work. Its measured "
     "latency includes the switches' own time, which the model leaves out."
 )
 
@@ -47,6 +47,7 @@ def run_demo(
             "slot_seconds": SLOT_SECONDS,
             "rate_scale": 1e6 / (8 * FRAME_BYTES),
             "frame_bytes": FRAME_BYTES,
+            "wire_scale": 1,
             "extra_work": False,
         }
         run.platform = {**lab.describe(), "scaling": scaling, "notes": notes}

@@ -14,34 +14,31 @@ from controller.model.request import Request
 from controller.model.scenario import Scenario
 from controller.online.backend import MoveOutcome, SlotMeasurement
 from controller.openflow.rules import cut_rules
-from testbed.emulator import load
 from testbed.emulator.capture import resolve_places, start_capture
-from testbed.emulator.cgroups import PERIOD_SECONDS
-from testbed.emulator.lab import Cores, Lab, open_lab
+from testbed.emulator.instance import QUEUE_SECONDS
+from testbed.emulator.lab import Lab, open_lab
 from testbed.emulator.measured_move import measured_move
 from testbed.emulator.migration import MovePlan
 from testbed.emulator.observation import observe, sender_bottlenecks
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.profile import TARGET_USE
+from testbed.emulator.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.preflight import check_emulable
 from testbed.emulator.prompt import open_prompt
 from testbed.emulator.recovery import Recovery
 from testbed.emulator.sampling import oversized_vnfs, slot_samples
-from testbed.emulator.scales import cpu_scale
 from testbed.emulator.service import Service
 from testbed.emulator.workload import Workload
+from testbed.inputs import packet_rates
 
-_WARM_UP_SECONDS = 2 * PERIOD_SECONDS
+_WARM_UP_SECONDS = 4 * QUEUE_SECONDS
 
 
 class Emulator:
     """Changes wait until a move or the slot needs them, so that containers start together."""
 
-    def __init__(
-        self, lab: Lab, scenario: Scenario, options: EmulationOptions, cores_per_unit: float
-    ) -> None:
+    def __init__(self, lab: Lab, scenario: Scenario, options: EmulationOptions) -> None:
         self.lab, self._options = lab, options
         lab.kinds = {kind.name: kind for kind in scenario.kinds}
-        self._workload = workload = Workload(lab, scenario, options, cores_per_unit)
+        self._workload = workload = Workload(lab, scenario, options)
         self._recovery = Recovery(lab, workload.prepare)
         self.services: dict[str, Service] = {}
         self._coming: list[Service] = []
@@ -55,9 +52,9 @@ class Emulator:
             **lab.describe(),
             "scaling": {
                 **asdict(workload.scales),
-                "frame_bytes": workload.frame_bytes,
+                "wire_scale": workload.scales.wire_scale,
                 "overcommit": options.overcommit,
-                "quota_period_ms": 1000 * PERIOD_SECONDS,
+                "quota_period_ms": round(1000 * lab.sizing.period_s, 3),
                 "extra_work": options.extra_work,
             },
             "profile": asdict(workload.profile),
@@ -68,16 +65,21 @@ class Emulator:
         if "snort" in self._workload.kinds and self.lab.images.ids_note:
             yield self.lab.images.ids_note
         scales = self._workload.scales
+        rates = (
+            "True rates: one Mbit/s of the scenario is one Mbit/s on the wire"
+            if scales.wire_scale == 1
+            else f"Scaled rates: one Mbit/s of the scenario is {scales.wire_scale:.3g} on the wire"
+        )
+        yield f"{rates}, as {scales.rate_scale:g} frames of {scales.frame_bytes} bytes a second."
         yield (
             f"Scales: latency ×{scales.latency_scale:g}, {scales.slot_seconds:g} s a slot, "
-            f"{scales.rate_scale:g} packets/s a Mbit/s, {100 * scales.cpu_scale:g}% of a core a "
-            f"CPU unit. Figures are in the model's units."
+            f"{100 * scales.cpu_scale:g}% of a core a CPU unit. Figures are in the model's units. "
+            f"Servers' CPU is overcommitted {self._options.overcommit:g} to 1."
         )
         if self._options.extra_work:
             yield (
-                f"Built-in VNFs hash extra data for each packet, to use about {TARGET_USE:.0%} of "
-                f"their declared CPU (--no-extra-work stops that). Interference is contention for "
-                f"CPU that is overcommitted {self._options.overcommit:g} to 1."
+                f"Synthetic work: built-in VNFs hash extra data for each packet, to use about "
+                f"{SYNTHETIC_USE:.0%} of their declared CPU. The figures describe that work."
             )
 
     def release(self, request: Request) -> None:
@@ -90,7 +92,7 @@ class Emulator:
     def admit(self, request: Request, deployment: Deployment) -> None:
         service = self.services[request.name] = Service(self.lab, request, deployment)
         self._coming.append(service)
-        gains = [load.declared_gain(request, lane) for lane in service.lanes]
+        gains = [packet_rates.declared_gain(request, lane) for lane in service.lanes]
         if not all(math.isclose(gain, 1, rel_tol=0.02) for gain in gains):
             self.platform["notes"].append(
                 f"The shares of {request.name} change the rate at a VNF whose kind cannot: its "
@@ -146,7 +148,7 @@ class Emulator:
         longest_latency_s = max(service.latency_s for service in services)
         if self.lab.enforce_budgets():
             wait(max(_WARM_UP_SECONDS, longest_latency_s))
-        queues_s = 2 * PERIOD_SECONDS * max(len(service.instances) for service in services)
+        queues_s = 4 * QUEUE_SECONDS * max(len(service.instances) for service in services)
         drain_s = 1 + longest_latency_s + queues_s
         window, interval = observe(self.lab, services, workload.scales.slot_seconds, drain_s, wait)
         outages = self._recovery.take_outages()
@@ -158,12 +160,10 @@ class Emulator:
             for name, pps in workload.offered_pps(service).items()
         }
         if len(interval.vnfs) == len(expected) and not outages:
-            unsound = "; ".join(bottlenecks) or (
-                "" if self._options.extra_work else "no extra work"
-            )
-            self.samples += slot_samples(self.lab, interval, expected, unsound)
+            unsound = "; ".join(bottlenecks)
+            self.samples += slot_samples(self.lab, interval, expected, workload.scales, unsound)
         measured = {s.request.name: workload.measurement(s, window, interval) for s in services}
-        return SlotMeasurement(measured, bottlenecks, outages)
+        return SlotMeasurement(measured, bottlenecks, outages, tuple(workload.cpu_use(interval)))
 
     def finish(self) -> None:
         for service in list(self.services.values()):
@@ -175,10 +175,10 @@ class Emulator:
 def open_emulator(
     scenario: Scenario, options: EmulationOptions, folder: Path, notify: Callable[[str], None]
 ) -> Iterator[Emulator]:
-    cores_per_unit = cpu_scale(scenario, options, len(Cores.of_this_machine().vnfs))
+    check_emulable(scenario, options)
     places = resolve_places(scenario, options.capture)
     with open_lab(scenario.slice, options, folder / "logs", notify) as lab:
-        emulator = Emulator(lab, scenario, options, cores_per_unit)
+        emulator = Emulator(lab, scenario, options)
         start_capture(lab, places, folder)
         yield emulator
         emulator.finish()

@@ -7,6 +7,7 @@ more than that, the kernel shares it out, their queues fill, and that is the int
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -19,6 +20,14 @@ if TYPE_CHECKING:
     from testbed.emulator.instance import Instance
 
 _MIB = 1 << 20
+# A spent budget stalls packets until the period ends; but with far less than a clock tick of quota
+# in a period, the kernel shares it out unfairly.
+_SHORTEST_PERIOD_SECONDS = 0.08
+
+
+def quota_period_s(burst_seconds: float) -> float:
+    """A whole number of bursts, or some periods would get more than their share."""
+    return burst_seconds * math.ceil(_SHORTEST_PERIOD_SECONDS / burst_seconds)
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Sizing:
     cores_per_unit: float
     bytes_per_mem_unit: int
     overcommit: float
+    period_s: float = _SHORTEST_PERIOD_SECONDS
     real_cores: bool = False  # the VNFs' cores are the server, so it needs no quota
 
 
@@ -42,16 +52,16 @@ class ServerBudget:
     def __init__(self, server: Server, group: Group) -> None:
         self.server, self.group = server, group
         self.tenants: list[Instance] = []
-        self._limited = False
+        self._limited: Sizing | None = None
         self._enforced: list[str | None] = []
 
     def lift(self) -> None:
         """Starting, moving or stopping a VNF would take long on a few percent of a core."""
-        if self._limited:
-            self._limited = False
-            self.group.limit_cpu(None)
+        if sizing := self._limited:
+            self._limited = None
+            self.group.limit_cpu(None, sizing.period_s)
             for tenant in self.tenants:
-                tenant.limit(None)
+                tenant.limit(None, sizing.period_s)
 
     def reserve_memory(self, sizing: Sizing, coming: Iterable[Vnf] = ()) -> None:
         vnfs = [*(tenant.vnf for tenant in self.tenants), *coming]
@@ -64,11 +74,11 @@ class ServerBudget:
         if not self.tenants or (self._limited and self._quotas() == self._enforced):
             return False
         for tenant in self.tenants:
-            tenant.limit(tenant.vnf.cpu * sizing.cores_per_unit)
+            tenant.limit(tenant.vnf.cpu * sizing.cores_per_unit, sizing.period_s)
         if not sizing.real_cores:
             units = backing_units(self.server, [t.vnf for t in self.tenants], sizing.overcommit)
-            self.group.limit_cpu(units * sizing.cores_per_unit)
-        self._limited, self._enforced = True, self._quotas()
+            self.group.limit_cpu(units * sizing.cores_per_unit, sizing.period_s)
+        self._limited, self._enforced = sizing, self._quotas()
         return True
 
     def _quotas(self) -> list[str | None]:

@@ -14,8 +14,7 @@ from pathlib import Path
 from controller.model.errors import OlaiaError
 from testbed.emulator.processes import run
 
-PERIOD_SECONDS = 0.25
-SMALLEST_CORES = 0.001 / PERIOD_SECONDS  # the kernel takes no quota under 1 ms
+_SMALLEST_QUOTA_US = 1000  # the kernel takes no less
 _ROOT = Path("/sys/fs/cgroup")
 _RUN_GROUP = re.compile(r"olaia_([0-9a-f]{8})(\.slice)?")
 
@@ -85,9 +84,9 @@ class Group:
         else:
             self._file("cpu", "cpu.shares").write_text("102400")
 
-    def limit_cpu(self, cores: float | None) -> None:
-        period_us = round(PERIOD_SECONDS * 1e6)
-        quota_us = None if cores is None else round(max(cores, SMALLEST_CORES) * period_us)
+    def limit_cpu(self, cores: float | None, period_s: float) -> None:
+        period_us = round(period_s * 1e6)
+        quota_us = None if cores is None else max(round(cores * period_us), _SMALLEST_QUOTA_US)
         if self.systemd:
             quota = "" if quota_us is None else f"{100 * quota_us / period_us:.2f}%"
             self._set(f"CPUQuota={quota}", f"CPUQuotaPeriodSec={period_us}us")
@@ -117,6 +116,11 @@ class Group:
             return CpuUse(int(stat["usage_usec"]) / 1e6, int(stat.get("throttled_usec", 0)) / 1e6)
         used_ns = int(self._file("cpuacct", "cpuacct.usage").read_text())
         return CpuUse(used_ns / 1e9, int(stat["throttled_time"]) / 1e9)
+
+    def state_bytes(self) -> int:
+        """What its programs have allocated, without the files that containers share."""
+        lines = self._file("memory", "memory.stat").read_text().splitlines()
+        return int(dict(map(str.split, lines))["anon" if version() == 2 else "rss"])
 
     def memory_bytes(self) -> int:
         name = "memory.current" if version() == 2 else "memory.usage_in_bytes"

@@ -17,6 +17,7 @@ from docker.types import Mount
 from controller.model.equipment import CustomKind
 from controller.model.errors import OlaiaError
 from controller.openflow.fabric import Fabric
+from controller.openflow.rules import marker_rules
 from testbed.emulator.budgets import Sizing, program_bytes
 from testbed.emulator.channel import Channel
 from testbed.emulator.engine import docker_errors
@@ -26,6 +27,7 @@ from testbed.emulator.namespaces import inside_namespace_of, quieten
 from testbed.emulator.network import bridge_name
 from testbed.emulator.ownership import LABEL, Run, uninterrupted
 from testbed.emulator.processes import PACKAGE_ROOT, ip
+from testbed.emulator.steering import Steering
 from testbed.emulator.switches import OpenVSwitch
 from testbed.install.images import Images
 from vnf_images.runtime.function import CLIENT_SIDE, SERVER_SIDE
@@ -44,10 +46,12 @@ class Containers:
         images: Images,
         fabric: Fabric,
         ovs: OpenVSwitch,
+        steering: Steering,
         cpus: Collection[int],
     ) -> None:
         self._api, self._run, self._images = client.api, run, images
-        self._fabric, self._ovs, self._cpus = fabric, ovs, cpus
+        self._fabric, self._ovs, self._steering, self._cpus = fabric, ovs, steering, cpus
+        self._marker_cookies: dict[Instance, int] = {}
         self._numbers = itertools.count(1)
         self._namespace = f"/proc/{os.getpid()}/task/{threading.get_native_id()}/ns/net"
         self._pidfds: set[int] = set()
@@ -75,6 +79,8 @@ class Containers:
                 commands += ["--", "set", "Interface", interface, f"ofport_request={port}"]
         self._ovs.vsctl(*commands)
         self._ovs.adopt_ports()
+        markers = [marker_rules(self._fabric, i.budget.server.name, i.ports) for i in instances]
+        self._marker_cookies.update(zip(instances, self._steering.add(markers), strict=True))
 
     def _folder(self, instance: Instance) -> Path:
         return self._run.folder / f"vnf{instance.number}"
@@ -110,7 +116,13 @@ class Containers:
         instance.channel = Channel(path, instance.label, lambda: self.obituary(instance))
         self._launch(instance)
         self._wire(instance, instance.pid, (CLIENT_SIDE, SERVER_SIDE))
-        instance.channel.call("start", settings=instance.settings, memory_bytes=memory_bytes)
+        settings = {
+            **instance.settings,
+            "queue_frames": instance.queue and instance.queue.frames,
+            "number": instance.number,
+        }
+        table_bytes = memory_bytes if instance.settings.get("extra_work") else 0
+        instance.channel.call("start", settings=settings, table_bytes=table_bytes)
 
     def _start_custom(self, instance: Instance, kind: CustomKind, memory_bytes: int) -> None:
         """Its ports must exist before its ENTRYPOINT runs, so an idle container gets them first."""
@@ -235,6 +247,8 @@ class Containers:
                 instance.channel.close()
                 self._pidfds.remove(instance.pidfd)
                 os.close(instance.pidfd)
+        cookies = self._marker_cookies
+        self._steering.remove([cookies.pop(i) for i in instances if i in cookies])
         self._ovs.drop_ports([name for instance in instances for name in instance.interfaces])
         with uninterrupted(), docker_errors(), ThreadPoolExecutor(_PARALLEL_STARTS) as pool:
             list(pool.map(self._remove, instances))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import select
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
@@ -15,6 +16,7 @@ from testbed.emulator.cgroups import Group
 if TYPE_CHECKING:
     from testbed.emulator.budgets import ServerBudget
 
+QUEUE_SECONDS = 0.125  # of traffic; longer, and a slot would end before its queues were full
 DYING_SECONDS = 1.0  # its socket and its ports go a moment before its process does
 
 
@@ -26,6 +28,24 @@ class Control(Protocol):
     def close(self) -> None: ...
 
 
+@dataclass(frozen=True)
+class Queue:
+    """The packets that can wait at a VNF."""
+
+    frames: int
+    frame_bytes: int
+
+    @classmethod
+    def for_rate(cls, pps: float, frame_bytes: int, burst_seconds: float = 0.0) -> Queue:
+        return cls(math.ceil(max(4, pps * max(QUEUE_SECONDS, 3 * burst_seconds))), frame_bytes)
+
+    @property
+    def bytes(self) -> int:
+        """The kernel charges a queued frame for its whole buffer and its header."""
+        size = self.frame_bytes
+        return self.frames * (256 + max(640, 1 << (size + 400).bit_length() if size > 240 else 0))
+
+
 @dataclass(eq=False)
 class Instance:
     """It is started by `Containers.start`."""
@@ -35,7 +55,7 @@ class Instance:
     budget: ServerBudget
     settings: dict[str, Any]
     custom: CustomKind | None = None
-    queue_bytes: int | None = None  # while its CPU is limited
+    queue: Queue | None = None  # while its CPU is limited; set it before the start
     number: int = 0
     container_id: str = ""
     holder_id: str = ""  # a custom kind's second container, which keeps its network namespace
@@ -69,13 +89,13 @@ class Instance:
         watch.register(self.pidfd, select.POLLIN)
         return bool(watch.poll(1000 * wait_s))
 
-    def limit(self, cores: float | None) -> None:
+    def limit(self, cores: float | None, period_s: float) -> None:
         """Without a limit its queue is long, so that the bursts of a move lose nothing."""
         if self.has_died():
             return
         try:
-            self.group.limit_cpu(cores)
-            self.channel.call("set_queue", queue_bytes=cores and self.queue_bytes)
+            self.group.limit_cpu(cores, period_s)
+            self.channel.call("set_queue", queue_bytes=cores and self.queue and self.queue.bytes)
         except (OSError, OlaiaError):
             if not self.has_died(DYING_SECONDS):
                 raise

@@ -4,7 +4,6 @@ import itertools
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 from controller.model.equipment import CustomKind
@@ -16,9 +15,10 @@ from testbed.emulator import cgroups
 from testbed.emulator.budgets import ServerBudget, Sizing
 from testbed.emulator.channel import Channel
 from testbed.emulator.containers import Containers
+from testbed.emulator.cores import Cores
 from testbed.emulator.engine import connect, docker_errors
 from testbed.emulator.namespaces import inside_new_namespace, quieten
-from testbed.emulator.network import LINE_INTERFACE, build_network, set_link_delays
+from testbed.emulator.network import LINE_INLETS, LINE_OUTLETS, build_network
 from testbed.emulator.options import EmulationOptions
 from testbed.emulator.ownership import new_run, remove_dead_runs, uninterrupted
 from testbed.emulator.processes import Daemon, ip, python_module
@@ -28,20 +28,6 @@ from testbed.install.images import current_images
 from testbed.traffic.control import Traffic
 
 
-@dataclass(frozen=True)
-class Cores:
-    """The switch, the sender and the delay line keep off the VNFs' cores, if there are two."""
-
-    testbed: tuple[int, ...]
-    vnfs: tuple[int, ...]
-
-    @classmethod
-    def of_this_machine(cls, most_for_vnfs: int | None = None) -> "Cores":
-        cpus = tuple(sorted(os.sched_getaffinity(0)))
-        ours = min(3, len(cpus) // 2)
-        return cls(cpus[:ours] or cpus, cpus[ours:][:most_for_vnfs])
-
-
 class Lab:
     """Use `open_lab`. Only the thread that opened it is inside its network namespace."""
 
@@ -49,9 +35,11 @@ class Lab:
         self, stack: ExitStack, slice_: Slice, options: EmulationOptions, logs: Path, cores: Cores
     ) -> None:
         self.cores, self.images, self.fabric = cores, current_images(), Fabric(slice_)
-        self.latency_scale = 1.0
+        self.latency_scale, self.extra_work = 1.0, options.extra_work
+        self.work = "trimmed" if options.extra_work else "own"
+        self.kept_awake = False  # then the VNFs' cores are never idle
         self.sizing = Sizing(0.01, 1 << 20, options.overcommit)
-        self.numbers = itertools.count(1)  # of gates and legs
+        self.numbers = itertools.count(1)  # of layouts and legs
         self.streams = itertools.count(1)
         self.kinds: dict[str, CustomKind] = {}
         self._stack, self._logs = stack, logs
@@ -70,10 +58,15 @@ class Lab:
         self._daemons: list[Daemon] = []
         self.ovs = OpenVSwitch(stack, folder, logs, cores.testbed, options.datapath)
         self.net = build_network(stack, self.fabric, self.ovs)
-        self.line = self.start_program("the delay line", "testbed.emulator.line", LINE_INTERFACE)
+        self.line = self.start_program(
+            "the delay line",
+            "testbed.emulator.delay_line",
+            *LINE_INLETS.values(),
+            *LINE_OUTLETS.values(),
+        )
         self.traffic = Traffic(self.start_on_hosts("the sender", "testbed.traffic.agent"))
         self.containers = Containers(
-            client, self._run, self.images, self.fabric, self.ovs, cores.vnfs
+            client, self._run, self.images, self.fabric, self.ovs, self.steering, cores.vnfs
         )
         stack.callback(self.containers.close)
         self._group = cgroups.Group.of_run(self._run.id, self._docker["CgroupDriver"] == "systemd")
@@ -106,7 +99,6 @@ class Lab:
     def enforce_links(self, latency_scale: float, wire_kbps_per_mbps: float) -> None:
         """Call it once, before any request crosses a link."""
         self.latency_scale = latency_scale
-        set_link_delays(self.fabric, self.ovs, latency_scale)
         self.steering.limit_links(self.fabric, wire_kbps_per_mbps)
 
     def enforce_budgets(self) -> bool:
@@ -127,13 +119,14 @@ class Lab:
         return {
             "run_id": self.run_id,
             "datapath": self.ovs.datapath,
-            "link_delay": "netem" if self.ovs.datapath == "kernel" else "delay line",
+            "link_delay": "delay line",
             "ids_engine": self.images.ids_engine,
             "controller": f"{self._framework} {self.steering.version}",
             "open_vswitch": self.ovs.version,
             "mininet": VERSION,
             "docker": self._docker["ServerVersion"],
             "cgroup": f"v{cgroups.version()}, {self._docker['CgroupDriver']}",
+            "work": self.work,
             "vnf_cores": len(self.cores.vnfs),
         }
 

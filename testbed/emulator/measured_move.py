@@ -3,17 +3,16 @@
 from controller.model.deployment import Deployment
 from controller.online.backend import MoveMeasurement, MoveOutcome
 from testbed.emulator.migration import Move, MovePlan
-from testbed.emulator.priming import prime_paths
+from testbed.emulator.priming import prime
 from testbed.emulator.service import Service
 
-_LONGEST_MOVE_SECONDS = 600
 _DRAIN_SECONDS = 5.0
 
 
 def _queue_drops(service: Service) -> int:
-    alive = [instance for instance in service.instances.values() if not instance.has_died()]
-    live = sum(instance.channel.call("counters")["queue_drops"] for instance in alive)
-    return int(live + sum(report.get("queue_drops", 0) for report in service.reports.values()))
+    alive = [instance for instance in service.all_instances if not instance.has_died()]
+    live = sum(instance.channel.call("counters")["queue_drops"] or 0 for instance in alive)
+    return int(live + sum(report.get("queue_drops") or 0 for report in service.reports.values()))
 
 
 def measured_move(
@@ -23,18 +22,18 @@ def measured_move(
     traffic, stream = service.lab.traffic, service.stream
     for instance in service.instances.values():
         instance.budget.lift()
-    service.drain()  # of an overloaded server's backlog
-    if service.lab.ovs.datapath == "kernel":
-        prime_paths(service)  # it may have been admitted a moment ago
+    service.flush()  # of an overloaded server's backlog
+    if service.lab.ovs.datapath == "kernel" and service.layout:
+        prime(service, service.layout)  # it may have been admitted a moment ago
     traffic.judge_order_within(stream, service.blocks(deployment))
     drops_before = _queue_drops(service)
-    traffic.open_window(_LONGEST_MOVE_SECONDS)
+    number = traffic.open_window()
     move = Move(service, vnf, deployment, plan)
     move.run()
     if plan.cold:  # it has just begun to forward, and its gap ends with the next arrival
         traffic.await_arrival(stream, _DRAIN_SECONDS + service.latency_s)
-    traffic.close_window()
-    window = traffic.collect([stream], _DRAIN_SECONDS + 2 * service.latency_s, replies=True)
+    traffic.close_window(number)
+    window = traffic.collect(number, [stream], _DRAIN_SECONDS + 2 * service.latency_s, replies=True)
     both = window.forward[stream], window.replies[stream]
     missing = sum(counts.lost for counts in both)
     overload_drops = max(0, min(missing, _queue_drops(service) - drops_before))
@@ -49,5 +48,6 @@ def measured_move(
         bytes_copied=move.bytes_copied,
         phases_ms=move.phases_ms,
         cold=plan.cold,
+        standby=move.to_standby,
     )
     return MoveOutcome(move.failure, measured)

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 from controller.model.deployment import Deployment
 from controller.model.errors import OlaiaError
-from controller.openflow import addresses
 from testbed.emulator.instance import Instance
-from testbed.emulator.network import interface_packets
-from testbed.emulator.priming import prime_legs
-from testbed.emulator.service import Service
+from testbed.emulator.priming import prime
+from testbed.emulator.processes import urgently
+from testbed.emulator.service import Layout, Service
 
-_QUIET_SECONDS = 0.05
+_FORGET_SECONDS = 150  # an IDS loads its rules again
 
 
 @dataclass(frozen=True)
@@ -30,13 +29,16 @@ class Move:
     """After `run`, the service is on the new instance, or `failure` says why it is not."""
 
     def __init__(self, service: Service, vnf: str, deployment: Deployment, plan: MovePlan) -> None:
+        assert service.layout, "only a deployed service can move"
         self._service, self._deployment, self._plan = service, deployment, plan
         self._lab, self._vnf = service.lab, vnf
-        self.old, self.new = service.instances[vnf], service.new_instance(vnf, deployment)
-        self._old_in = {hop: leg for hop, leg in service.legs.items() if hop.receiver == vnf}
-        self._old_out = {hop: leg for hop, leg in service.legs.items() if hop.sender == vnf}
-        self._new_in = service.new_legs(self._old_in, deployment)
-        self._new_out = service.new_legs(self._old_out, deployment)
+        server, standby = deployment.placement[vnf], service.standbys.get(vnf)
+        self.old, self.new = service.instances[vnf], service.successor(vnf, server)
+        self.to_standby = False
+        if standby and standby.budget.server.name == server and not plan.cold:
+            self.new, self.to_standby = service.standbys.pop(vnf), True
+        self._old_layout = service.layout
+        self._layouts = [service.layout]  # those whose rules the switches have
         self.phases_ms: dict[str, float] = {}
         self.bytes_copied = 0
         self.pause_ms = self.switched_at = 0.0
@@ -59,33 +61,46 @@ class Move:
             self._run_cold()
             return
         try:
-            self._start_new()
+            layout = self._start_new()
             with self._phase("pre-copy"):
                 self._pre_copy()
-            self._hand_over()
+            with urgently():
+                self._hand_over(layout)
         except OlaiaError as error:
             self._lab.check()
             self.failure = str(error)
-            self._discard(self.new, [*self._new_in.values(), *self._new_out.values()])
+            self._keep_only(self._old_layout)
+            self._lab.containers.remove([self.new])
             if not self.old.has_died():
                 self.old.channel.call("end_copy")
             return
         with self._phase("stop"):
-            # Queued packets keep their old legs, whose rules must stay until they are through.
-            self._lab.line.call("turned", 60 + self._service.latency_s)
-            self._service.retire(self.old)
-            self._discard(self.old, [*self._old_in.values(), *self._old_out.values()])
-        self._commit()
+            self._keep_only(layout)
+            if self.to_standby:
+                self._service.standbys[self._vnf] = self.old
+                self.old.channel.call("forget", _FORGET_SECONDS)
+            else:
+                self._service.retire(self.old)
+                self._lab.containers.remove([self.old])
 
-    def _start_new(self) -> None:
+    def _start_new(self) -> Layout:
+        service = self._service
         with self._phase("start"):
-            self._lab.containers.start([self.new], self._lab.sizing)
+            if not self.to_standby:
+                self._lab.containers.start([self.new], self._lab.sizing)
             self._plan.prepare(self.new)
-            legs = self._new_in | self._new_out
-            self._service.install(self._service.rules_for([self.new], legs))
-            self._service.await_ready(legs, [self.new])
+            layout = service.add_layout(
+                self._deployment, {**service.instances, self._vnf: self.new}
+            )
+            self._layouts.append(layout)
+            service.await_ready([self.new])
             if self._lab.ovs.datapath == "kernel" and not self._plan.cold:
-                prime_legs(self._service, legs, self._deployment)
+                prime(service, layout)
+        return layout
+
+    def _keep_only(self, layout: Layout) -> None:
+        self._lab.steering.remove([each.cookie for each in self._layouts if each is not layout])
+        self._layouts = [layout]
 
     def _copy(self, timeout_s: float, last: bool) -> int:
         """Returns how many entries are left."""
@@ -104,67 +119,35 @@ class Move:
                 return
         raise OlaiaError(f"the state was not copied in {self._plan.copy_seconds:g} s")
 
-    def _hand_over(self) -> None:
-        line, service = self._lab.line, self._service
-        legs = self._old_in
+    def _hand_over(self, layout: Layout) -> None:
+        service, resumed = self._service, self._old_layout
         began = time.perf_counter()
         try:
             with self._phase("drain"):
-                self._drain()
+                service.hold()
+                service.flush(self._plan.drain_seconds)
             with self._phase("last copy"):
                 while self._copy(self._plan.drain_seconds, last=True):
                     pass
             with self._phase("switch"):
                 if self.new.has_died():
                     raise self._lab.containers.death(self.new)
-                self._turn_outgoing()
-                legs = self._new_in
+                if any(instance.custom for instance in service.instances.values()):
+                    # If it rewrites MAC addresses, its packets follow the oldest layout.
+                    self._keep_only(layout)
+                    self._lab.ovs.await_caches()
+                self.switched_at, resumed = time.time(), layout
         finally:
-            line.call("release", gates=service.gate_settings(legs))
+            service.release(resumed)
             self.pause_ms = 1000 * (time.perf_counter() - began)
-
-    def _drain(self) -> None:
-        line, legs = self._lab.line, self._old_in
-        gates = [addresses.gate_tag(self._service.gates[hop]) for hop in legs]
-        routes = [tag for leg in legs.values() for tag in leg.route_tags]
-        timeout_s = self._plan.drain_seconds + max(leg.latency_s for leg in legs.values())
-        through, fences = (routes, []) if self.old.passes_markers else ([], routes)
-        # A marker can overtake the packets in its own batch of the switch; the next cannot.
-        for _ in range(2):
-            line.call("hold", timeout_s, gates=gates, through=through, fences=fences)
-        deadline, counted = time.monotonic() + timeout_s, None
-        while fences and time.monotonic() < deadline:  # silence is the only sign that is left
-            before, counted = counted, [interface_packets()[name] for name in self.old.interfaces]
-            if counted == before:
-                break
-            time.sleep(_QUIET_SECONDS)
-
-    def _turn_outgoing(self) -> None:
-        self.switched_at = time.time()
-        self._lab.line.call(
-            "turn",
-            gates=self._service.gate_settings(self._new_out),
-            old_routes=[leg.route_tags for leg in self._old_out.values()],
-        )
 
     def _run_cold(self) -> None:
         began = time.perf_counter()
         with self._phase("stop"):
             self._lab.containers.remove([self.old])
-        self._start_new()
+        layout = self._start_new()
         with self._phase("switch"):
-            self._turn_outgoing()
-            self._lab.line.call("release", gates=self._service.gate_settings(self._new_in))
+            self.switched_at = time.time()
+            self._service.release(layout)
         self.pause_ms = 1000 * (time.perf_counter() - began)
-        self._lab.line.call("turned", 60 + self._service.latency_s)
-        self._service.uninstall([self.old, *self._old_in.values(), *self._old_out.values()])
-        self._commit()
-
-    def _discard(self, instance: Instance, legs: list[object]) -> None:
-        self._service.uninstall([instance, *legs])
-        self._lab.containers.remove([instance])
-
-    def _commit(self) -> None:
-        self._service.instances[self._vnf] = self.new
-        self._service.legs |= self._new_in | self._new_out
-        self._service.deployment = self._deployment
+        self._keep_only(layout)

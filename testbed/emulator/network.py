@@ -1,4 +1,7 @@
-"""The slice in Mininet: a switch for each node, the hub, and the client and server hosts."""
+"""The slice in Mininet: a switch for each node, the hub, and the client and server hosts.
+
+A host receives straight from the hub, and sends on a second interface, through the delay line.
+"""
 
 import shlex
 from contextlib import ExitStack
@@ -11,14 +14,15 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
 from controller.openflow import addresses
-from controller.openflow.fabric import CLIENT_PORT, HUB, HUB_PORT, LINE_PORT, SERVER_PORT, Fabric
+from controller.openflow.fabric import CLIENT_PORT, HUB, HUB_PORT, LINE_PORTS, SERVER_PORT, Fabric
 from testbed.emulator.namespaces import inside_namespace_of, quieten
 from testbed.emulator.processes import ip, run
 from testbed.emulator.switches import OpenVSwitch
-from testbed.traffic.agent import CLIENT_INTERFACE, SERVER_INTERFACE
+from testbed.traffic.agent import receiving_interface, sending_interface
 
 OPENFLOW_PORT = 6653  # in the run's own namespace, so it is always free
-LINE_INTERFACE = "line0"
+LINE_INLETS = {"client": "line-client", "server": "line-server"}
+LINE_OUTLETS = {port: f"line{port}" for port in LINE_PORTS}
 
 
 class _Controller(RemoteController):
@@ -45,19 +49,22 @@ def build_network(stack: ExitStack, fabric: Fabric, ovs: OpenVSwitch) -> Any:
     hub = switches[HUB]
     for name, port in (("client", CLIENT_PORT), ("server", SERVER_PORT)):
         net.addLink(net.addHost(name, ip=None), hub, port2=port)
-    ip(f"link add {LINE_INTERFACE} type veth peer name hub-line", f"link set {LINE_INTERFACE} up")
-    Intf("hub-line", node=hub, port=LINE_PORT)
+    for port, outlet in LINE_OUTLETS.items():
+        ip(f"link add {outlet} type veth peer name hub-{outlet}", f"link set {outlet} up")
+        Intf(f"hub-{outlet}", node=hub, port=port)
     for node, dpid in fabric.dpids.items():
         net.addLink(hub, switches[dpid], fabric.hub_port(node), HUB_PORT, cls=OVSLink)
     for wire in fabric.wires:
         ends = switches[fabric.dpids[wire.link.a]], switches[fabric.dpids[wire.link.b]]
-        # In user space a veth between two switches costs about a millisecond; a patch port, none.
-        kind = OVSLink if ovs.datapath == "user" else None
-        net.addLink(*ends, wire.port_a, wire.port_b, cls=kind)
+        # A veth would cost a crossing of the datapath for each link; a patch port costs nothing.
+        net.addLink(*ends, wire.port_a, wire.port_b, cls=OVSLink)
     for switch in switches.values():
         switch.start([controller])
     OVSSwitch.batchStartup(list(switches.values()), run=_run_batch)
-    _address_hosts(net["client"].pid, net["server"].pid)
+    _wire_host(net["client"], addresses.CLIENT_MAC, addresses.CLIENT_IP)
+    _wire_host(net["server"], addresses.SERVER_MAC, addresses.SERVER_IP)
+    with inside_namespace_of(net["server"].pid):
+        ip(f"route add local {addresses.SERVER_RANGE} dev lo")
     ovs.adopt_ports()
     return net
 
@@ -66,40 +73,29 @@ def _run_batch(command: str, shell: bool) -> None:
     run(*shlex.split(command), timeout_s=180)
 
 
-def set_link_delays(fabric: Fabric, ovs: OpenVSwitch, latency_scale: float) -> None:
-    """Patch ports take no queueing discipline: in user space the delay line adds these."""
-    if ovs.datapath == "user":
-        return
-    lines = [
-        f"qdisc replace dev {bridge_name(fabric.dpids[node])}-eth{port} root netem "
-        f"limit 100000 delay {wire.link.latency_ms * latency_scale * 1000:.0f}us\n"
-        for wire in fabric.wires
-        for node, port in ((wire.link.a, wire.port_a), (wire.link.b, wire.port_b))
-    ]
-    run("tc", "-batch", "-", stdin="".join(lines))
-
-
-def _address_hosts(client_pid: int, server_pid: int) -> None:
+def _wire_host(host: Any, mac: str, address: str) -> None:
     """Neighbours are fixed, so nothing is ever broadcast."""
-    gateway = "10.0.0.254"
-    hosts = (
-        (client_pid, CLIENT_INTERFACE, addresses.CLIENT_MAC, addresses.CLIENT_IP),
-        (server_pid, SERVER_INTERFACE, addresses.SERVER_MAC, "10.0.0.253"),
-    )
-    for pid, interface, mac, address in hosts:
-        with inside_namespace_of(pid):
-            quieten()
-            ip(
-                "link set lo up",
-                f"link set {interface} address {mac} up",
-                f"addr add {address}/32 dev {interface}",
-                f"neigh add {gateway} lladdr 02:00:00:00:00:fe dev {interface} nud permanent",
-                f"route add 10.0.0.0/8 via {gateway} dev {interface} onlink",
-            )
-            # VNFs read raw frames, which must be whole and carry their checksums.
-            run("ethtool", "-K", interface, "tx", "off", "tso", "off", "gso", "off", "gro", "off")
-    with inside_namespace_of(server_pid):
-        ip(f"route add local {addresses.SERVER_RANGE} dev lo")
+    gateway, inlet = "10.0.0.254", LINE_INLETS[host.name]
+    inward, outward = receiving_interface(host.name), sending_interface(host.name)
+    ip(f"link add {inlet} type veth peer name {outward} netns {host.pid}", f"link set {inlet} up")
+    with inside_namespace_of(host.pid):
+        quieten()
+        for scope in ("all", inward):  # packets come in by one interface, and leave by the other
+            Path(f"/proc/sys/net/ipv4/conf/{scope}/rp_filter").write_text("0")
+        ip(
+            "link set lo up",
+            f"link set {inward} address {mac} up",
+            f"link set {outward} address {mac} up",
+            f"addr add {address}/32 dev {inward}",
+            f"neigh add {gateway} lladdr 02:00:00:00:00:fe dev {outward} nud permanent",
+            f"route add 10.0.0.0/8 via {gateway} dev {outward} onlink src {address}",
+        )
+        send_whole_frames(outward)
+
+
+def send_whole_frames(interface: str) -> None:
+    """VNFs read raw frames, which must be whole and carry their checksums."""
+    run("ethtool", "-K", interface, "tx", "off", "tso", "off", "gso", "off", "gro", "off")
 
 
 def _stop_shells(net: Any) -> None:

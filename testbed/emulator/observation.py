@@ -2,9 +2,12 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.openflow.addresses import FENCE_TAG
+from testbed.emulator.channel import NoAnswer
 from testbed.emulator.instance import DYING_SECONDS, Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.network import interface_packets
@@ -37,6 +40,8 @@ class Snapshot:
     vnfs: Mapping[Instance, VnfUse]
     core_ticks: Mapping[int, tuple[int, int, int]]  # in all, idle, stolen
     switch_drops: int
+    line_cpu_seconds: float
+    switch_lag_s: float  # that a packet now waits at the hub
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Interval:
 
     seconds: float
     vnfs: Mapping[Instance, VnfUse]
+    line_cpu_seconds: float
     overflows: tuple[str, ...]  # of the switch
     crowding: tuple[str, ...]  # of the machine's cores, by us or by others
 
@@ -52,12 +58,17 @@ class Interval:
     def bottlenecks(self) -> tuple[str, ...]:
         return self.overflows + self.crowding
 
-    def throttled(self, instance: Instance) -> bool:
+    def shortage(self, instance: Instance) -> str | None:
+        """Whose spent CPU budget made it wait, if any did."""
         use = self.vnfs.get(instance)
         if use is None:
-            return False
-        longest = max(use.own_throttled_seconds, use.server_throttled_seconds)
-        return longest > _THROTTLED_SHARE * self.seconds
+            return None
+        own, server = use.own_throttled_seconds, use.server_throttled_seconds
+        if max(own, server) <= _THROTTLED_SHARE * self.seconds:
+            return None
+        if own > server or len(instance.budget.tenants) == 1:
+            return f"VNF {instance.vnf.name}"
+        return f"server {instance.budget.server.name}"
 
 
 def _core_ticks() -> Iterator[tuple[int, tuple[int, int, int]]]:
@@ -86,7 +97,15 @@ def snapshot(lab: Lab, services: Sequence[Service], skip_dead: bool = False) -> 
                 raise
             if not skip_dead:
                 raise lab.containers.death(instance) from None
-    return Snapshot(at, vnfs, dict(_core_ticks()), lab.line.call("drops") + lab.ovs.drops())
+    ticks, (line_drops, line_cpu_s) = dict(_core_ticks()), lab.line.call("counters")
+    return Snapshot(at, vnfs, ticks, line_drops + lab.ovs.drops(), line_cpu_s, _switch_lag_s(lab))
+
+
+def _switch_lag_s(lab: Lab) -> float:
+    began = time.monotonic()
+    with suppress(NoAnswer):
+        lab.line.call("probe", 10 * _LONGEST_LAG_SECONDS, stages=[[FENCE_TAG]])
+    return time.monotonic() - began
 
 
 def between(lab: Lab, first: Snapshot, last: Snapshot) -> Interval:
@@ -94,6 +113,8 @@ def between(lab: Lab, first: Snapshot, last: Snapshot) -> Interval:
     overflows, found = [], []
     if dropped := last.switch_drops - first.switch_drops:
         overflows.append(f"the switch could not keep up, and dropped {dropped} packets")
+    if (lag_s := max(first.switch_lag_s, last.switch_lag_s)) > _LONGEST_LAG_SECONDS:
+        found.append(f"the switch ran {1000 * lag_s:.0f} ms behind")
     for name, cores in (("testbed's", lab.cores.testbed), ("VNFs'", lab.cores.vnfs)):
         total, idle, stolen = (
             sum(last.core_ticks[core][field] - first.core_ticks[core][field] for core in cores)
@@ -101,10 +122,11 @@ def between(lab: Lab, first: Snapshot, last: Snapshot) -> Interval:
         )
         if stolen > _MOST_STOLEN * total:
             found.append(f"the hypervisor took {stolen / total:.0%} of the {name} CPU time")
-        full_by_design = name == "VNFs'" and lab.sizing.real_cores
-        if idle < (1 - _FULLY_BUSY) * total and not full_by_design:
-            found.append(f"the machine was the limit: the {name} cores were never idle")
-    return Interval(last.at - first.at, vnfs, tuple(overflows), tuple(found))
+        # The user-space switch polls whenever it has packets, so its own core says nothing.
+        if name == "VNFs'" and not lab.kept_awake and idle < (1 - _FULLY_BUSY) * total:
+            found.append("the machine was the limit: the VNFs' cores were never idle")
+    line_cpu_s = last.line_cpu_seconds - first.line_cpu_seconds
+    return Interval(last.at - first.at, vnfs, line_cpu_s, tuple(overflows), tuple(found))
 
 
 def sender_bottlenecks(window: Window) -> tuple[str, ...]:
@@ -128,7 +150,7 @@ def observe(
     """
     skip_dead = supervise is not None
     first = snapshot(lab, services, skip_dead)
-    lab.traffic.open_window(seconds, replies_seconds=seconds / 4)
+    window = lab.traffic.open_window(seconds, replies_share=0.25)
     (supervise or time.sleep)(seconds)
     interval = between(lab, first, snapshot(lab, services, skip_dead))
-    return lab.traffic.collect([service.stream for service in services], drain_s), interval
+    return lab.traffic.collect(window, [service.stream for service in services], drain_s), interval

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+SYNTHETIC_USE = 0.9  # of its declared CPU
+
 
 @dataclass(frozen=True)
 class EmulationOptions:
@@ -13,6 +15,6 @@ class EmulationOptions:
     rate_scale: float | None = None  # packets a second for each Mbit/s of the model
     cpu_scale: float | None = None  # cores for each CPU unit
     overcommit: float = 2.0
-    extra_work: bool = True
+    extra_work: bool = False  # synthetic work, which makes each VNF use SYNTHETIC_USE
     mininet_cli: bool = False
     capture: tuple[str, ...] = ()  # each REQUEST/VNF or NODE:NODE

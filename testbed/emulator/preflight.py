@@ -1,15 +1,74 @@
-"""What stops an emulation, found before the machine is set up or a folder is made."""
+"""Refusing a scenario that this machine cannot emulate, before anything is set up."""
 
+import statistics
+
+from controller.model.errors import InputError
+from controller.model.request import Vnf
 from controller.model.scenario import Scenario
-from testbed.emulator.options import EmulationOptions
+from testbed.emulator.capture import resolve_places
+from testbed.emulator.cores import Cores
+from testbed.emulator.demand import peak_offered, round_down, served_requests
+from testbed.emulator.options import SYNTHETIC_USE, EmulationOptions
+
+MAX_NODES = 100
+MAX_LIVE_VNFS = 120
+_CORE_LOAD = 0.8
+_MOST_CORES_PER_UNIT = 0.02
+_FEWEST_CORES_PER_VNF = 0.012
+_ADVICE = "Use `olaia simulate`, or fewer servers or requests"
 
 
 def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
-    """Raises InputError. It needs neither root nor Docker."""
-    # Here, so that a simulation does not wait for Docker's and Mininet's libraries to load.
-    from testbed.emulator.capture import resolve_places
-    from testbed.emulator.lab import Cores
-    from testbed.emulator.scales import cpu_scale
-
-    cpu_scale(scenario, options, len(Cores.of_this_machine().vnfs))
+    """Raises InputError."""
     resolve_places(scenario, options.capture)
+    if (nodes := len(scenario.slice.nodes)) > MAX_NODES:
+        raise InputError(f"{nodes} nodes are too many to emulate (at most {MAX_NODES}). {_ADVICE}")
+    if not (vnfs := _fitting_vnfs(scenario)):
+        return
+    offered = peak_offered(scenario, lambda request: len(request.vnfs))
+    if (live := min(offered, _capacity(scenario) / _typical_cpu(vnfs))) > MAX_LIVE_VNFS:
+        raise InputError(
+            f"{live:.0f} VNFs at once are too many to emulate (at most {MAX_LIVE_VNFS}). {_ADVICE}"
+        )
+    # With their own work too, VNFs that would each get less than that have no time for packets.
+    cores = len(Cores.of_this_machine().vnfs)
+    typical_cores = synthetic_cpu_scale(scenario, options, cores) * _typical_cpu(vnfs)
+    if not options.cpu_scale and typical_cores < _FEWEST_CORES_PER_VNF:
+        raise InputError(
+            f"{_live_cpu(scenario, vnfs):.0f} CPU units at once are too many for the {cores} "
+            f"core(s) that this machine has for VNFs. {_ADVICE}"
+        )
+
+
+def synthetic_cpu_scale(scenario: Scenario, options: EmulationOptions, vnf_cores: float) -> float:
+    """The cores for each CPU unit at which all VNFs can be made to use what they declare."""
+    vnfs = _fitting_vnfs(scenario)
+    if options.cpu_scale or not vnfs:
+        return options.cpu_scale or _MOST_CORES_PER_UNIT
+    return round_down(
+        min(
+            _CORE_LOAD * vnf_cores / (SYNTHETIC_USE * max(_live_cpu(scenario, vnfs), 1e-9)),
+            _CORE_LOAD / max(1e-9, *(vnf.cpu for vnf in vnfs)),  # a VNF has one thread
+            max(_MOST_CORES_PER_UNIT, 10 * _FEWEST_CORES_PER_VNF / _typical_cpu(vnfs)),
+        )
+    )
+
+
+def _fitting_vnfs(scenario: Scenario) -> list[Vnf]:
+    """Those that some server could hold."""
+    largest = max(server.cpu for server in scenario.slice.servers)
+    return [v for request in served_requests(scenario) for v in request.vnfs if v.cpu <= largest]
+
+
+def _typical_cpu(vnfs: list[Vnf]) -> float:
+    return max(statistics.median(vnf.cpu for vnf in vnfs), 1e-9)
+
+
+def _capacity(scenario: Scenario) -> float:
+    return sum(server.cpu for server in scenario.slice.servers)
+
+
+def _live_cpu(scenario: Scenario, vnfs: list[Vnf]) -> float:
+    fitting = set(vnfs)
+    offered = peak_offered(scenario, lambda r: sum(vnf.cpu for vnf in r.vnfs if vnf in fitting))
+    return min(offered, _capacity(scenario))

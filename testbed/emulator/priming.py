@@ -9,21 +9,19 @@ import os
 import select
 import socket
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 from scapy.layers.inet import IP
 from scapy.layers.l2 import Ether
 
-from controller.model.deployment import Deployment
 from controller.openflow import addresses
-from controller.openflow.buckets import buckets_of
-from controller.openflow.rules import Hop
+from controller.openflow.fabric import line_port
 from testbed.emulator.lab import Lab
 from testbed.emulator.namespaces import inside_namespace_of
-from testbed.emulator.network import LINE_INTERFACE
-from testbed.emulator.service import Leg, Service
-from testbed.traffic.agent import CLIENT_INTERFACE, SERVER_INTERFACE
+from testbed.emulator.network import LINE_OUTLETS
+from testbed.emulator.service import Layout, Service
+from testbed.traffic.agent import receiving_interface
 from vnf_images.runtime import sockets
 from vnf_images.runtime.frames import PRIMER
 
@@ -31,35 +29,19 @@ _EXPERIMENTAL_PROTOCOL = 253
 _HEADER_BYTES = 34
 _WAIT_SECONDS = 2.0  # spent whole only if a user's VNF or rule drops a primer
 
-_Sends = Sequence[tuple[socket.socket, bytes]]
 
-
-def prime_paths(service: Service) -> bool:
-    """From host to host, both ways. False if a primer did not arrive."""
-    with _host_ports(service.lab) as hosts:
-        sends = [
-            (hosts[reply], _primer(service, mac, block.start, reply))
-            for block in service.blocks(service.deployment)
-            for reply, mac in ((False, addresses.SERVER_MAC), (True, addresses.CLIENT_MAC))
-        ]
-        return _deliver(sends, hosts, service.latency_s)
-
-
-def prime_legs(service: Service, legs: Mapping[Hop, Leg], coming: Deployment) -> bool:
-    """Along legs that no gate uses yet, and on to a host. False if a primer did not arrive."""
-    starts = {block.start for block in service.blocks(coming)}
-    latency_s = service.latency_s + max(leg.latency_s for leg in legs.values())
-    with (
-        _host_ports(service.lab) as hosts,
-        socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as line,
-    ):
-        line.bind((LINE_INTERFACE, 0))
-        sends = [
-            (line, _primer(service, leg.tag, bucket, hop.reply))
-            for hop, leg in legs.items()
-            for bucket in starts.intersection(buckets_of(hop.flow, service.lanes))
-        ]
-        return _deliver(sends, hosts, latency_s)
+def prime(service: Service, layout: Layout) -> bool:
+    """From the delay line to the far host, both ways. False if a primer did not arrive."""
+    primers = [
+        _primer(service, addresses.layout_tag(layout.number, reply), block.start, reply)
+        for block in service.blocks(layout.deployment)
+        for reply in (False, True)
+    ]
+    outlet = LINE_OUTLETS[line_port(service.stream)]
+    with _host_ports(service.lab) as hosts, sockets.open_port(outlet, listen=False) as line:
+        for primer in primers:
+            line.send(primer)
+        return _await_arrivals(primers, hosts)
 
 
 def _primer(service: Service, tag: str, bucket: int, reply: bool) -> bytes:
@@ -73,23 +55,20 @@ def _primer(service: Service, tag: str, bucket: int, reply: bool) -> bytes:
 
 @contextmanager
 def _host_ports(lab: Lab) -> Iterator[list[socket.socket]]:
-    """The client's, then the server's."""
     with ExitStack() as stack:
         ports = []
-        for host, interface in (("client", CLIENT_INTERFACE), ("server", SERVER_INTERFACE)):
+        for host in ("client", "server"):
             with inside_namespace_of(lab.net[host].pid):
-                ports.append(stack.enter_context(sockets.open_port(interface)))
+                ports.append(stack.enter_context(sockets.open_port(receiving_interface(host))))
         yield ports
 
 
-def _deliver(sends: _Sends, hosts: Sequence[socket.socket], latency_s: float) -> bool:
-    awaited = {frame[_HEADER_BYTES:] for _, frame in sends}
+def _await_arrivals(primers: Sequence[bytes], hosts: Sequence[socket.socket]) -> bool:
+    awaited = {primer[_HEADER_BYTES:] for primer in primers}
     by_descriptor, arrivals = {host.fileno(): host for host in hosts}, select.poll()
     for host in hosts:
         arrivals.register(host, select.POLLIN)
-    for port, frame in sends:
-        port.send(frame)
-    deadline = time.monotonic() + _WAIT_SECONDS + latency_s
+    deadline = time.monotonic() + _WAIT_SECONDS
     while awaited and (left_s := deadline - time.monotonic()) > 0:
         for descriptor, _ in arrivals.poll(1000 * left_s):
             frame = by_descriptor[descriptor].recv(sockets.MAX_FRAME_BYTES)

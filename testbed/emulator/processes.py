@@ -3,8 +3,8 @@
 import os
 import subprocess
 import sys
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from controller.model.errors import OlaiaError
@@ -60,6 +60,8 @@ class Daemon:
                 start_new_session=True,
             )
         self.pid = self._process.pid
+        with suppress(OSError):  # where sessions are scheduled as groups, only this niceness counts
+            Path(f"/proc/{self.pid}/autogroup").write_text(str(niceness))
 
     def has_died(self, wait_s: float = 0) -> bool:
         with suppress(subprocess.TimeoutExpired):
@@ -82,6 +84,18 @@ class Daemon:
     def stop(self) -> None:
         self._process.kill()
         self._process.wait()
+
+
+@contextmanager
+def urgently() -> Iterator[None]:
+    """Where the kernel allows it, this thread runs as soon as it wakes. It should mostly wait."""
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, *before)
 
 
 def python_module(module: str, python: os.PathLike[str] | str = sys.executable) -> list[object]:

@@ -1,34 +1,40 @@
-"""A short self-measurement: what a packet costs in each kind of VNF, and how long a hop takes."""
+"""A short self-measurement: what a packet costs in each VNF program and in the testbed itself."""
 
 import statistics
 import time
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-from controller.model.deployment import Deployment, Route
+from controller.model.equipment import Payload
 from controller.model.errors import OlaiaError
-from controller.model.request import IN, OUT, Flow, Request, Vnf
-from testbed.emulator.cgroups import PERIOD_SECONDS
+from controller.model.request import Vnf
 from testbed.emulator.instance import Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.observation import observe
-from testbed.emulator.service import Service, deploy, withdraw
+from testbed.emulator.options import SYNTHETIC_USE
+from testbed.emulator.service import Service, chain_service, deploy, withdraw
 from testbed.traffic.control import Shape
+from testbed.traffic.packets import BODIES, numbered_frames
 from vnf_images.runtime.work import Trim
 
-# Waking a process costs far more than a packet does, so packets go in bursts. A whole number of
-# them fits a quota period, or some periods would get more than their share.
-BURST_SECONDS = PERIOD_SECONDS / 6
-TARGET_USE = 0.9
-_PHASE_SECONDS = 0.75
-_LOW_PPS, _HIGH_PPS, _WORK_PPS = 48, 288, 144
+BURST_SECONDS = 1 / 24  # waking a process costs far more than a packet does
+SYNTHETIC_PPS = 288
+_TRIM_SECONDS = 0.125
+_STEP_SECONDS, _PHASE_SECONDS = 0.25, 0.75
+_STEPS = (1 / 64, 1 / 16, 1 / 4, 1)  # of the rate that is asked for
+_FEWEST_PPS = 48
+_LOW_SHARE = 1 / 6
+_MOST_PPS_IN_ALL = 20_000
+# In units of `hop_cpu_seconds`: the switch for each hop; sender, delay line and sink for each packet.
+_SWITCH_COST, _HOSTS_COST = 1.1, 1.6
+_TESTBED_LOAD = 0.65  # the rest of a core is for the switch's polling, and for drift
 _WORK_BYTES = 128 << 10
 _USUAL_LATENCY_SECONDS = 0.0015  # if only a user's own kind runs, and it drops our packets
 
 
 @dataclass(frozen=True)
 class Cost:
-    """CPU seconds, without extra work."""
+    """CPU seconds, without synthetic work."""
 
     per_second: float
     per_packet: float
@@ -38,79 +44,130 @@ class Cost:
 
 
 @dataclass(frozen=True)
+class Specimen:
+    """A VNF to measure, and the packets that it gets."""
+
+    vnf: Vnf
+    frame_bytes: int
+    payload: Payload = "vehicle"
+    gain: float = 1.0
+
+
+@dataclass(frozen=True)
 class Profile:
-    costs: Mapping[str, Cost]
-    work_seconds_per_byte: float
-    hop_seconds: float
+    costs: Mapping[str, Cost]  # by the specimens' names
+    state_bytes: Mapping[str, int]
+    work_seconds_per_byte: float | None  # None without synthetic work
+    hop_seconds: float  # the time that a hop takes
+    hop_cpu_seconds: float  # what it costs to take a packet from one port and send it on another
 
-    def work_bytes(self, kind: str, cores: float, pps: float) -> int:
-        """The extra work per packet that makes a VNF use `TARGET_USE` of `cores` at `pps`."""
-        spare = TARGET_USE * cores - self.costs[kind].cores(pps)
-        return max(0, round(spare / pps / self.work_seconds_per_byte)) if pps else 0
+    def most_carried(self, packets: float, hops: float, testbed_cores: float) -> float:
+        """How many times a second the testbed can carry so many packets and their hops."""
+        switch_s = self.hop_cpu_seconds * _SWITCH_COST * hops
+        hosts_s = self.hop_cpu_seconds * _HOSTS_COST * packets
+        # The switch has one thread.
+        return _TESTBED_LOAD / max(1e-15, switch_s, (switch_s + hosts_s) / testbed_cores)
 
-    def give_work(self, instance: Instance, cores: float, pps: float, trimmed: bool) -> None:
-        """A shared machine's speed drifts by more than the 10% that a VNF has to spare. Trimmed
-        work follows that drift, at the price of hiding what neighbours do to its caches.
+    def give_work(self, instance: Instance, cost: Cost, cores: float, pps: float) -> None:
+        """Synthetic work, trimmed so that the VNF uses `SYNTHETIC_USE` of `cores` at `pps`.
+
+        Trimming follows the machine's drift, and hides what neighbours do to the VNF's caches.
         """
-        trim = None
-        if trimmed and pps:
-            packets = max(1, round(pps * PERIOD_SECONDS / 2))
-            trim = vars(Trim(TARGET_USE * cores / pps, self.work_seconds_per_byte, packets))
-        work_bytes = self.work_bytes(instance.vnf.kind, cores, pps)
-        instance.channel.call("set_work", bytes_per_packet=work_bytes, trim=trim)
+        if not (pps and self.work_seconds_per_byte):
+            return
+        wanted_s, packets = SYNTHETIC_USE * cores / pps, max(1, round(pps * _TRIM_SECONDS))
+        spare_s = max(0.0, wanted_s - cost.cores(pps) / pps)
+        instance.channel.call(
+            "set_work",
+            bytes_per_packet=round(spare_s / self.work_seconds_per_byte),
+            trim=vars(Trim(wanted_s, self.work_seconds_per_byte, packets)),
+        )
 
 
-def lone_vnf(lab: Lab, name: str, vnf: Vnf, server: str) -> Service:
-    """A request of one VNF, entering and leaving at its server."""
-    flows = (Flow(IN, vnf.name, 1.0), Flow(vnf.name, OUT, 1.0))
-    routes = tuple(Route(flow.source, flow.target, (server,), 1.0) for flow in flows)
-    request = Request(name, server, 0, 1, 1.0, 1.0, (vnf,), flows)
-    return Service(lab, request, Deployment({vnf.name: server}, routes, vnf.latency_ms))
+@dataclass(frozen=True)
+class _Phase:
+    pps: Mapping[str, float]
+    cores: Mapping[str, float]
+    latency_s: float
+    hop_cpu_seconds: float
+    kept_up: bool
 
 
 def measure_profile(
     lab: Lab,
     server: str,
-    kinds: Iterable[str],
-    frames: Callable[[int], list[bytes]],
+    specimens: Mapping[str, Specimen],
+    pps: float,
     burst_seconds: float = BURST_SECONDS,
 ) -> Profile:
-    """`frames` gives a stream's numbered frames."""
-    services = {
-        kind: lone_vnf(lab, "the self-measurement", Vnf(kind, kind, 1, 1, 0), server)
-        for kind in sorted(set(kinds))
-    }
+    """Each specimen runs at `pps`, or at as much of it as this machine carries."""
+    services = {name: _service(lab, server, each) for name, each in specimens.items()}
     running = list(services.values())
     deploy(lab, running)
-    for service in running:
-        shape = Shape(_HIGH_PPS * 4, burst_seconds=burst_seconds)
-        lab.traffic.start(service.stream, frames(service.stream), service.lanes, shape)
-    time.sleep(PERIOD_SECONDS)  # every flow's first packet costs more
+    for name, specimen in specimens.items():
+        service, shape = services[name], Shape(_FEWEST_PPS, burst_seconds=burst_seconds)
+        frames = numbered_frames(service.stream, specimen.frame_bytes, BODIES[specimen.payload])
+        lab.traffic.start(service.stream, frames, service.lanes, shape)
 
-    def cores_at(pps: float, work_bytes: int) -> tuple[dict[str, float], float]:
-        for kind, service in services.items():
-            service.instances[kind].channel.call("set_work", bytes_per_packet=work_bytes)
+    def phase(pps: float, seconds: float = _PHASE_SECONDS) -> _Phase:
+        for service in running:
             lab.traffic.set_rate(service.stream, pps)
         time.sleep(2 * burst_seconds)
-        window, interval = observe(lab, running, _PHASE_SECONDS, drain_s=2)
-        for kind, service in services.items():
-            if not window.forward[service.stream].delivered and kind not in lab.kinds:
-                raise OlaiaError(f"no packet came through a {kind} VNF; run `sudo olaia doctor`")
-        latencies_s = [t for s in running for t in window.forward[s.stream].lane_latency_s]
-        latency_s = statistics.median(latencies_s or [_USUAL_LATENCY_SECONDS])
-        uses = {kind: interval.vnfs[s.instances[kind]] for kind, s in services.items()}
-        return {k: use.cpu_seconds / interval.seconds for k, use in uses.items()}, latency_s
+        return _measure(lab, services, seconds)
 
-    high, _ = cores_at(_HIGH_PPS, 0)
-    low, latency_s = cores_at(_LOW_PPS, 0)
-    working, _ = cores_at(_WORK_PPS, _WORK_BYTES)
-    costs = {}
-    for kind in services:
-        per_packet = max(1e-6, (high[kind] - low[kind]) / (_HIGH_PPS - _LOW_PPS))
-        costs[kind] = Cost(max(0.0, low[kind] - per_packet * _LOW_PPS), per_packet)
-    built_in = [kind for kind in services if kind not in lab.kinds] or services
-    extra = statistics.median(working[kind] - costs[kind].cores(_WORK_PPS) for kind in built_in)
+    # The steps also warm the programs up: every flow's first packet costs more.
+    high_pps = _FEWEST_PPS / _LOW_SHARE
+    for step in _STEPS:
+        trial_pps = step * min(max(pps, high_pps), _MOST_PPS_IN_ALL / len(running))
+        if trial_pps >= high_pps:
+            if not phase(trial_pps, _STEP_SECONDS).kept_up:
+                break
+            high_pps = trial_pps
+    high, low = phase(high_pps), phase(high_pps * _LOW_SHARE)
+    costs = {name: _cost(name, low, high) for name in services}
+    state_bytes = {n: s.instances["vnf"].group.state_bytes() for n, s in services.items()}
+    work_seconds_per_byte = None
+    if lab.extra_work:
+        for service in running:
+            service.instances["vnf"].channel.call("set_work", bytes_per_packet=_WORK_BYTES)
+        working = phase(SYNTHETIC_PPS / 2)
+        built_in = [n for n, each in specimens.items() if each.vnf.kind not in lab.kinds]
+        spare = [working.cores[n] - costs[n].cores(working.pps[n]) for n in built_in or services]
+        extra_cores = max(statistics.median(spare), 1e-4)
+        work_seconds_per_byte = extra_cores / (SYNTHETIC_PPS / 2) / _WORK_BYTES
     for service in running:
         lab.traffic.stop(service.stream)
     withdraw(lab, running)
-    return Profile(costs, max(extra, 1e-4) / _WORK_PPS / _WORK_BYTES, latency_s / 2)
+    return Profile(
+        costs, state_bytes, work_seconds_per_byte, low.latency_s / 2, high.hop_cpu_seconds
+    )
+
+
+def _service(lab: Lab, server: str, specimen: Specimen) -> Service:
+    vnf = replace(specimen.vnf, name="vnf", cpu=lab.budget(server).server.cpu, mem=1, latency_ms=0)
+    service = chain_service(lab, f"the self-measurement of {vnf.kind}", [(vnf, server)])
+    service.instances["vnf"].settings["gain"] = specimen.gain
+    return service
+
+
+def _measure(lab: Lab, services: Mapping[str, Service], seconds: float) -> _Phase:
+    window, interval = observe(lab, list(services.values()), seconds, drain_s=2)
+    pps, cores, latencies_s = {}, {}, []
+    for name, service in services.items():
+        kind, counts = service.vnfs["vnf"].kind, window.forward[service.stream]
+        if not counts.delivered and kind not in lab.kinds and not service.vnfs["vnf"].rules:
+            raise OlaiaError(f"no packet came through a {kind} VNF; run `sudo olaia doctor`")
+        use = interval.vnfs[service.instances["vnf"]]
+        pps[name], cores[name] = use.offered / interval.seconds, use.cpu_seconds / interval.seconds
+        latencies_s += counts.lane_latency_s
+    latency_s = statistics.median(latencies_s or [_USUAL_LATENCY_SECONDS])
+    sent = sum(counts.sent for counts in window.forward.values())
+    kept_up = not window.unsent and max(latencies_s, default=0) < _STEP_SECONDS / 2
+    return _Phase(pps, cores, latency_s, interval.line_cpu_seconds / max(1, sent), kept_up)
+
+
+def _cost(name: str, low: _Phase, high: _Phase) -> Cost:
+    """The line through both phases, unless noise would give an idle VNF a negative cost."""
+    slope = (high.cores[name] - low.cores[name]) / max(1.0, high.pps[name] - low.pps[name])
+    per_packet = max(1e-7, min(slope, high.cores[name] / max(1.0, high.pps[name])))
+    return Cost(max(0.0, high.cores[name] - per_packet * high.pps[name]), per_packet)

@@ -5,14 +5,19 @@ from typing import Any
 
 from testbed.emulator.instance import Instance
 from testbed.emulator.lab import Lab
-from testbed.emulator.observation import Interval
+from testbed.emulator.observation import Interval, VnfUse
+from testbed.emulator.options import SYNTHETIC_USE
+from testbed.emulator.scales import Scales
+from testbed.inputs.ids_rules import rules_label
+from testbed.inputs.vnf_costs import PLANNED_USE
 
 _FULL_RATE = 0.93
+_LEAST_USE = 0.55  # of the declared CPU; below it a utilization says little about the load
 _NOTABLE_LOSS = 0.03
 
 
 def slot_samples(
-    lab: Lab, interval: Interval, expected: Mapping[Instance, float], unsound: str
+    lab: Lab, interval: Interval, expected: Mapping[Instance, float], scales: Scales, unsound: str
 ) -> Iterator[dict[str, Any]]:
     """Alone, a VNF keeps up with what it is offered, so α is processed ÷ offered."""
     for instance, use in interval.vnfs.items():
@@ -21,6 +26,11 @@ def slot_samples(
         server, tenants = instance.budget.server, list(instance.budget.tenants)
         thinned = any(interval.vnfs[t].offered < _FULL_RATE * expected[t] for t in tenants)
         thinning = "a VNF here got less than its rate, and so needed less than its CPU"
+        needed = sum(_needed_cpu_seconds(interval.vnfs[tenant]) for tenant in tenants)
+        declared = sum(t.vnf.cpu for t in tenants) * scales.cpu_scale * interval.seconds
+        idle = needed < _LEAST_USE * declared
+        idling = "the VNFs here need far less CPU than they declare"
+        ids = instance.vnf.kind == "snort"
         yield {
             "cpu_utilization": sum(tenant.vnf.cpu for tenant in tenants) / server.cpu,
             "mem_utilization": sum(tenant.vnf.mem for tenant in tenants) / server.mem,
@@ -33,15 +43,23 @@ def slot_samples(
             "throughput_pps": use.processed / interval.seconds,
             "cpu_cores": use.cpu_seconds / interval.seconds,
             "overcommit": lab.sizing.overcommit,
-            "discarded": unsound or (thinning if thinned else ""),
+            "discarded": unsound or (thinning if thinned else idling if idle else ""),
+            "offered_pps": use.offered / interval.seconds,
+            "planned_use": SYNTHETIC_USE if lab.extra_work else PLANNED_USE,
+            "work": lab.work,
+            "frame_bytes": scales.frame_bytes,
+            "rules": rules_label(instance.vnf.rules) if ids else "",
+            "ids_engine": lab.images.ids_engine if ids else "",
         }
+
+
+def _needed_cpu_seconds(use: VnfUse) -> float:
+    return use.cpu_seconds * use.offered / max(1, use.processed)
 
 
 def oversized_vnfs(interval: Interval) -> Iterator[str]:
     """A loss at a VNF's own limit is an error of scale, not interference."""
     for instance, use in interval.vnfs.items():
-        alone = len(instance.budget.tenants) == 1
-        capped = alone or use.own_throttled_seconds > use.server_throttled_seconds
         losing = use.processed < (1 - _NOTABLE_LOSS) * use.offered
-        if capped and losing and interval.throttled(instance):
+        if losing and interval.shortage(instance) == f"VNF {instance.vnf.name}":
             yield f"{instance.label} needed more than its own CPU at these scales"

@@ -1,32 +1,31 @@
-"""Fitting a scenario onto this machine. The scales depend on no algorithm."""
+"""Fitting a scenario onto this machine. The scales are the same whichever algorithm runs."""
 
 import math
 import statistics
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from controller.model.errors import InputError
-from controller.model.request import IN, Request, Vnf
+from controller.model.request import Request
 from controller.model.scenario import Scenario
-from controller.openflow.addresses import BUCKETS
-from controller.openflow.buckets import lanes
-from testbed.emulator.cgroups import PERIOD_SECONDS
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.profile import TARGET_USE, Profile
+from testbed.emulator.demand import busy_slots, peak_offered, round_down, served_requests
+from testbed.emulator.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.preflight import synthetic_cpu_scale
+from testbed.emulator.profile import Profile
+from testbed.emulator.vnf_demand import VnfDemand
+from testbed.inputs import packet_rates
+from testbed.inputs.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE
 
-MAX_NODES = 100
-MAX_LIVE_VNFS = 120
-_SLOT_SECONDS = 10 * PERIOD_SECONDS
-_CORE_LOAD = 0.8
-_MOST_CORES_PER_UNIT = 0.02
-_FEWEST_CORES_PER_VNF = 0.012
-_TYPICAL_PPS, _FEWEST_TYPICAL_PPS = 200, 48
-_HOPS_PER_SECOND = 6000
-_BARE_SHARE = 0.8  # of what a VNF should use, the most that plain forwarding may take
+_SLOT_SECONDS = 2.5
+_CORE_LOAD = 0.8  # the most that is planned for a VNFs' core
+_NEEDIEST_USE = 0.85  # of its declared CPU
+_LARGER_FRAME_BYTES = packet_rates.PROFILED_FRAME_BYTES
+_SYNTHETIC_PPS, _FEWEST_TYPICAL_PPS, _SYNTHETIC_HOPS_PER_SECOND = 200, 48, 6000
+_BARE_SHARE = 0.8  # under synthetic work, the most of a VNF's use that its own work may take
 _LATENCY_MARGIN = 10  # the model's time for a hop ÷ the machine's own
 _LONGEST_LIMIT_SECONDS = 2.0
 _MEM_UNIT_BYTES, _ALL_MEM_BYTES = 4 << 20, 1 << 30
+
+Demands = Mapping[str, Sequence[VnfDemand]]  # by request
 
 
 @dataclass(frozen=True)
@@ -38,102 +37,118 @@ class Scales:
     rate_scale: float
     cpu_scale: float
     bytes_per_mem_unit: int
+    frame_bytes: int
+
+    @property
+    def wire_scale(self) -> float:
+        """Mbit/s on the wire for one of the scenario."""
+        return round(self.rate_scale / packet_rates.true_rate_scale(self.frame_bytes), 9)
 
 
-def served_requests(scenario: Scenario) -> list[Request]:
-    return [request for request in scenario.requests if request.arrival < scenario.slots]
+@dataclass(frozen=True)
+class Machine:
+    profile: Profile
+    testbed_cores: float
+    vnf_cores: float
 
 
-def entry_share(request: Request) -> float:
-    return sum(flow.share for flow in request.flows if flow.source == IN)
-
-
-def packet_shares(request: Request) -> dict[str, float]:
-    """The packets that each VNF gets, as a multiple of the request's rate."""
-    shares = dict.fromkeys((vnf.name for vnf in request.vnfs), 0.0)
-    for lane in lanes(request):
-        for flow in lane.flows[:-1]:
-            shares[flow.target] += entry_share(request) * len(lane.buckets) / BUCKETS
-    return shares
-
-
-def _peak(scenario: Scenario, amount: Callable[[Request], float]) -> float:
-    """The most that is ever offered at once."""
-    changes: defaultdict[int, float] = defaultdict(float)
-    for request in served_requests(scenario):
-        offered = amount(request)
-        changes[request.arrival] += offered
-        changes[request.arrival + request.duration] -= offered
-    level = peak = 0.0
-    for slot in sorted(changes):
-        level += changes[slot]
-        peak = max(peak, level)
-    return peak
-
-
-def _vnfs(scenario: Scenario) -> Iterator[Vnf]:
-    """Those that some server could hold."""
-    largest = max(server.cpu for server in scenario.slice.servers)
-    return (v for request in served_requests(scenario) for v in request.vnfs if v.cpu <= largest)
-
-
-def _round_down(value: float) -> float:
-    step = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{math.floor(value / step + 1e-9) * step:.2g}")
-
-
-def _round_up_coarsely(value: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(value))
-    return next(step * decade for step in (1, 1.5, 2, 3, 5, 10) if step * decade >= value)
-
-
-def cpu_scale(scenario: Scenario, options: EmulationOptions, vnf_cores: int) -> float:
-    """Raises InputError if the scenario is too big for this machine."""
-    advice = "Use `olaia simulate`, or fewer servers or requests"
-    if (nodes := len(scenario.slice.nodes)) > MAX_NODES:
-        raise InputError(f"{nodes} nodes are too many to emulate (at most {MAX_NODES}). {advice}")
-    vnfs = list(_vnfs(scenario))
-    if not vnfs:
-        return options.cpu_scale or _MOST_CORES_PER_UNIT
-    typical_cpu = max(statistics.median(vnf.cpu for vnf in vnfs), 1e-9)
-    capacity = sum(server.cpu for server in scenario.slice.servers)
-    live = min(_peak(scenario, lambda request: len(request.vnfs)), capacity / typical_cpu)
-    if live > MAX_LIVE_VNFS:
-        raise InputError(
-            f"{live:.0f} VNFs at once are too many to emulate (at most {MAX_LIVE_VNFS}). {advice}"
-        )
-    if options.cpu_scale:
-        return options.cpu_scale
-    fitting = set(vnfs)
-    offered = _peak(scenario, lambda r: sum(vnf.cpu for vnf in r.vnfs if vnf in fitting))
-    scale = min(
-        _CORE_LOAD * vnf_cores / (TARGET_USE * max(min(offered, capacity), 1e-9)),
-        _CORE_LOAD / max(1e-9, *(vnf.cpu for vnf in vnfs)),  # a VNF has one thread
-        max(_MOST_CORES_PER_UNIT, 10 * _FEWEST_CORES_PER_VNF / typical_cpu),
+def choose_scales(
+    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: Demands
+) -> Scales:
+    size = packet_rates.frame_bytes(scenario)
+    rate_scale = options.rate_scale or packet_rates.nominal_rate_scale(scenario.traffic, size)
+    cpu_scale, latency_scale = options.cpu_scale or CORES_PER_CPU_UNIT, 1.0
+    if demands:
+        latency_scale = _latency_scale(scenario, machine.profile)
+    if demands and options.extra_work:
+        cpu_scale = synthetic_cpu_scale(scenario, options, machine.vnf_cores)
+        rate_scale = options.rate_scale or _synthetic_rate_scale(scenario, demands, cpu_scale)
+    elif demands:
+        if not options.rate_scale:
+            most = _most_carried(scenario, options, machine, demands)
+            size = _frame_bytes(scenario, size, most)
+            nominal = packet_rates.nominal_rate_scale(scenario.traffic, size)
+            rate_scale = nominal if nominal <= most else round_down(most)
+        cpu_scale = options.cpu_scale or _own_cpu_scale(scenario, demands, rate_scale)
+    return Scales(
+        options.latency_scale or latency_scale,
+        options.slot_seconds or _SLOT_SECONDS,
+        rate_scale,
+        cpu_scale,
+        _mem_unit_bytes(scenario),
+        size,
     )
-    if scale * typical_cpu < _FEWEST_CORES_PER_VNF:
-        raise InputError(
-            f"{min(offered, capacity):.0f} CPU units at once are too many for the {vnf_cores} "
-            f"core(s) that this machine has for VNFs. {advice}"
-        )
-    return _round_down(scale)
 
 
-def _rate_scale(scenario: Scenario, profile: Profile, cores_per_unit: float) -> float:
-    requests = served_requests(scenario)
-    typical_mbps = statistics.median(request.rate_mbps for request in requests)
-    affordable = [_TYPICAL_PPS / typical_mbps]
-    for request in requests:
-        shares = packet_shares(request)
-        for vnf in request.vnfs:
-            if shares[vnf.name] and vnf.kind in profile.costs:
-                cost = profile.costs[vnf.kind]
-                spare = _BARE_SHARE * TARGET_USE * vnf.cpu * cores_per_unit - cost.per_second
-                affordable.append(spare / cost.per_packet / (request.rate_mbps * shares[vnf.name]))
-    hops_mbps = _peak(scenario, lambda r: r.rate_mbps * (1 + sum(packet_shares(r).values())))
-    # A VNF too small for even the fewest packets is flagged when it runs.
-    scale = max(min(affordable), _FEWEST_TYPICAL_PPS / typical_mbps)
-    return _round_down(min(scale, _HOPS_PER_SECOND / hops_mbps))
+def _most_carried(
+    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: Demands
+) -> float:
+    """The largest rate scale that the switch, the VNFs' cores and each VNF's thread can carry."""
+    slots = busy_slots(scenario)
+
+    def peak(amount: Callable[[Request], float]) -> float:
+        return max(1e-12, *(sum(map(amount, requests)) for requests in slots))
+
+    idle_cores = peak(lambda r: sum(d.cost.per_second for d in demands[r.name]))
+    limits = [
+        machine.profile.most_carried(
+            peak(lambda r: r.rate_mbps * packet_rates.entry_share(r)),
+            peak(lambda r: r.rate_mbps * packet_rates.hop_share(r)),
+            machine.testbed_cores,
+        ),
+        (_CORE_LOAD * machine.vnf_cores - idle_cores)
+        / peak(lambda r: sum(d.cost.per_packet * d.rate_mbps for d in demands[r.name])),
+    ]
+    for demand in (d for own in demands.values() for d in own if d.rate_mbps):
+        cores = _NEEDIEST_USE * demand.vnf.cpu * options.cpu_scale if options.cpu_scale else 1
+        limits.append(demand.most_rate_scale(min(cores, _CORE_LOAD * PLANNED_USE)))
+    return max(min(limits), _fewest_rate_scale(scenario))
+
+
+def _frame_bytes(scenario: Scenario, size: int, most_rate_scale: float) -> int:
+    """Larger frames, where the scenario leaves the choice and they save its true rates."""
+    traffic = scenario.traffic
+    if (
+        traffic.frame_bytes
+        or traffic.rate_scale
+        or any(map(packet_rates.resizes, scenario.requests))
+    ):
+        return size
+    sizes = (size, _LARGER_FRAME_BYTES)
+    return next((s for s in sizes if packet_rates.true_rate_scale(s) <= most_rate_scale), size)
+
+
+def _own_cpu_scale(scenario: Scenario, demands: Demands, rate_scale: float) -> float:
+    """VNFs use the planned share of their CPU on average, unless one would then lack room."""
+    largest = max(server.cpu for server in scenario.slice.servers)
+    vnfs = [d for own in demands.values() for d in own if 0 < d.vnf.cpu <= largest]
+    if not vnfs:
+        return CORES_PER_CPU_UNIT
+    mean = sum(d.cores(rate_scale) for d in vnfs) / sum(d.vnf.cpu for d in vnfs)
+    neediest = max(d.cores(rate_scale) / d.vnf.cpu for d in vnfs)
+    return float(f"{max(mean / PLANNED_USE, neediest / _NEEDIEST_USE):.3g}")
+
+
+def _typical_mbps(scenario: Scenario) -> float:
+    return statistics.median(request.rate_mbps for request in served_requests(scenario))
+
+
+def _fewest_rate_scale(scenario: Scenario) -> float:
+    """A VNF or a machine too small for even this is flagged when it runs."""
+    return _FEWEST_TYPICAL_PPS / _typical_mbps(scenario)
+
+
+def _synthetic_rate_scale(scenario: Scenario, demands: Demands, cpu_scale: float) -> float:
+    affordable = [
+        demand.most_rate_scale(_BARE_SHARE * SYNTHETIC_USE * demand.vnf.cpu * cpu_scale)
+        for own in demands.values()
+        for demand in own
+        if demand.rate_mbps
+    ]
+    scale = min([_SYNTHETIC_PPS / _typical_mbps(scenario), *affordable])
+    hops_mbps = peak_offered(scenario, lambda r: r.rate_mbps * packet_rates.hop_share(r))
+    most = _SYNTHETIC_HOPS_PER_SECOND / hops_mbps
+    return round_down(min(max(scale, _fewest_rate_scale(scenario)), most))
 
 
 def _latency_scale(scenario: Scenario, profile: Profile) -> float:
@@ -149,20 +164,12 @@ def _latency_scale(scenario: Scenario, profile: Profile) -> float:
     return max(1.0, _round_up_coarsely(min(wanted, 1000 * _LONGEST_LIMIT_SECONDS / longest_ms)))
 
 
-def mem_unit_bytes(scenario: Scenario) -> int:
-    offered = _peak(scenario, lambda request: sum(vnf.mem for vnf in request.vnfs))
+def _round_up_coarsely(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(step * decade for step in (1, 1.5, 2, 3, 5, 10) if step * decade >= value)
+
+
+def _mem_unit_bytes(scenario: Scenario) -> int:
+    offered = peak_offered(scenario, lambda request: sum(vnf.mem for vnf in request.vnfs))
     live = min(offered, sum(server.mem for server in scenario.slice.servers))
     return max(1, min(_MEM_UNIT_BYTES, round(_ALL_MEM_BYTES / max(live, 1))))
-
-
-def choose_scales(
-    scenario: Scenario, options: EmulationOptions, cores_per_unit: float, profile: Profile
-) -> Scales:
-    busy = bool(served_requests(scenario))
-    return Scales(
-        options.latency_scale or (_latency_scale(scenario, profile) if busy else 1.0),
-        options.slot_seconds or _SLOT_SECONDS,
-        options.rate_scale or (_rate_scale(scenario, profile, cores_per_unit) if busy else 1.0),
-        cores_per_unit,
-        mem_unit_bytes(scenario),
-    )

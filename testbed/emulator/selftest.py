@@ -9,8 +9,7 @@ from controller.model.slice import Server, Slice
 from testbed.emulator.lab import open_lab
 from testbed.emulator.observation import observe
 from testbed.emulator.options import EmulationOptions
-from testbed.emulator.profile import lone_vnf
-from testbed.emulator.service import deploy
+from testbed.emulator.service import chain_service, deploy
 from testbed.traffic.control import Shape
 from testbed.traffic.packets import numbered_frames
 
@@ -22,7 +21,7 @@ def start_switch_and_container() -> dict[str, object]:
         tempfile.TemporaryDirectory(prefix="olaia-") as logs,
         open_lab(slice_, EmulationOptions(), Path(logs)) as lab,
     ):
-        service = lone_vnf(lab, "the check", Vnf("firewall", "firewall", 50, 1, 0), "e1")
+        service = chain_service(lab, "the check", [(Vnf("firewall", "firewall", 50, 1, 0), "e1")])
         deploy(lab, [service])
         lab.enforce_budgets()
         frames = numbered_frames(service.stream, 200)

@@ -1,56 +1,45 @@
-"""A request in service: its containers, its rules and its gates in the delay line."""
+"""A request in service: its containers, its rules and its place in the delay line."""
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
-from pathlib import Path
+from itertools import count, pairwise
 from typing import Any
 
 from controller.model.deployment import Deployment, Route
 from controller.model.errors import OlaiaError
 from controller.model.graph import topological_order
-from controller.model.request import IN, Flow, Request
+from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.openflow import addresses, rules
-from controller.openflow.buckets import alike_blocks, lanes, route_buckets
-from controller.openflow.rules import Hop
+from controller.openflow.buckets import Lane, alike_blocks, lanes, route_buckets
+from controller.openflow.rules import Hop, Leg
 from testbed.emulator.channel import NoAnswer
 from testbed.emulator.instance import DYING_SECONDS, Instance
 from testbed.emulator.lab import Lab
-from testbed.inputs.text import read_text
+from testbed.emulator.network import interface_packets
+from testbed.inputs.ids_rules import rules_text
+from testbed.inputs.packet_rates import gain
 
 _FIRST_PROBE_SECONDS, _PROBE_SECONDS = 0.5, 30.0
 _BLIND_START_SECONDS = 1.5  # for a VNF that gives no sign of being ready
+_QUIET_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
-class Leg:
-    """A hop's way across the slice. `delay_s` is what the delay line adds."""
+class Layout:
+    """One version of a request's way through the slice, whose rules the switches have."""
 
     number: int
-    routes: tuple[Route, ...]
-    delay_s: float
-    latency_s: float
-
-    @property
-    def tag(self) -> str:
-        return rules.leg_tag(self.number, len(self.routes))
-
-    @property
-    def route_tags(self) -> list[str]:
-        return [addresses.route_tag(self.number, index) for index in range(len(self.routes))]
+    cookie: int
+    deployment: Deployment
+    instances: Mapping[str, Instance]
+    legs: Mapping[Hop, Leg]
 
 
 def routes_of(flow: Flow, deployment: Deployment) -> tuple[Route, ...]:
     return tuple(r for r in deployment.routes if (r.source, r.target) == (flow.source, flow.target))
-
-
-def gain(request: Request, vnf: str) -> float:
-    """Shares out ÷ shares in."""
-    out = sum(flow.share for flow in request.flows if flow.source == vnf)
-    return out / sum(flow.share for flow in request.flows if flow.target == vnf)
 
 
 class Service:
@@ -61,52 +50,79 @@ class Service:
         self.stream = next(lab.streams) % addresses.STREAMS
         self.lanes = lanes(request)
         self.vnfs = {vnf.name: vnf for vnf in request.vnfs}
-        hops = [Hop(flow, reply) for flow in request.flows for reply in (False, True)]
-        self.gates = {hop: next(lab.numbers) for hop in hops}
         self.instances = {name: self.new_instance(name, deployment) for name in self.vnfs}
-        self.legs = self.new_legs(hops, deployment)
-        self.cookies: dict[object, int] = {}
+        self.standbys: dict[str, Instance] = {}  # started ahead of a move, by VNF
+        self.layout: Layout | None = None
         self.reports: dict[str, dict[str, Any]] = {name: {} for name in self.vnfs}
+        self._generations = count()
 
     def new_instance(self, vnf: str, deployment: Deployment) -> Instance:
         spec, budget = self.vnfs[vnf], self.lab.budget(deployment.placement[vnf])
-        rules_text = read_text(Path(spec.rules)) if spec.rules else None
-        settings = {"gain": gain(self.request, vnf), "rules": rules_text}
+        settings = {
+            "gain": gain(self.request, vnf),
+            "rules": rules_text(spec.rules),
+            "extra_work": self.lab.extra_work,
+        }
         return Instance(self.request.name, spec, budget, settings, self.lab.kinds.get(spec.kind))
 
-    def new_legs(self, hops: Iterable[Hop], deployment: Deployment) -> dict[Hop, Leg]:
-        legs = {}
-        for hop in hops:
-            routes = routes_of(hop.flow, deployment)
-            links_ms = max(
-                sum(self.lab.fabric.wire(a, b).link.latency_ms for a, b in pairwise(route.nodes))
-                for route in routes
-            )
-            vnf_ms = self.vnfs[hop.receiver].latency_ms if hop.receiver in self.vnfs else 0.0
-            line_ms = vnf_ms + (links_ms if self.lab.ovs.datapath == "user" else 0.0)
-            to_seconds = self.lab.latency_scale / 1000
-            number = next(self.lab.numbers)
-            legs[hop] = Leg(number, routes, line_ms * to_seconds, (links_ms + vnf_ms) * to_seconds)
-        return legs
+    def successor(self, vnf: str, server: str) -> Instance:
+        """An instance like the one in service, yet to be started."""
+        old, budget = self.instances[vnf], self.lab.budget(server)
+        return Instance(old.request, old.vnf, budget, old.settings, old.custom, old.queue)
 
-    def rules_for(
-        self, instances: Iterable[Instance], legs: Mapping[Hop, Leg]
-    ) -> dict[object, Iterable[rules.Rule]]:
-        """The rules of these instances, and of these legs, which lead to them where they can."""
-        fabric, groups = self.lab.fabric, dict[object, Iterable[rules.Rule]]()
-        receivers = dict(self.instances)
-        for instance in instances:
-            receivers[instance.vnf.name] = instance
-            dpid = fabric.dpids[instance.budget.server.name]
-            groups[instance] = rules.instance_rules(
-                self.stream, self.lanes, self.gates, instance.vnf.name, dpid, instance.ports
+    def start_standbys(self, servers: Mapping[str, str]) -> None:
+        """For built-in VNFs that will move to these servers, and perhaps back.
+
+        Adding or removing a port stalls the user-space switch; a move to a standby does neither.
+        """
+        standbys = {vnf: self.successor(vnf, server) for vnf, server in servers.items()}
+        self.standbys |= standbys
+        self.lab.containers.start(list(standbys.values()), self.lab.sizing)
+
+    @property
+    def all_instances(self) -> list[Instance]:
+        return [*self.instances.values(), *self.standbys.values()]
+
+    def add_layout(self, deployment: Deployment, instances: Mapping[str, Instance]) -> Layout:
+        """No packet takes it until `release`."""
+
+        def port(name: str, towards_server: bool) -> int | None:
+            return instances[name].ports[towards_server] if name in instances else None
+
+        lab, hops = self.lab, [Hop(f, reply) for f in self.request.flows for reply in (False, True)]
+        legs = {
+            hop: Leg(
+                next(lab.numbers),
+                routes_of(hop.flow, deployment),
+                port(hop.sender, not hop.reply),
+                port(hop.receiver, hop.reply),
             )
-        for hop, leg in legs.items():
-            port = receivers[hop.receiver].ports[hop.reply] if hop.receiver in receivers else None
-            groups[leg] = rules.leg_rules(
-                fabric, self.stream, self.lanes, hop, leg.number, leg.routes, port
+            for hop in hops
+        }
+        number, generation = next(lab.numbers), next(self._generations)
+        steering = rules.layout_rules(lab.fabric, self.stream, self.lanes, legs, number, generation)
+        (cookie,) = lab.steering.add([steering])
+        return Layout(number, cookie, deployment, dict(instances), legs)
+
+    def hold(self) -> None:
+        self.lab.line.call("hold", stream=self.stream)
+
+    def release(self, layout: Layout) -> None:
+        """From now on its packets take this layout."""
+        delays_s = [self._delay_s(lane, layout.deployment) for lane in self.lanes]
+        self.lab.line.call("release", stream=self.stream, layout=layout.number, delays_s=delays_s)
+        self.layout, self.deployment = layout, layout.deployment
+        self.instances = dict(layout.instances)
+
+    def _delay_s(self, lane: Lane, deployment: Deployment) -> float:
+        """Its VNFs' latencies, and that of each flow's slowest route."""
+        total_ms = sum(self.vnfs[flow.target].latency_ms for flow in lane.flows[:-1])
+        for flow in lane.flows:
+            total_ms += max(
+                sum(self.lab.fabric.wire(a, b).link.latency_ms for a, b in pairwise(route.nodes))
+                for route in routes_of(flow, deployment)
             )
-        return groups
+        return total_ms * self.lab.latency_scale / 1000
 
     def blocks(self, coming: Deployment) -> list[range]:
         """Of buckets that take one way through the slice, both now and under `coming`."""
@@ -117,33 +133,18 @@ class Service:
                 sets += route_buckets(flow, self.lanes, rates)
         return alike_blocks(sets)
 
-    def install(self, groups: Mapping[object, Iterable[rules.Rule]]) -> None:
-        self.cookies.update(zip(groups, self.lab.steering.add(groups.values()), strict=True))
-
-    def uninstall(self, owners: Iterable[object]) -> None:
-        self.lab.steering.remove([self.cookies.pop(o) for o in owners if o in self.cookies])
-
-    def gate_settings(self, legs: Mapping[Hop, Leg]) -> list[tuple[str, str, float]]:
-        return [
-            (addresses.gate_tag(self.gates[h]), leg.tag, leg.delay_s) for h, leg in legs.items()
-        ]
-
-    def probe(self, legs: Mapping[Hop, Leg], crossed: Iterable[Instance]) -> None:
-        """Wait for a marker to cross each leg, and these VNFs: a barrier does not promise that."""
-        instances = list(crossed)
-        names = {instance.vnf.name for instance in instances if instance.passes_markers}
-        through: list[str] = []
-        fences: list[str] = []
-        for hop, leg in legs.items():
-            (through if hop.receiver in names else fences).extend(leg.route_tags)
-        timeout_s = _FIRST_PROBE_SECONDS + max(leg.latency_s for leg in legs.values())
-        deadline = time.monotonic() + _PROBE_SECONDS + timeout_s
+    def await_ready(self, instances: Sequence[Instance]) -> None:
+        """Wait for a marker to cross each of these VNFs, both ways."""
+        if not all(instance.passes_markers for instance in instances):
+            time.sleep(_BLIND_START_SECONDS)
+        tags = [addresses.marker_tag(p) for i in instances if i.passes_markers for p in i.ports]
+        timeout_s, deadline = _FIRST_PROBE_SECONDS, time.monotonic() + _PROBE_SECONDS
         while time.monotonic() < deadline:
             for instance in instances:
                 if instance.has_died():
                     raise self.lab.containers.death(instance)
             with suppress(NoAnswer):
-                self.lab.line.call("probe", timeout_s, through=through, fences=fences)
+                self.lab.line.call("probe", timeout_s, stages=[tags])
                 return
             timeout_s *= 1.5
         custom = [i.vnf.kind for i in instances if i.custom and i.passes_markers]
@@ -152,30 +153,32 @@ class Service:
         )
         raise OlaiaError(f"no marker frame came through the VNFs of {self.request.name}{hint}")
 
-    def await_ready(self, legs: Mapping[Hop, Leg], instances: Sequence[Instance]) -> None:
-        if not all(instance.passes_markers for instance in instances):
-            time.sleep(_BLIND_START_SECONDS)
-        self.probe(legs, instances)
-
     def reroute(self, deployment: Deployment) -> None:
-        """Around a failed link. What is on the old routes is lost, so nothing is drained."""
-        hops = [h for h, leg in self.legs.items() if leg.routes != routes_of(h.flow, deployment)]
-        old, new = [self.legs[hop] for hop in hops], self.new_legs(hops, deployment)
-        if new:
-            self.install(self.rules_for([], new))
-            self.probe(new, [])
-            self.lab.line.call("release", gates=self.gate_settings(new))
-            self.uninstall(old)
-        self.legs |= new
-        self.deployment = deployment
+        old = self.layout
+        if old is None:
+            self.deployment = deployment
+            return
+        self.release(self.add_layout(deployment, self.instances))
+        self.lab.steering.remove([old.cookie])
+
+    def flush(self, timeout_s: float = _PROBE_SECONDS) -> None:
+        """Wait until the packets that have left the delay line have left the slice too."""
+        # A marker can overtake the packets in its own batch of the switch; the next cannot.
+        stages = [[addresses.FENCE_TAG]]
+        order = [self.instances[name] for name in topological_order(self.request)]
+        for both_ways in zip(order, reversed(order), strict=True):
+            alive = [(side, i) for side, i in enumerate(both_ways) if not i.has_died()]
+            for instance in (i for _, i in alive if not i.passes_markers):
+                self.lab.line.call("probe", timeout_s, stages=stages)
+                stages = []
+                _await_silence(instance, timeout_s)
+            stages.append([addresses.marker_tag(i.ports[s]) for s, i in alive if i.passes_markers])
+        self.lab.line.call("probe", timeout_s, stages=stages)
 
     def drain(self) -> None:
-        """Wait until the packets that are now on their way have left the slice."""
-        # The first hop twice: its markers can pass what the delay line has yet to read.
-        for name in (IN, IN, *topological_order(self.request)):
-            legs = {h: leg for h, leg in self.legs.items() if h.sender == name and not h.reply}
-            time.sleep(max(leg.delay_s for leg in legs.values()))  # markers skip the gates
-            self.probe(legs, self.instances.values())
+        """Wait until the packets that were sent so far have left the slice."""
+        self.lab.line.call("emptied", _PROBE_SECONDS + self.latency_s, stream=self.stream)
+        self.flush()
 
     @property
     def latency_s(self) -> float:
@@ -195,10 +198,37 @@ class Service:
         for key in ("totals", "dropped"):
             if key in report:
                 report[key] = dict(Counter(report[key]) + Counter(earlier.get(key, {})))
-        report["queue_drops"] += earlier.get("queue_drops", 0)
+        if earlier.get("queue_drops"):
+            report["queue_drops"] += earlier["queue_drops"]
         if "alerts" in report:
             report["alerts"] = earlier.get("alerts", []) + report["alerts"]
         self.reports[instance.vnf.name] = report
+
+
+def chain_service(lab: Lab, name: str, stops: Sequence[tuple[Vnf, str]]) -> Service:
+    """These VNFs in a row, each on its server, which is the one before or its neighbour.
+
+    It enters at the first server and leaves at the last.
+    """
+    hosts = {vnf.name: server for vnf, server in stops}
+    nodes = {IN: stops[0][1], **hosts, OUT: stops[-1][1]}
+    flows = tuple(Flow(source, target, 1.0) for source, target in pairwise(nodes))
+    routes = tuple(
+        Route(source, target, tuple(dict.fromkeys((nodes[source], nodes[target]))), 1.0)
+        for source, target in pairwise(nodes)
+    )
+    request = Request(name, nodes[IN], 0, 1, 1.0, 1.0, tuple(vnf for vnf, _ in stops), flows)
+    return Service(lab, request, Deployment(hosts, routes, 0.0))
+
+
+def _await_silence(instance: Instance, timeout_s: float) -> None:
+    """The only sign that a VNF which passes no markers is empty."""
+    deadline, counted = time.monotonic() + timeout_s, None
+    while time.monotonic() < deadline:
+        before, counted = counted, [interface_packets()[name] for name in instance.interfaces]
+        if counted == before:
+            return
+        time.sleep(_QUIET_SECONDS)
 
 
 def deploy(lab: Lab, services: Sequence[Service]) -> None:
@@ -207,19 +237,17 @@ def deploy(lab: Lab, services: Sequence[Service]) -> None:
         return
     lab.containers.start([i for s in services for i in s.instances.values()], lab.sizing)
     for service in services:
-        groups = service.rules_for(service.instances.values(), service.legs)
-        groups[service] = rules.host_rules(service.stream, service.lanes, service.gates)
-        service.install(groups)
-        lab.line.call("open", gates=service.gate_settings(service.legs))
+        lab.line.call("open", stream=service.stream, lanes=[each.buckets for each in service.lanes])
+        service.release(service.add_layout(service.deployment, service.instances))
     for service in services:
-        service.await_ready(service.legs, list(service.instances.values()))
+        service.await_ready(list(service.instances.values()))
 
 
 def withdraw(lab: Lab, services: Sequence[Service]) -> None:
     """Stop their traffic first. Afterwards each one's `reports` are complete."""
     for service in services:
-        lab.line.call("close", gates=list(map(addresses.gate_tag, service.gates.values())))
-        for instance in service.instances.values():
+        lab.line.call("close", stream=service.stream)
+        for instance in service.all_instances:
             service.retire(instance)
-        service.uninstall(list(service.cookies))
-    lab.containers.remove([i for s in services for i in s.instances.values()])
+    lab.steering.remove([service.layout.cookie for service in services if service.layout])
+    lab.containers.remove([i for s in services for i in s.all_instances])

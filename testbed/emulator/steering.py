@@ -10,12 +10,12 @@ from typing import Any
 from controller.model.errors import OlaiaError
 from controller.openflow.fabric import Fabric
 from controller.openflow.rules import Rule, meter_rules
-from testbed.emulator.cgroups import PERIOD_SECONDS
 from testbed.emulator.network import OPENFLOW_PORT
 from testbed.emulator.processes import Daemon, python_module
 
 _LARGEST_METER = (1 << 32) - 1
 _SMALLEST_BURST_KBIT = 32
+_BURST_SECONDS = 0.25  # a throttled VNF sends its whole queue at once
 
 
 class Steering:
@@ -81,8 +81,7 @@ class Steering:
         meters = []
         for wire in fabric.wires:
             kbps = min(_LARGEST_METER, math.ceil(wire.link.bandwidth_mbps * wire_kbps_per_mbps))
-            # A throttled VNF sends a period's packets at once.
-            burst_kbit = max(_SMALLEST_BURST_KBIT, round(kbps * PERIOD_SECONDS))
+            burst_kbit = max(_SMALLEST_BURST_KBIT, round(kbps * _BURST_SECONDS))
             meters.append((fabric.dpids[wire.link.a], wire.meter, max(1, kbps), burst_kbit))
         self._call("add_meters", meters=meters)
         self.add([meter_rules(fabric)])

@@ -10,27 +10,20 @@ from pathlib import Path
 
 from controller.model.errors import OlaiaError
 from testbed.emulator.ownership import environment
-from testbed.emulator.processes import Daemon, ip, run
+from testbed.emulator.processes import Daemon, run
 from vnf_images.runtime import sockets
 
+# In user space it allocates and frees 32 buffers each time that it looks at a port.
+_ALLOCATOR = "GLIBC_TUNABLES=glibc.malloc.tcache_count=128:glibc.malloc.trim_threshold=67108864"
 _PIDFD_GETFD = 438
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
 def _kernel_datapath_problem() -> str | None:
-    """Call it inside the run's namespace."""
     with suppress(OlaiaError):
         run("modprobe", "openvswitch")
-    if not Path("/sys/module/openvswitch").exists():
-        return "the kernel has no Open vSwitch module"
-    ip("link add netem0 type veth peer name netem1")
-    try:
-        run("tc", "qdisc", "add", "dev", "netem0", "root", "netem", "delay", "1ms")
-    except OlaiaError:
-        return "the kernel has no netem"
-    finally:
-        ip("link del netem0")
-    return None
+    loaded = Path("/sys/module/openvswitch").exists()
+    return None if loaded else "the kernel has no Open vSwitch module"
 
 
 class OpenVSwitch:
@@ -54,7 +47,14 @@ class OpenVSwitch:
             self._database.check()
             time.sleep(0.01)
         run("ovs-vsctl", "--timeout=30", "--retry", "--no-wait", "init")
-        command = ["ovs-vswitchd", "--pidfile", *quiet, *(["--disable-system"] if problem else [])]
+        command = [
+            "env",
+            _ALLOCATOR,
+            "ovs-vswitchd",
+            "--pidfile",
+            *quiet,
+            *(["--disable-system"] if problem else []),
+        ]
         self._switch = Daemon("Open vSwitch", command, logs / "ovs-vswitchd.log", cpus, -10)
         stack.callback(self._close)
         self.version = run("ovs-vswitchd", "--version").splitlines()[0].split()[-1]
@@ -71,6 +71,11 @@ class OpenVSwitch:
     def vsctl(self, *arguments: object) -> str:
         self.check()
         return run("ovs-vsctl", "--timeout=30", *arguments)
+
+    def await_caches(self) -> None:
+        """A barrier does not wait until cached flows follow the rules. This does."""
+        for _ in range(2):  # the first round may have begun before the change
+            run("ovs-appctl", "revalidator/wait")
 
     def adopt_ports(self) -> None:
         """Share the user-space switch's packet sockets, to lengthen their queues and count drops.
@@ -100,6 +105,7 @@ class OpenVSwitch:
             raise OlaiaError(f"cannot lengthen the switch's queues (needs Linux 5.6): {reason}")
         self._ports[target] = socket.socket(fileno=descriptor)
         sockets.set_queue(self._ports[target], None)
+        sockets.ignore_outgoing(self._ports[target])
 
     def drop_ports(self, interfaces: Collection[str]) -> None:
         self.vsctl(

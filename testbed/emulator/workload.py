@@ -1,67 +1,75 @@
-"""The requests in service, each with its traffic and its VNFs' work, at this machine's scales."""
+"""The requests in service, each with its traffic and its VNFs' queues, at this machine's scales."""
 
-from collections.abc import Sequence
+import statistics
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from controller.model.scenario import Scenario
-from controller.online.backend import RequestMeasurement
-from testbed.emulator import load
-from testbed.emulator.budgets import Sizing
-from testbed.emulator.instance import Instance
+from controller.online.backend import RequestMeasurement, VnfCpu
+from testbed.emulator.budgets import Sizing, quota_period_s
+from testbed.emulator.demand import served_requests
+from testbed.emulator.instance import Instance, Queue
 from testbed.emulator.lab import Lab
 from testbed.emulator.observation import Interval
 from testbed.emulator.options import EmulationOptions
-from testbed.emulator.profile import measure_profile
-from testbed.emulator.scales import choose_scales, entry_share, packet_shares, served_requests
+from testbed.emulator.profile import SYNTHETIC_PPS, measure_profile
+from testbed.emulator.scales import Machine, choose_scales
 from testbed.emulator.service import Service, deploy, withdraw
+from testbed.emulator.vnf_demand import choose_specimens, vnf_demands
+from testbed.inputs import packet_rates
+from testbed.inputs.vnf_costs import cost_key
 from testbed.traffic.control import Shape, Window
-from testbed.traffic.packets import numbered_frames
+from testbed.traffic.packets import BODIES, numbered_frames, payload_of
 
 
 class Workload:
     """Making one measures the machine, and scales the lab to it."""
 
-    def __init__(
-        self, lab: Lab, scenario: Scenario, options: EmulationOptions, cores_per_unit: float
-    ) -> None:
-        self._lab, self._shape, self._extra_work = lab, scenario.traffic, options.extra_work
+    def __init__(self, lab: Lab, scenario: Scenario, options: EmulationOptions) -> None:
+        self._lab, self._shape = lab, scenario.traffic
         self._burst_seconds = 1 / self._shape.bursts_per_second
-        self.frame_bytes = load.frame_bytes(scenario)
+        specimens = choose_specimens(scenario)
         self.kinds = {vnf.kind for request in served_requests(scenario) for vnf in request.vnfs}
-        self.profile = measure_profile(
-            lab,
-            scenario.slice.servers[0].name,
-            self.kinds or {"firewall"},
-            lambda stream: numbered_frames(stream, self.frame_bytes),
-            self._burst_seconds,
+        server, pps = scenario.slice.servers[0].name, _typical_pps(scenario, options)
+        self.profile = measure_profile(lab, server, specimens, pps, self._burst_seconds)
+        share = lab.cores.share
+        machine = Machine(self.profile, share * len(lab.cores.testbed), share * len(lab.cores.vnfs))
+        demands = vnf_demands(scenario, specimens, self.profile.costs)
+        scales = self.scales = choose_scales(scenario, options, machine, demands)
+        period_s = quota_period_s(self._burst_seconds)
+        lab.sizing = Sizing(
+            scales.cpu_scale, scales.bytes_per_mem_unit, options.overcommit, period_s
         )
-        self.scales = choose_scales(scenario, options, cores_per_unit, self.profile)
-        lab.sizing = Sizing(cores_per_unit, self.scales.bytes_per_mem_unit, options.overcommit)
-        self._wire_bps_per_mbps = self.scales.rate_scale * self.frame_bytes * 8
-        lab.enforce_links(self.scales.latency_scale, self._wire_bps_per_mbps / 1000)
+        lab.enforce_links(scales.latency_scale, 1000 * scales.wire_scale)
         self.reports: list[dict[str, Any]] = []
 
     def offered_pps(self, service: Service) -> dict[str, float]:
-        pps = service.request.rate_mbps * self.scales.rate_scale
-        return {name: pps * share for name, share in packet_shares(service.request).items()}
+        pps, shares = (
+            service.request.rate_mbps * self.scales.rate_scale,
+            packet_rates.packet_shares(service.request),
+        )
+        return {name: pps * share for name, share in shares.items()}
 
     def prepare(self, service: Service, instance: Instance) -> None:
         vnf, pps = instance.vnf, self.offered_pps(service)[instance.vnf.name]
-        size = load.arriving_frame_bytes(service.request, vnf.name, self.frame_bytes)
-        instance.queue_bytes = load.queue_bytes(pps, size, self._burst_seconds)
-        if self._extra_work:
-            self.profile.give_work(instance, vnf.cpu * self.scales.cpu_scale, pps, trimmed=True)
+        cost = self.profile.costs[cost_key(vnf)]
+        self.profile.give_work(instance, cost, vnf.cpu * self.scales.cpu_scale, pps)
 
     def start(self, services: Sequence[Service]) -> None:
+        frame_bytes, shape = self.scales.frame_bytes, self._shape
+        for service in services:
+            for name, pps in self.offered_pps(service).items():
+                size = packet_rates.arriving_frame_bytes(service.request, name, frame_bytes)
+                service.instances[name].queue = Queue.for_rate(pps, size, self._burst_seconds)
         deploy(self._lab, services)
         for service in services:
             for instance in service.instances.values():
                 self.prepare(service, instance)
-            request, shape = service.request, self._shape
-            pps = request.rate_mbps * entry_share(request) * self.scales.rate_scale
+            request = service.request
+            pps = request.rate_mbps * packet_rates.entry_share(request) * self.scales.rate_scale
             self._lab.traffic.start(
                 service.stream,
-                load.request_frames(request, service.stream, self.frame_bytes, shape.payload),
+                numbered_frames(service.stream, frame_bytes, BODIES[payload_of(request, shape)]),
                 service.lanes,
                 Shape(pps, shape.flows, shape.reply_every, self._burst_seconds),
             )
@@ -78,17 +86,43 @@ class Workload:
         self, service: Service, window: Window, interval: Interval
     ) -> RequestMeasurement:
         counts, replies = window.forward[service.stream], window.replies[service.stream]
-        arrived_bytes = sum(
-            size * load.declared_gain(service.request, lane)
+        weighted_bytes = sum(
+            size * packet_rates.declared_gain(service.request, lane)
             for size, lane in zip(counts.lane_bytes, service.lanes, strict=True)
         )
         latency_s = max(counts.lane_latency_s, default=None)
+        shortages = dict.fromkeys(filter(None, map(interval.shortage, service.instances.values())))
         return RequestMeasurement(
             sent=counts.sent,
             delivered=counts.delivered,
-            throughput_mbps=8 * arrived_bytes / window.seconds / self._wire_bps_per_mbps,
+            throughput_mbps=8e-6 * weighted_bytes / window.seconds / self.scales.wire_scale,
             latency_ms=None if latency_s is None else 1000 * latency_s / self.scales.latency_scale,
-            throttled=any(map(interval.throttled, service.instances.values())),
+            throttled=bool(shortages),
             replies_sent=replies.sent,
             replies_delivered=replies.delivered,
+            wire_mbps=8e-6 * sum(counts.lane_bytes) / window.seconds,
+            wire_pps=counts.delivered / window.seconds,
+            short_of_cpu=tuple(shortages),
         )
+
+    def cpu_use(self, interval: Interval) -> Iterator[VnfCpu]:
+        for instance, use in interval.vnfs.items():
+            yield VnfCpu(
+                request=instance.request,
+                vnf=instance.vnf.name,
+                kind=instance.vnf.kind,
+                server=instance.budget.server.name,
+                declared_cpu=instance.vnf.cpu,
+                used_cpu=use.cpu_seconds / interval.seconds / self.scales.cpu_scale,
+                offered_pps=use.offered / interval.seconds,
+                processed_pps=use.processed / interval.seconds,
+            )
+
+
+def _typical_pps(scenario: Scenario, options: EmulationOptions) -> float:
+    """The rate at which to measure the VNFs."""
+    requests = served_requests(scenario)
+    if options.extra_work or not requests:
+        return SYNTHETIC_PPS
+    nominal = packet_rates.nominal_rate_scale(scenario.traffic, packet_rates.frame_bytes(scenario))
+    return (options.rate_scale or nominal) * statistics.median(r.rate_mbps for r in requests)

@@ -33,8 +33,11 @@ class Cost:
     packet_us: float
     byte_ns: float
 
+    def packet_seconds(self, frame_bytes: int) -> float:
+        return self.packet_us * 1e-6 + frame_bytes * self.byte_ns * 1e-9
+
     def cores(self, pps: float, frame_bytes: int) -> float:
-        return self.idle_cores + pps * (self.packet_us * 1e-6 + frame_bytes * self.byte_ns * 1e-9)
+        return self.idle_cores + pps * self.packet_seconds(frame_bytes)
 
 
 @dataclass(frozen=True)

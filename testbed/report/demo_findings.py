@@ -7,11 +7,14 @@ from typing import Any
 def demo_findings(demo: Mapping[str, Any]) -> list[tuple[str, str]]:
     """What was checked, and what the packets showed."""
     stream, download, cold, gaps = (demo[key] for key in ("stream", "download", "cold", "gap_ms"))
+    checked = f"{demo['flows_open']:,} flows"
+    if "flows_checked" in stream:
+        checked = f"{stream['flows_checked']:,} flows seen twice"
     whole = download["sha256_sent"] == download["sha256_received"]
     return [
         ("UDP stream, across all live moves", _counts(stream["forward"])),
         ("its replies", _counts(stream["replies"])),
-        ("NAT mappings that changed", f"{stream['remapped']:,} of {demo['flows_open']:,} flows"),
+        ("NAT mappings that changed", f"{stream['remapped']:,} of {checked}"),
         (
             "longest added gap at the sink",
             f"{gaps['median']:.1f} ms in the median move, {gaps['longest']:.1f} ms in the worst",

@@ -82,6 +82,7 @@ class _MeasuredMove(TypedDict, total=False):
     bytes_copied: int
     phases_ms: dict[str, float]
     cold: bool
+    standby: bool
 
 
 class MigrationRow(_Move, _MeasuredMove):

@@ -1,6 +1,6 @@
 """The paced sender and the sink: `python -m testbed.traffic.agent SOCKET CLIENT_PID SERVER_PID`.
 
-One process with a socket in each host, so that both ends read one clock. The sink is an ordinary
+One process with sockets in both hosts, so that both ends read one clock. The sink is an ordinary
 UDP socket: a packet counts only if the server's kernel accepts it.
 """
 
@@ -10,61 +10,100 @@ import socket
 import struct
 import sys
 import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from ipaddress import IPv4Address
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
+
 from controller.openflow import addresses
 from testbed.emulator.namespaces import inside_namespace_of
-from testbed.traffic.stream import SINK_PORT, UNMEASURED, WANTS_REPLY, Stream
+from testbed.traffic.batches import Batch, Inbox, Outbox, field, groups
+from testbed.traffic.stream import (
+    FLAGS_AT,
+    HEADER_BYTES,
+    SENT_AT,
+    SEQUENCE_AT,
+    SINK_PORT,
+    WANTS_REPLY,
+    Stream,
+)
+from testbed.traffic.tally import Arrivals
 from vnf_images.runtime import sockets
 from vnf_images.runtime.control import ControlLoop, Later
-from vnf_images.runtime.frames import PROBE, PROBE_MAGIC
+from vnf_images.runtime.frames import DESTINATION_IP, PROBE, PROBE_MAGIC, SOURCE_IP
 
-CLIENT_INTERFACE, SERVER_INTERFACE = "client-eth0", "server-eth0"
 _IP_PKTINFO = 8
-_HEADER_BYTES = 42
+_DESTINATION_PORT_AT = 36
 _MAX_CATCH_UP_SECONDS = 0.25
-# The switch may reorder a batch of 32. A slot cannot wait for so many at its low rates.
+_REST_SECONDS = 0.04  # arrivals bear the kernel's time, so only a reply's start waits for this
+# The switch may reorder a batch of 32. A slot at a low rate cannot wait for so many.
 _EXACT_MARGIN, _QUICK_MARGIN = 64, 4
-_PROBE_IP = socket.inet_aton(addresses.PROBE_IP)
+_PROBE_IP = int(IPv4Address(addresses.PROBE_IP))
+_MAGIC = np.frombuffer(PROBE_MAGIC, np.uint8)
 
 
-def _stream_number(address: bytes) -> int:
-    return (address[1] & 0x7F) << 8 | address[2]
+def receiving_interface(host: str) -> str:
+    return f"{host}-eth0"
+
+
+def sending_interface(host: str) -> str:
+    return f"{host}-eth1"
+
+
+@dataclass
+class _Window:
+    start: float
+    end: float
+    replies_end: float
+    longest_lag_s: float = 0.0
+    unsent: int = 0
+    closed: bool = False
+
+
+def _read(
+    batch: Batch, payloads: np.ndarray, sizes: np.ndarray, servers: np.ndarray, clients: np.ndarray
+) -> tuple[np.ndarray, Arrivals]:
+    """Each packet's server address, or 0 if it is not numbered; and what its payload says."""
+    numbered = (payloads[:, : len(_MAGIC)] == _MAGIC).all(axis=1)
+    numbered &= sizes >= HEADER_BYTES + PROBE.size
+    servers = np.where(numbered, servers, 0).astype(np.int64)
+    return servers, Arrivals(
+        sequences=field(payloads, SEQUENCE_AT, ">i8").astype(np.int64),
+        buckets=servers % addresses.BUCKETS,
+        sizes=sizes,
+        sent_s=field(payloads, SENT_AT, ">f8"),
+        arrived_s=batch.arrivals_s,
+        clients=clients,
+        wants_reply=payloads[:, FLAGS_AT] == WANTS_REPLY,
+    )
 
 
 class Agent:
     def __init__(self, control_path: str, client_pid: str, server_pid: str) -> None:
         with inside_namespace_of(int(client_pid)):
-            self._client = sockets.open_port(CLIENT_INTERFACE)
+            self._outbox = Outbox(sockets.open_port(sending_interface("client"), listen=False))
+            client = sockets.open_port(receiving_interface("client"))
         with inside_namespace_of(int(server_pid)):
             self._sink = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
             self._sink.bind(("", SINK_PORT))
         self._sink.setblocking(False)
         self._sink.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
-        sockets.set_queue(self._sink, None)
-        for port in (self._client, self._sink):
-            sockets.stamp_arrivals(port)
+        sockets.lengthen_queues(self._sink)
         self._streams: dict[int, Stream] = {}
         self._next_send: dict[int, float] = {}
         self._ends: dict[int, float] = {}
-        self._window = UNMEASURED
-        self._window_start = self._window_end = self._replies_end = 0.0
-        self._longest_lag_s = 0.0
-        self._unsent = 0
+        self._windows: dict[int, _Window] = {}
         self._random = random.Random(0)
-        calls = (self.add, self.set_rate, self.remove, self.open, self.close, self.closed)
-        queries = (
-            self.judge_order,
-            self.arrived,
-            self.settled,
-            self.take,
-            self.timeline,
-            self.totals,
-        )
+        calls = (self.add, self.set_rate, self.remove, self.open, self.close, self.judge_order)
+        queries = (self.closed, self.arrived, self.settled, self.take, self.timeline, self.mappings)
         self._loop = ControlLoop(control_path, calls + queries)
-        self._loop.watch(self._sink, self._receive)
-        self._loop.watch(self._client, self._receive_replies)
+        self._inboxes = (
+            Inbox(self._loop, self._sink, PROBE.size, _REST_SECONDS, self._receive),
+            Inbox(self._loop, client, HEADER_BYTES + PROBE.size, _REST_SECONDS, self._take_replies),
+        )
 
     def add(self, number: int, frames: list[str], seconds: float, **shape: Any) -> None:
         """Send for at most `seconds`."""
@@ -90,20 +129,18 @@ class Agent:
         return self._streams.pop(number).sequence
 
     def open(self, window: int, seconds: float, replies_seconds: float) -> None:
-        """Count the packets sent from now on as `window`'s."""
+        """Count the packets sent from now on as `window`'s. Windows may overlap."""
         for stream in self._streams.values():
             for direction in (stream.forward, stream.replies):
                 direction.open(window)
-        self._window, self._window_start = window, time.time()
-        self._window_end = self._window_start + seconds
-        self._replies_end = self._window_start + replies_seconds
-        self._longest_lag_s, self._unsent = 0.0, 0
+        now = time.time()
+        self._windows[window] = _Window(now, now + seconds, now + replies_seconds)
 
-    def close(self) -> None:
-        self._window_end = min(self._window_end, time.time())
+    def close(self, window: int) -> None:
+        self._windows[window].end = min(self._windows[window].end, time.time())
 
-    def closed(self) -> Later:
-        return Later(lambda: self._window == UNMEASURED)
+    def closed(self, window: int) -> Later:
+        return Later(lambda: self._windows[window].closed)
 
     def judge_order(self, number: int, block_starts: list[int]) -> None:
         self._streams[number].judge_order_within(block_starts)
@@ -117,19 +154,21 @@ class Agent:
         streams = [self._streams[number] for number in numbers]
         directions = [s.forward for s in streams] + [s.replies for s in streams if replies]
         margin = _EXACT_MARGIN if replies else _QUICK_MARGIN
-        return Later(lambda: all(direction.settled(window, margin) for direction in directions))
+        return Later(
+            lambda: all(d.settled(window, margin) for d in directions if window in d.windows)
+        )
 
     def take(self, window: int) -> dict[str, Any]:
-        streams = [
-            (number, stream.forward.take(window), stream.replies.take(window))
-            for number, stream in self._streams.items()
-            if window in stream.forward.windows
-        ]
+        taken = self._windows.pop(window)
         return {
-            "seconds": self._window_end - self._window_start,
-            "longest_lag_s": self._longest_lag_s,
-            "unsent": self._unsent,
-            "streams": streams,
+            "seconds": taken.end - taken.start,
+            "longest_lag_s": taken.longest_lag_s,
+            "unsent": taken.unsent,
+            "streams": [
+                (number, stream.forward.take(window), stream.replies.take(window))
+                for number, stream in self._streams.items()
+                if window in stream.forward.windows
+            ],
         }
 
     def timeline(self, number: int, since_step: int) -> list[tuple[int, int]]:
@@ -137,8 +176,14 @@ class Agent:
         steps = takewhile(lambda step: step >= since_step, reversed(timeline))
         return [(step, timeline[step]) for step in steps]
 
-    def totals(self, number: int) -> dict[str, Any]:
-        return self._streams[number].totals()
+    def mappings(self, number: int) -> tuple[int, int]:
+        return len(self._streams[number].checked_flows), self._streams[number].remapped
+
+    def _note_trouble(self, lag_s: float = 0.0, unsent: int = 0) -> None:
+        for window in self._windows.values():
+            if not window.closed:
+                window.longest_lag_s = max(window.longest_lag_s, lag_s)
+                window.unsent += unsent
 
     def _send_due(self, now: float) -> None:
         due = [number for number, at in self._next_send.items() if at <= now]
@@ -147,76 +192,76 @@ class Agent:
             stream, at = self._streams[number], self._next_send.pop(number)
             if now > self._ends[number]:
                 continue
-            self._longest_lag_s = max(self._longest_lag_s, now - at)
+            self._note_trouble(lag_s=now - at)
             if now - at > _MAX_CATCH_UP_SECONDS:
-                self._unsent += round((now - at) * stream.pps)
+                self._note_trouble(unsent=round((now - at) * stream.pps))
                 at = now
             while at <= now:
                 # By when it was due, so that a late wake-up moves no packet to another window.
-                inside = self._window_start <= at < self._window_end
-                window = self._window if inside else UNMEASURED
-                may_ask = not inside or at < self._replies_end
-                for _ in range(stream.next_burst()):
-                    try:
-                        self._client.send(stream.next_frame(window, time.time(), may_ask))
-                    except OSError:
-                        self._unsent += 1
+                inside = {n: w for n, w in self._windows.items() if w.start <= at < w.end}
+                may_ask = all(at < window.replies_end for window in inside.values())
+                frames = stream.next_frames(stream.next_burst(), list(inside), may_ask)
+                self._note_trouble(unsent=self._outbox.send(*frames))
                 at += stream.interval_s
             self._next_send[number] = at
-        if now >= self._window_end:
-            self._window = UNMEASURED
+        for window in self._windows.values():
+            window.closed = now >= window.end
 
-    def _receive(self) -> None:
-        for _ in range(256):
-            try:
-                payload, ancillary, _, source = self._sink.recvmsg(sockets.MAX_FRAME_BYTES, 64)
-            except BlockingIOError:
-                return
-            address = ancillary[1][2][8:12]
-            stream = self._streams.get(_stream_number(address))
-            if stream is None or len(payload) < PROBE.size:
-                continue
-            magic, flags, window, sequence, sent_at = PROBE.unpack_from(payload)
-            if magic != PROBE_MAGIC or not stream.has_sent(sequence, sent_at):
-                continue
-            bucket, now = address[3], sockets.arrival_seconds(ancillary)
-            size = _HEADER_BYTES + len(payload)
-            if not stream.forward.note_arrival(window, bucket, sequence, size, sent_at, now):
-                continue
+    def _by_stream(
+        self, servers: np.ndarray, arrivals: Arrivals
+    ) -> Iterator[tuple[int, Stream, Arrivals]]:
+        """Those that a present stream has sent. `servers` is 0 for a packet that is not ours."""
+        numbers = (servers - addresses.FIRST_SERVER_ADDRESS) // addresses.BUCKETS
+        for number, index in groups(numbers):
+            if stream := self._streams.get(number):
+                own = arrivals[index]
+                yield number, stream, own[stream.has_sent(own)]
+
+    def _receive(self, batch: Batch) -> None:
+        clients = batch.sources["address"].astype(np.int64) << 16 | batch.sources["port"]
+        read = _read(batch, batch.rows, HEADER_BYTES + batch.sizes, batch.destinations, clients)
+        for number, stream, arrivals in self._by_stream(*read):
+            fresh = stream.forward.note_arrivals(arrivals)
             if stream.watched:
-                stream.watch(sequence, source, now)
-            if flags & WANTS_REPLY:
-                stream.replies.note_sent(window, bucket, sequence)
-                sender = (socket.IPPROTO_IP, _IP_PKTINFO, struct.pack("I4s4x", 0, address))
-                try:
-                    self._sink.sendmsg([payload[: PROBE.size]], [sender], 0, source)
-                except OSError:
-                    self._unsent += 1
+                stream.watch(fresh)
+            if fresh.wants_reply.any():
+                asking = fresh[fresh.wants_reply]
+                stream.replies.note_sent(asking.sequences, asking.buckets)
+                self._reply(number, asking)
 
-    def _receive_replies(self) -> None:
-        for _ in range(256):
+    def _reply(self, number: int, asking: Arrivals) -> None:
+        first_server = addresses.FIRST_SERVER_ADDRESS + number * addresses.BUCKETS
+        columns = asking.sequences, asking.sent_s, asking.buckets, asking.clients
+        for sequence, sent_s, bucket, source in zip(*(c.tolist() for c in columns), strict=True):
+            sender = socket.IPPROTO_IP, _IP_PKTINFO, struct.pack("!4xI4x", first_server + bucket)
+            client = socket.inet_ntoa((source >> 16).to_bytes(4, "big")), source & 0xFFFF
             try:
-                frame, ancillary, _, _ = self._client.recvmsg(_HEADER_BYTES + PROBE.size, 32)
-            except BlockingIOError:
-                return
-            if frame[30:34] != _PROBE_IP or len(frame) < _HEADER_BYTES + PROBE.size:
-                continue
-            stream = self._streams.get(_stream_number(frame[26:30]))
-            magic, _, window, sequence, sent_at = PROBE.unpack_from(frame, _HEADER_BYTES)
-            if stream is None or magic != PROBE_MAGIC or not stream.has_sent(sequence, sent_at):
-                continue
-            if int.from_bytes(frame[36:38], "big") == stream.source_port(sequence):
-                bucket, now = frame[29], sockets.arrival_seconds(ancillary)
-                stream.replies.note_arrival(window, bucket, sequence, len(frame), sent_at, now)
+                self._sink.sendmsg(
+                    [PROBE.pack(PROBE_MAGIC, 0, sequence, sent_s)], [sender], 0, client
+                )
+            except OSError:
+                self._note_trouble(unsent=1)
+
+    def _take_replies(self, batch: Batch) -> None:
+        rows = batch.rows
+        clients = field(rows, DESTINATION_IP.start, ">u4").astype(np.int64) << 16
+        clients |= field(rows, _DESTINATION_PORT_AT, ">u2")
+        servers = field(rows, SOURCE_IP.start, ">u4")
+        read = _read(batch, rows[:, HEADER_BYTES:], batch.sizes, servers, clients)
+        for _, stream, arrivals in self._by_stream(*read):
+            # One that a NAT gave to the wrong address or port has not reached its client.
+            expected = _PROBE_IP << 16 | stream.source_ports(arrivals.sequences)
+            stream.replies.note_arrivals(arrivals[arrivals.clients == expected])
 
     def run(self) -> None:
         while True:
             now = time.time()
             self._send_due(now)
-            wake = min(self._next_send.values(), default=now + 1)
-            if self._window != UNMEASURED:
-                wake = min(wake, self._window_end)
-            self._loop.step(max(0.0, wake - time.time()))
+            for inbox in self._inboxes:
+                inbox.poll(now)
+            wakes = [now + 1, *self._next_send.values(), *(inbox.due for inbox in self._inboxes)]
+            wakes += [window.end for window in self._windows.values() if not window.closed]
+            self._loop.step(max(0.0, min(wakes) - time.time()))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 from controller.openflow.addresses import BUCKETS, STREAMS
 from controller.openflow.buckets import Lane
@@ -56,7 +55,6 @@ class Traffic:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._windows = itertools.count(1)
-        self._window = 0
 
     def start(
         self, stream: int, frames: Sequence[bytes], lanes: Sequence[Lane], shape: Shape
@@ -80,28 +78,30 @@ class Traffic:
     def judge_order_within(self, stream: int, blocks: Sequence[range]) -> None:
         self._channel.call("judge_order", number=stream, block_starts=[b.start for b in blocks])
 
-    def open_window(self, seconds: float, replies_seconds: float | None = None) -> None:
+    def open_window(
+        self, seconds: float = _LONGEST_STREAM_SECONDS, replies_share: float = 1
+    ) -> int:
         """It closes by itself after `seconds`; replies are asked for in its first part only."""
-        self._window = next(self._windows)
-        asking = seconds if replies_seconds is None else replies_seconds
-        self._channel.call("open", window=self._window, seconds=seconds, replies_seconds=asking)
+        window, asking = next(self._windows), replies_share * seconds
+        self._channel.call("open", window=window, seconds=seconds, replies_seconds=asking)
+        return window
 
     def await_arrival(self, stream: int, timeout_s: float) -> None:
         """Until a packet that is yet to be sent has arrived, or the time is up."""
         with suppress(NoAnswer):
             self._channel.call("arrived", timeout_s, number=stream)
 
-    def close_window(self) -> None:
-        self._channel.call("close")
+    def close_window(self, window: int) -> None:
+        self._channel.call("close", window=window)
 
-    def collect(self, streams: Sequence[int], drain_s: float, replies: bool = False) -> Window:
+    def collect(
+        self, window: int, streams: Sequence[int], drain_s: float, replies: bool = False
+    ) -> Window:
         """Call it when the window has closed. What takes over `drain_s` more counts as lost."""
-        self._channel.call("closed")
+        self._channel.call("closed", window=window)
         with suppress(NoAnswer):
-            self._channel.call(
-                "settled", drain_s, window=self._window, numbers=streams, replies=replies
-            )
-        taken = self._channel.call("take", window=self._window)
+            self._channel.call("settled", drain_s, window=window, numbers=streams, replies=replies)
+        taken = self._channel.call("take", window=window)
         counted = taken.pop("streams")
         forward = {number: Counts(**counts) for number, counts, _ in counted}
         return Window(**taken, forward=forward, replies={n: Counts(**c) for n, _, c in counted})
@@ -110,6 +110,7 @@ class Traffic:
         """A watched stream's arrivals, by time step."""
         return list(self._channel.call("timeline", number=stream, since_step=since_step))
 
-    def totals(self, stream: int) -> dict[str, Any]:
-        """Counts since the start, in a window or not, for a watched stream of one lane."""
-        return dict(self._channel.call("totals", number=stream))
+    def mappings(self, stream: int) -> tuple[int, int]:
+        """Of a watched stream: flows that arrived twice or more, and changes of their source."""
+        checked, changed = self._channel.call("mappings", number=stream)
+        return checked, changed

@@ -6,13 +6,17 @@ from collections.abc import Callable, Sequence
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 
+from controller.model.equipment import Payload, TrafficShape
+from controller.model.request import Request
 from controller.openflow import addresses
+from testbed.inputs.packet_rates import resizes
 from testbed.traffic.stream import FIRST_SOURCE_PORT, SINK_PORT
 from vnf_images.driving.function import vehicle_message
 from vnf_images.runtime.frames import BODY_OFFSET, PROBE, PROBE_MAGIC
 
 SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES = 64, 1514
-_VARIANTS = 15  # odd, so that every flow sees every variant
+# Odd, so that every flow sees every variant; many, so that an IDS cannot keep them in a cache.
+VARIANTS = 1023
 
 Body = Callable[[random.Random, int], bytes]
 
@@ -35,6 +39,10 @@ BODIES: dict[str, Body] = {
 }
 
 
+def payload_of(request: Request, traffic: TrafficShape) -> Payload:
+    return traffic.payload or ("picture" if resizes(request) else "vehicle")
+
+
 def numbered_frames(stream: int, frame_bytes: int, body: Body = vehicle_body) -> list[bytes]:
     rng = random.Random(stream)
     headers = (
@@ -42,12 +50,13 @@ def numbered_frames(stream: int, frame_bytes: int, body: Body = vehicle_body) ->
         / IP(src=addresses.PROBE_IP, dst=addresses.server_ip(stream))
         / UDP(sport=FIRST_SOURCE_PORT, dport=SINK_PORT, chksum=0)
     )
-    blank = PROBE.pack(PROBE_MAGIC, 0, 0, 0, 0)
+    blank = PROBE.pack(PROBE_MAGIC, 0, 0, 0)
     size = frame_bytes - BODY_OFFSET
-    return [bytes(headers / (blank + body(rng, size))) for _ in range(_VARIANTS)]
+    start = bytes(headers / (blank + bytes(size)))[:BODY_OFFSET]  # no checksum covers the body
+    return [start + body(rng, size) for _ in range(VARIANTS)]
 
 
 def replayed_frames(stream: int, frames: Sequence[bytes]) -> list[bytes]:
-    """A capture's frames, addressed so that the hub knows their request."""
+    """A capture's frames, addressed so that the delay line knows their request."""
     header = bytes(Ether(src=addresses.stream_mac(stream), dst=addresses.SERVER_MAC))[:12]
     return [header + frame[12:] for frame in frames]

@@ -1,129 +1,25 @@
-"""One request's numbered packets: making them, and counting what arrives."""
+"""One request's numbered packets: making them, and watching them arrive."""
 
-import statistics
 import time
-from array import array
 from collections import Counter
-from dataclasses import dataclass, field
-from typing import Any
+
+import numpy as np
 
 from controller.openflow.addresses import BUCKETS
-from vnf_images.runtime.frames import PROBE, PROBE_MAGIC
+from testbed.traffic.batches import field
+from testbed.traffic.tally import Arrivals, Direction
 
 SINK_PORT = 47000
 FIRST_SOURCE_PORT = 10000
 MAX_FLOWS = 1_000_000
 WANTS_REPLY = 1
-UNMEASURED = 0  # the window of packets that only keep the load up
 TIMELINE_STEP_SECONDS = 0.02
+HEADER_BYTES = 42
+FLAGS_AT, SEQUENCE_AT, SENT_AT = 3, 4, 12  # in the UDP payload, as `frames.PROBE` packs them
 
+_SHORTEST_INTERVAL_SECONDS = 0.002
 # Bit-reversed, so that any run of packets spreads evenly over every range of buckets.
-_BUCKET_ORDER = [int(f"{index:08b}"[::-1], 2) for index in range(BUCKETS)]
-
-
-@dataclass
-class Tally:
-    """One direction of one window."""
-
-    sent: int = 0
-    delivered: int = 0
-    duplicated: int = 0
-    reordered: int = 0
-    longest_gap_s: float = 0.0
-    last_sent: dict[int, int] = field(default_factory=dict)  # lane → sequence number
-    lane_bytes: Counter[int] = field(default_factory=Counter)
-    lane_packets: Counter[int] = field(default_factory=Counter)
-    latencies_s: dict[int, "array[float]"] = field(default_factory=dict)
-
-
-class Direction:
-    """Order is judged within a block of buckets that the same rules match.
-
-    Other packets may rightly overtake: on another path, or when the switch sorts a batch by rule.
-    """
-
-    def __init__(self, lane_of: list[int], spacing_s: list[float]) -> None:
-        self._lane_of, self._spacing_s = lane_of, spacing_s
-        self._seen = bytearray()
-        self._highest = [-1] * len(spacing_s)
-        self.block_of = [0] * BUCKETS
-        self._block_highest = [-1] * BUCKETS
-        self._last_arrival = [0.0] * len(spacing_s)
-        self._delivered = self._duplicated = self._reordered = 0
-        self.windows: dict[int, Tally] = {}
-
-    @property
-    def highest(self) -> int:
-        return max(self._highest)
-
-    def open(self, window: int) -> None:
-        self.windows[window] = Tally()
-
-    def note_sent(self, window: int, bucket: int, sequence: int) -> None:
-        if tally := self.windows.get(window):
-            tally.sent += 1
-            tally.last_sent[self._lane_of[bucket]] = sequence
-
-    def note_arrival(
-        self, window: int, bucket: int, sequence: int, size: int, sent_at: float, now: float
-    ) -> bool:
-        """False for a duplicate."""
-        tally = self.windows.get(window) or Tally()
-        byte, bit = sequence >> 3, 1 << (sequence & 7)
-        if byte >= len(self._seen):
-            self._seen += bytes(byte + 4096 - len(self._seen))
-        if self._seen[byte] & bit:
-            tally.duplicated += 1
-            self._duplicated += 1
-            return False
-        self._seen[byte] |= bit
-        tally.delivered += 1
-        self._delivered += 1
-        lane, block = self._lane_of[bucket], self.block_of[bucket]
-        if sequence < self._block_highest[block]:
-            tally.reordered += 1
-            self._reordered += 1
-        else:
-            self._block_highest[block] = sequence
-        self._highest[lane] = max(self._highest[lane], sequence)
-        if self._last_arrival[lane]:
-            gap = now - self._last_arrival[lane] - self._spacing_s[lane]
-            tally.longest_gap_s = max(tally.longest_gap_s, gap)
-        self._last_arrival[lane] = now
-        tally.lane_bytes[lane] += size
-        tally.lane_packets[lane] += 1
-        tally.latencies_s.setdefault(lane, array("d")).append(now - sent_at)
-        return True
-
-    def totals(self, every: int) -> dict[str, int]:
-        """Up to the newest arrival, if each `every`th sequence number was sent."""
-        packets = self.highest // every + 1
-        return {
-            "packets": packets,
-            "lost": packets - self._delivered,
-            "duplicated": self._duplicated,
-            "reordered": self._reordered,
-        }
-
-    def settled(self, window: int, margin: int) -> bool:
-        """Once each lane has brought a packet `margin` later, no more of the window's will come."""
-        tally = self.windows[window]
-        passed = (self._highest[lane] >= last + margin for lane, last in tally.last_sent.items())
-        return tally.delivered == tally.sent or all(passed)
-
-    def take(self, window: int) -> dict[str, Any]:
-        tally = self.windows.pop(window)
-        lanes = range(len(self._highest))
-        return {
-            "sent": tally.sent,
-            "delivered": tally.delivered,
-            "duplicated": tally.duplicated,
-            "reordered": tally.reordered,
-            "longest_gap_s": tally.longest_gap_s,
-            "lane_bytes": [tally.lane_bytes[lane] for lane in lanes],
-            "lane_packets": [tally.lane_packets[lane] for lane in lanes],
-            "lane_latency_s": [statistics.median(v) for v in tally.latencies_s.values()],
-        }
+_BUCKET_ORDER = np.array([int(f"{index:08b}"[::-1], 2) for index in range(BUCKETS)])
 
 
 class Stream:
@@ -139,21 +35,23 @@ class Stream:
         watched: bool = False,
     ) -> None:
         self.pps, self.watched = pps, watched
-        self._burst_seconds, self._owed = burst_seconds, 0.0
+        self._burst_seconds, self._owed = max(burst_seconds, _SHORTEST_INTERVAL_SECONDS), 0.0
         self.sequence, self._began = 0, time.time()
-        self._frames, self._flows, self._numbered = frames, flows, numbered
-        self._reply_every = reply_every
-        lane_of = [0] * BUCKETS
+        self._sizes = np.array([len(frame) for frame in frames])
+        padded = b"".join(frame.ljust(self._sizes.max(), b"\0") for frame in frames)
+        self._frames = np.frombuffer(padded, np.uint8).reshape(len(frames), self._sizes.max())
+        self._flows, self._numbered, self._reply_every = flows, numbered, reply_every
+        lane_of = np.zeros(BUCKETS, np.int64)
         for lane, buckets in enumerate(lanes):
-            for bucket in buckets:
-                lane_of[bucket] = lane
-        spacing_s = [max(burst_seconds, BUCKETS / (pps * len(buckets))) for buckets in lanes]
+            lane_of[buckets] = lane
+        spacing_s = [max(self._burst_seconds, BUCKETS / (pps * len(buckets))) for buckets in lanes]
         self.forward = Direction(lane_of, spacing_s)
         self.replies = Direction(lane_of, [spacing * reply_every for spacing in spacing_s])
-        # Only if watched: arrivals by time step, and how often a flow's NAT mapping changed.
+        # Only if watched: arrivals by time step, and each flow's source after any NAT.
         self.timeline: Counter[int] = Counter()
+        self._sources: dict[int, int] = {}
+        self.checked_flows: set[int] = set()
         self.remapped = 0
-        self._sources: dict[int, tuple[str, int]] = {}
 
     @property
     def interval_s(self) -> float:
@@ -164,42 +62,47 @@ class Stream:
         count, self._owed = divmod(self._owed + self.pps * self.interval_s + 1e-9, 1)
         return int(count)
 
-    def has_sent(self, sequence: int, sent_at: float) -> bool:
+    def has_sent(self, arrivals: Arrivals) -> np.ndarray:
         """False for a straggler of an earlier stream with the same addresses."""
-        return sequence < self.sequence and sent_at >= self._began
+        sequences = arrivals.sequences
+        return (sequences >= 0) & (sequences < self.sequence) & (arrivals.sent_s >= self._began)
 
-    def source_port(self, sequence: int) -> int:
-        return FIRST_SOURCE_PORT + sequence % self._flows // BUCKETS
+    def source_ports(self, sequences: np.ndarray) -> np.ndarray:
+        return FIRST_SOURCE_PORT + sequences % self._flows // BUCKETS
 
-    def next_frame(self, window: int, now: float, may_ask: bool) -> bytes | bytearray:
-        sequence = self.sequence
-        self.sequence += 1
-        template = self._frames[sequence % len(self._frames)]
-        bucket = _BUCKET_ORDER[sequence % self._flows % BUCKETS]
-        self.forward.note_sent(window, bucket, sequence)
-        if not self._numbered:
-            return template
-        frame = bytearray(template)
-        frame[33] = bucket
-        frame[24:26] = (((frame[24] << 8 | frame[25]) - bucket) % 0xFFFF).to_bytes(2, "big")
-        frame[34:36] = self.source_port(sequence).to_bytes(2, "big")
-        asks = may_ask and self._reply_every and sequence % self._reply_every == 0
-        PROBE.pack_into(frame, 42, PROBE_MAGIC, WANTS_REPLY if asks else 0, window, sequence, now)
-        return frame
+    def next_frames(
+        self, count: int, windows: list[int], may_ask: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The frames as rows, and their sizes. They count as sent in these windows."""
+        first, self.sequence = self.sequence, self.sequence + count
+        sequences = np.arange(first, self.sequence)
+        buckets = _BUCKET_ORDER[sequences % self._flows % BUCKETS]
+        for direction in (self.forward, self.replies):
+            for window in direction.windows.keys() & windows:
+                direction.windows[window].extend(first, self.sequence)
+        self.forward.note_sent(sequences, buckets)
+        variants = sequences % len(self._frames)
+        rows = self._frames[variants]
+        if self._numbered:
+            rows[:, 33] = buckets
+            checksums = field(rows, 24, ">u2")
+            checksums[:] = (checksums - buckets) % 0xFFFF
+            field(rows, 34, ">u2")[:] = self.source_ports(sequences)
+            if may_ask and self._reply_every:
+                rows[sequences % self._reply_every == 0, HEADER_BYTES + FLAGS_AT] = WANTS_REPLY
+            field(rows, HEADER_BYTES + SEQUENCE_AT, ">i8")[:] = sequences
+            field(rows, HEADER_BYTES + SENT_AT, ">f8")[:] = time.time()
+        return rows, self._sizes[variants]
 
     def judge_order_within(self, block_starts: list[int]) -> None:
         block_of = [max(s for s in block_starts if s <= bucket) for bucket in range(BUCKETS)]
-        self.forward.block_of = self.replies.block_of = block_of
+        self.forward.block_of = self.replies.block_of = np.array(block_of)
 
-    def totals(self) -> dict[str, Any]:
-        return {
-            "forward": self.forward.totals(1),
-            "replies": self.replies.totals(self._reply_every or 1),
-            "remapped": self.remapped,
-        }
-
-    def watch(self, sequence: int, source: tuple[str, int], now: float) -> None:
-        self.timeline[int(now / TIMELINE_STEP_SECONDS)] += 1
-        flow = sequence % self._flows
-        self.remapped += self._sources.get(flow, source) != source
-        self._sources[flow] = source
+    def watch(self, arrivals: Arrivals) -> None:
+        self.timeline.update((arrivals.arrived_s / TIMELINE_STEP_SECONDS).astype(int).tolist())
+        flows = (arrivals.sequences % self._flows).tolist()
+        for flow, source in zip(flows, arrivals.clients.tolist(), strict=True):
+            if flow in self._sources:
+                self.checked_flows.add(flow)
+                self.remapped += self._sources[flow] != source
+            self._sources[flow] = source

@@ -11,16 +11,16 @@ import os
 import signal
 import socket
 import sys
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 from vnf_images.runtime import sockets
 from vnf_images.runtime.control import ControlLoop
+from vnf_images.runtime.forwarder import Forwarder
 from vnf_images.runtime.frames import MARKER, PRIMER
 from vnf_images.runtime.function import CLIENT_SIDE, Function
 from vnf_images.runtime.work import Trim, Work
 
-_BATCH = 32
 _CHUNK_ENTRIES = 250  # packets are served between two chunks, and wait well under 1 ms for one
 _LAST_CHUNK_ENTRIES = 20_000
 
@@ -34,19 +34,34 @@ class Runtime:
         self._ports: list[socket.socket] = []
         self._queue_drops = 0
         self._finished = False
-        copying = (self.begin_copy, self.export_state, self.load_state, self.end_copy)
+        self._engine_pidfd: int | None = None
+        copying = (self.begin_copy, self.export_state, self.load_state, self.end_copy, self.forget)
         running = (self.start, self.set_work, self.set_queue, self.counters, self.finish)
         self.loop = ControlLoop(control_path, running + copying)
 
-    def start(self, settings: dict[str, Any], memory_bytes: int) -> None:
+    def start(self, settings: dict[str, Any], table_bytes: int) -> None:
+        """`table_bytes` is for synthetic work."""
         self._function = self._create(settings)
-        self._work = Work(memory_bytes, self._function.cpu_seconds)
-        client, server = sockets.open_port(CLIENT_SIDE), sockets.open_port(self._function.start())
-        self._ports = [client, server]
-        self.loop.watch(client, partial(self._forward, client, server, False))
-        self.loop.watch(server, partial(self._forward, server, client, True))
+        self._work = Work(table_bytes, self._function.cpu_seconds)
+        if server_side := self._function.start():
+            client, server = sockets.open_port(CLIENT_SIDE), sockets.open_port(server_side)
+            self._ports = [client, server]
+            for reply, source, target in ((False, client, server), (True, server, client)):
+                forwarder = Forwarder(source, target, self._handler(reply), self._function.drop)
+                self.loop.watch(source, forwarder.forward)
+        self._watch_engine()
+
+    def forget(self) -> None:
+        self._function.forget()
+        self._watch_engine()
+
+    def _watch_engine(self) -> None:
+        if self._engine_pidfd is not None:
+            self.loop.unwatch(self._engine_pidfd)
+            os.close(self._engine_pidfd)
         if engine := self._function.engine:
-            self.loop.watch(os.pidfd_open(engine.pid), self._engine_ended)
+            self._engine_pidfd = os.pidfd_open(engine.pid)
+            self.loop.watch(self._engine_pidfd, self._engine_ended)
 
     def _engine_ended(self) -> None:
         """The container ends too, so that the testbed sees it."""
@@ -54,34 +69,30 @@ class Runtime:
             signal.pause()
         self._function.check()
 
-    def _forward(self, source: socket.socket, target: socket.socket, reply: bool) -> None:
-        for _ in range(_BATCH):
-            try:
-                frame = source.recv(sockets.MAX_FRAME_BYTES)
-            except BlockingIOError:
-                return
-            result: bytes | None = frame
-            if frame[12:14] != MARKER and not frame.endswith(PRIMER):
-                if self._work.wanted and not reply:
-                    self._work.do(frame)
-                result = self._function.handle(frame, reply)
-            if result is not None:
-                try:
-                    target.send(result)
-                except OSError as error:
-                    self._function.drop(f"not sent: {error.strerror}")
+    def _handler(self, reply: bool) -> Callable[[bytes], bytes | None]:
+        work, own = self._work, self._function.handle
+
+        def handle(frame: bytes) -> bytes | None:
+            if frame[12:14] == MARKER or frame.endswith(PRIMER):
+                return frame
+            if work.wanted and not reply:
+                work.do(frame)
+            return own(frame, reply)
+
+        return handle
 
     def set_work(self, bytes_per_packet: int, trim: dict[str, Any] | None = None) -> None:
         self._work.resize(bytes_per_packet, Trim(**trim) if trim else None)
 
     def set_queue(self, queue_bytes: int | None) -> None:
-        sockets.set_queue(self._ports[0], queue_bytes)
+        if self._ports:
+            sockets.set_queue(self._ports[0], queue_bytes)
 
     def counters(self) -> dict[str, Any]:
         self._function.check()
         self._queue_drops += sum(map(sockets.take_drops, self._ports))
         return {
-            "queue_drops": self._queue_drops,
+            "queue_drops": self._queue_drops if self._ports else None,
             "dropped": self._function.dropped,
             "work_bytes": self._work.bytes_per_packet,
             "state_entries": len(self._function.state),

@@ -28,6 +28,9 @@ class ControlLoop:
     def watch(self, source: socket.socket | int, on_readable: Callable[[], None]) -> None:
         self._selector.register(source, selectors.EVENT_READ, on_readable)
 
+    def unwatch(self, source: socket.socket | int) -> None:
+        self._selector.unregister(source)
+
     def step(self, timeout_s: float | None) -> None:
         """Give the answers that are ready, then handle what comes within the time."""
         for connection, later in list(self._waiting.items()):

@@ -10,8 +10,8 @@ PRIMER = b"olaia primes the flow cache"  # ends an IPv4 frame that is for the sw
 SOURCE_IP, DESTINATION_IP = slice(26, 30), slice(30, 34)
 ECHO_REPLY, ECHO_REQUEST = 0, 8
 
-# The start of a numbered packet's UDP payload: magic, flags, window, sequence number, time sent.
-PROBE = struct.Struct("!3sBIId")
+# The start of a numbered packet's UDP payload: magic, flags, sequence number, time sent.
+PROBE = struct.Struct("!3sBQd")
 PROBE_MAGIC = b"ola"
 BODY_OFFSET = 42 + PROBE.size
 

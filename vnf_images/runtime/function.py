@@ -19,9 +19,13 @@ class Function:
         self.dropped: Counter[str] = Counter()
         self.engine: subprocess.Popen[Any] | None = None
 
-    def start(self) -> str:
-        """Start any engine, and name the interface to use on the server's side."""
+    def start(self) -> str | None:
+        """Start any engine. Name the interface on the server's side, unless the engine forwards."""
         return SERVER_SIDE
+
+    def forget(self) -> None:
+        """Become as new, to stand by for a later move. Counts go on."""
+        self.state.clear()
 
     def handle(self, frame: bytes, reply: bool) -> bytes | None:
         return frame

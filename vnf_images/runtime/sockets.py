@@ -5,25 +5,34 @@ import struct
 
 MAX_FRAME_BYTES = 9216
 _ETH_P_ALL = 3
-_SOL_PACKET, _PACKET_STATISTICS = 263, 6
+_SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
 _LONG_QUEUE_BYTES = 32 << 20
 _TIMESPEC = struct.Struct("ll")
 
 
-def open_port(interface: str) -> socket.socket:
+def open_port(interface: str, listen: bool = True) -> socket.socket:
     port = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    port.bind((interface, _ETH_P_ALL))
-    set_queue(port, None)
-    port.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _LONG_QUEUE_BYTES)
+    port.bind((interface, _ETH_P_ALL if listen else 0))
+    lengthen_queues(port)
     port.setblocking(False)
     return port
+
+
+def lengthen_queues(port: socket.socket) -> None:
+    set_queue(port, None)
+    port.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _LONG_QUEUE_BYTES)
 
 
 def set_queue(port: socket.socket, queue_bytes: int | None) -> None:
     """Limit the kernel memory that unread packets may take. None: enough for any burst."""
     # The kernel doubles the number.
     port.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, (queue_bytes or _LONG_QUEUE_BYTES) // 2)
+
+
+def ignore_outgoing(port: socket.socket) -> None:
+    """Spare the kernel a copy of each frame that another socket sends on its interface."""
+    port.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
 
 
 def take_drops(port: socket.socket) -> int:

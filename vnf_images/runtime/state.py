@@ -32,6 +32,10 @@ class StateTable:
         if self._changed is not None:
             self._changed.add(key)
 
+    def clear(self) -> None:
+        self._entries.clear()
+        self.end_copy()
+
     def begin_copy(self) -> None:
         self._unsent = list(dict.keys(self._entries))  # far quicker than the ordered view
         self._unsent.reverse()

@@ -7,7 +7,6 @@ import json
 import re
 from dataclasses import dataclass
 
-_QUEUE_FRAMES = 1024  # for each direction
 _TRACKED_FLOWS = (
     8192  # past this the oldest are forgotten, and picked up again by their next packet
 )
@@ -24,6 +23,7 @@ class Job:
     outer: str
     frame_bytes: int  # the longest frame to pass
     rules: str  # the text of RULES_FILE
+    queue_frames: int = 1024  # for each direction
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def suricata(job: Job) -> Launch:
                 "defrag": False,
                 "use-mmap": True,
                 "tpacket-v3": False,  # version 3 holds packets back until a block fills
-                "ring-size": _QUEUE_FRAMES,
+                "ring-size": job.queue_frames,
                 "checksum-checks": False,
             }
             for number, source, target in ((1, job.inner, job.outer), (2, job.outer, job.inner))
@@ -159,7 +159,7 @@ def suricata(job: Job) -> Launch:
 
 def _snort_arguments(job: Job, rings: int) -> list[str]:
     ring_slot_bytes = job.frame_bytes + 128
-    buffer_mb = -(-rings * _QUEUE_FRAMES * ring_slot_bytes // 2**20)
+    buffer_mb = -(-rings * job.queue_frames * ring_slot_bytes // 2**20)
     return [
         *("-Q", "-i", f"{job.inner}:{job.outer}", "-k", "none", "-l", "."),
         *("--daq", "afpacket", "--daq-var", f"buffer_size_mb={buffer_mb}"),

@@ -55,7 +55,9 @@ class Engine:
         self.process.wait()
 
 
-def start_engine(inner: str, outer: str, rules: Path | None, workdir: Path) -> Engine:
+def start_engine(
+    inner: str, outer: str, rules: Path | None, workdir: Path, queue_frames: int = 1024
+) -> Engine:
     """Return once every frame that arrives on one interface is inspected and sent on the other.
 
     Both interfaces must be up and have their final MTU. `rules` replaces the default rules.
@@ -63,7 +65,7 @@ def start_engine(inner: str, outer: str, rules: Path | None, workdir: Path) -> E
     program, name = _find_engine()
     frame_bytes = max(_mtu(inner), _mtu(outer)) + _ETHERNET_AND_VLAN_BYTES
     rules_text = _read_rules(rules or DEFAULT_RULES)
-    job = configuration.Job(inner, outer, frame_bytes, rules_text)
+    job = configuration.Job(inner, outer, frame_bytes, rules_text, queue_frames)
     if name.startswith("Suricata"):
         launch = configuration.suricata(job)
     elif name.startswith("Snort 2"):

@@ -1,0 +1,64 @@
+"""What each of a scenario's VNFs needs of this machine, from a measurement of one like it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from controller.model.request import Request, Vnf
+from controller.model.scenario import Scenario
+from testbed.emulator.demand import served_requests
+from testbed.emulator.profile import Cost, Specimen
+from testbed.inputs import packet_rates
+from testbed.inputs.vnf_costs import cost_key, cost_table
+from testbed.traffic.packets import payload_of
+
+
+@dataclass(frozen=True)
+class VnfDemand:
+    vnf: Vnf
+    rate_mbps: float  # × the rate scale, the packets that it gets in a second
+    cost: Cost
+
+    def cores(self, rate_scale: float) -> float:
+        return self.cost.cores(self.rate_mbps * rate_scale)
+
+    def most_rate_scale(self, cores: float) -> float:
+        return (cores - self.cost.per_second) / self.cost.per_packet / self.rate_mbps
+
+
+def _specimens(scenario: Scenario, request: Request, size: int) -> Iterator[Specimen]:
+    payload = payload_of(request, scenario.traffic)
+    for vnf in request.vnfs:
+        arriving_bytes = packet_rates.arriving_frame_bytes(request, vnf.name, size)
+        yield Specimen(vnf, arriving_bytes, payload, packet_rates.gain(request, vnf.name))
+
+
+def choose_specimens(scenario: Scenario) -> dict[str, Specimen]:
+    """Of each kind and set of rules, the VNF with the largest frames."""
+    size = packet_rates.frame_bytes(scenario)
+    every = [s for r in served_requests(scenario) for s in _specimens(scenario, r, size)]
+    chosen = {cost_key(s.vnf): s for s in sorted(every, key=lambda s: s.frame_bytes)}
+    return chosen or {"firewall": Specimen(Vnf("firewall", "firewall", 1, 1, 0), size)}
+
+
+def vnf_demands(
+    scenario: Scenario, specimens: Mapping[str, Specimen], costs: Mapping[str, Cost]
+) -> dict[str, list[VnfDemand]]:
+    """By request."""
+    size, table = packet_rates.frame_bytes(scenario), cost_table().costs
+
+    def cost(own: Specimen) -> Cost:
+        key = cost_key(own.vnf)
+        if key not in table:
+            return costs[key]
+        # The shipped table says how the cost of a packet follows its size.
+        ours, theirs = (table[key].packet_seconds(s.frame_bytes) for s in (own, specimens[key]))
+        return replace(costs[key], per_packet=costs[key].per_packet * ours / theirs)
+
+    demands = {}
+    for request in served_requests(scenario):
+        shares = packet_rates.packet_shares(request)
+        demands[request.name] = [
+            VnfDemand(own.vnf, request.rate_mbps * shares[own.vnf.name], cost(own))
+            for own in _specimens(scenario, request, size)
+        ]
+    return demands
