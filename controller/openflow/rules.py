@@ -152,7 +152,7 @@ def layout_rules(
                     entering = {"in_port": line_port(stream), "eth_dst": tag, **split}
                     yield Rule(HUB, entering, tag=route_tag, output=fabric.hub_port(nodes[0]))
                     continue
-                leaving = {"in_port": leg.sender_port, **split}
+                leaving: Match = {"in_port": leg.sender_port, **split}
                 choose = partial(Rule, fabric.dpids[nodes[0]], tag=route_tag, goto=FORWARD_TABLE)
                 yield choose({**leaving, "eth_dst": tag}, CHOICE_TABLE, _TAGGED_PRIORITY)
                 yield choose(leaving, CHOICE_TABLE, untagged_priority)

@@ -49,7 +49,7 @@ def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
 
 
 def _fitted_to_costs(rig: Rig, run: ChainRun) -> ChainRun:
-    """A chain has one rate, so its cheaper VNFs declare less. Neighbours take up what they leave."""
+    """A chain has one rate, so its cheaper VNFs declare less. Neighbours take up the rest."""
 
     def at_one_rate(chain: Sequence[Tenant]) -> tuple[Tenant, ...]:
         pps = min(map(rig.planned_rate, chain))

@@ -1,6 +1,5 @@
 """Work that follows the core's own speed, and nothing that the VNFs do to each other."""
 
-import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -27,21 +26,6 @@ def open_pace_probe(lab: Lab, logs: Path) -> Iterator[Pace]:
         channel = daemon.channel(path)
         stack.callback(channel.close)
         yield lambda: float(channel.call("seconds_per_byte"))
-
-
-@contextmanager
-def keeping_awake(lab: Lab, logs: Path) -> Iterator[None]:
-    """Fill the VNFs' idle time, and only that. A core that has slept runs slowly and unevenly,
-    which would make a VNF alone look slower than in a crowd.
-    """
-    command = ["chrt", "--idle", 0, sys.executable, "-S", "-c", "while True: pass"]
-    daemon = Daemon("the idle loop", command, logs / "pace.log", lab.cores.vnfs, niceness=19)
-    lab.kept_awake = True
-    try:
-        yield
-        daemon.check()
-    finally:
-        daemon.stop()
 
 
 def set_work(instance: Instance, work_seconds: float, seconds_per_byte: float) -> None:

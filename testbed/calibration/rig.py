@@ -8,9 +8,10 @@ from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
+from controller.model.equipment import Payload
 from controller.model.request import Vnf
 from controller.model.slice import Link, Server, Slice
-from testbed.calibration.pacing import Pace, keeping_awake, open_pace_probe
+from testbed.calibration.pacing import Pace, open_pace_probe
 from testbed.calibration.plan import SERVERS, CrowdRun, Tenant, make_plan
 from testbed.calibration.samples import Sample
 from testbed.calibration.settings import Settings
@@ -32,7 +33,8 @@ from vnf_images.snort.rule_sets import FULL_RULES, generated_rules
 
 _SYNTHETIC_SERVER_BYTES = 256 << 20  # larger than a processor's caches
 _MEMORY_STEP_BYTES = 32 << 20
-_PROFILE_PPS = 4000
+_PROFILE_PPS = 6000
+_TESTBED_LOAD = 0.85  # higher than in a scenario, since so few switches take little polling
 _MOST_CROWD_CORES = 0.5
 _MOST_CORRECTION = 1.5  # of a rate, from the one that the self-measurement gave
 _MOST_BURST_PACKETS = 10
@@ -48,7 +50,9 @@ class Rig:
         """Making one measures the machine."""
         self.lab, self.settings = lab, settings
         self._own = settings.work == "own"
-        self._payload = "picture" if set(settings.kinds) & set(RESIZING_KINDS) else "vehicle"
+        self._payload: Payload = (
+            "picture" if set(settings.kinds) & set(RESIZING_KINDS) else "vehicle"
+        )
         specimens = {
             kind: Specimen(self._vnf(kind, Tenant(kind, 1, 1)), settings.packet_size, self._payload)
             for kind in settings.kinds
@@ -56,6 +60,7 @@ class Rig:
         pps = _PROFILE_PPS if self._own else SYNTHETIC_PPS
         self.profile = measure_profile(lab, SERVERS[0], specimens, pps)
         self.pace: Pace = lambda: self.profile.work_seconds_per_byte or 0.0
+        self._crowds = [run.tenants for run in make_plan(settings) if isinstance(run, CrowdRun)]
         self.crowd_cores = self._crowd_cores()
         self.server_bytes = self._largest_crowd_bytes() if self._own else _SYNTHETIC_SERVER_BYTES
         self._real_memory: dict[Tenant, float] = {}
@@ -67,13 +72,18 @@ class Rig:
             return cores.share
         overload = PLANNED_USE * self.settings.overcommit  # at full utilization
         hops = 1 + 1 / max(1.0, overload)
-        pps = self.profile.most_carried(1, hops, cores.share * len(cores.testbed))
-        cheapest_s = min(cost.per_packet for cost in self.profile.costs.values())
-        return round_down(min(_MOST_CROWD_CORES * cores.share, pps * cheapest_s / overload))
+        pps = self.profile.most_carried(1, hops, cores.share * len(cores.testbed), _TESTBED_LOAD)
+        backings = [_MOST_CROWD_CORES * cores.share]
+        for crowd in self._crowds:
+            costs = [(tenant.cpu, self.profile.costs[tenant.kind]) for tenant in crowd]
+            idle_pps = sum(cost.per_second / cost.per_packet for _, cost in costs)
+            pps_per_core = sum(overload * cpu / cost.per_packet for cpu, cost in costs)
+            backings.append((pps + idle_pps) / pps_per_core)
+        return round_down(min(backings))
 
     def _largest_crowd_bytes(self) -> int:
-        crowds = [run.tenants for run in make_plan(self.settings) if isinstance(run, CrowdRun)]
-        largest = max(sum(self.profile.state_bytes[t.kind] for t in crowd) for crowd in crowds)
+        state_bytes = self.profile.state_bytes
+        largest = max(sum(state_bytes[tenant.kind] for tenant in crowd) for crowd in self._crowds)
         return _MEMORY_STEP_BYTES * max(1, math.ceil(largest / _MEMORY_STEP_BYTES))
 
     def back_servers(self, cores: float) -> None:
@@ -184,8 +194,6 @@ def open_rig(
         stack.enter_context(_pinned(cores.testbed))
         lab.kinds, lab.work = {kind.name: kind for kind in settings.scenario}, settings.work
         lab.enforce_links(latency_scale=1.0, wire_kbps_per_mbps=1000.0)
-        if cores.vnfs != cores.testbed:
-            stack.enter_context(keeping_awake(lab, logs))
         rig = Rig(lab, settings)
         if settings.work == "paced":
             rig.pace = stack.enter_context(open_pace_probe(lab, logs))

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -37,7 +38,6 @@ class Lab:
         self.cores, self.images, self.fabric = cores, current_images(), Fabric(slice_)
         self.latency_scale, self.extra_work = 1.0, options.extra_work
         self.work = "trimmed" if options.extra_work else "own"
-        self.kept_awake = False  # then the VNFs' cores are never idle
         self.sizing = Sizing(0.01, 1 << 20, options.overcommit)
         self.numbers = itertools.count(1)  # of layouts and legs
         self.streams = itertools.count(1)
@@ -74,14 +74,26 @@ class Lab:
         self._servers = {server.name: server for server in slice_.servers}
         self.budgets: dict[str, ServerBudget] = {}
         self.steering.add([base_rules(self.fabric)])
+        if len(cores.vnfs) == 1 and cores.vnfs != cores.testbed:
+            self._keep_awake()
+
+    def _keep_awake(self) -> None:
+        """Fill the VNFs' idle time, and only that. A core that has slept runs slowly, which would
+        make a packet cost less on a busy server than on a quiet one.
+        """
+        command = ["chrt", "--idle", 0, sys.executable, "-I", "-S", "-c", "while True: pass"]
+        self._adopt(Daemon("the idle loop", command, self._logs / "idle.log", self.cores.vnfs, 19))
+
+    def _adopt(self, daemon: Daemon) -> None:
+        self._stack.callback(daemon.stop)
+        self._daemons.append(daemon)
 
     def start_program(self, name: str, module: str, *arguments: object) -> Channel:
         stem = module.rpartition(".")[2]
         path = self._run.folder / f"{stem}.sock"
         command = [*python_module(module), path, *arguments]
         daemon = Daemon(name, command, self._logs / f"{stem}.log", self.cores.testbed, -15)
-        self._stack.callback(daemon.stop)
-        self._daemons.append(daemon)
+        self._adopt(daemon)
         channel = daemon.channel(path)
         self._stack.callback(channel.close)
         return channel

@@ -75,7 +75,9 @@ def _core_ticks() -> Iterator[tuple[int, tuple[int, int, int]]]:
     for name, *words in map(str.split, Path("/proc/stat").read_text().splitlines()):
         if name.startswith("cpu") and name != "cpu":
             ticks = list(map(int, words[:8]))
-            yield int(name[3:]), (sum(ticks), ticks[3] + ticks[4], ticks[7])
+            _, nice, _, idle, iowait, _, _, stolen = ticks
+            # Niced work, like our own idle loop, gives way to the VNFs.
+            yield int(name[3:]), (sum(ticks), nice + idle + iowait, stolen)
 
 
 def _use(instance: Instance, packets: Mapping[str, tuple[int, int]]) -> VnfUse:
@@ -123,7 +125,7 @@ def between(lab: Lab, first: Snapshot, last: Snapshot) -> Interval:
         if stolen > _MOST_STOLEN * total:
             found.append(f"the hypervisor took {stolen / total:.0%} of the {name} CPU time")
         # The user-space switch polls whenever it has packets, so its own core says nothing.
-        if name == "VNFs'" and not lab.kept_awake and idle < (1 - _FULLY_BUSY) * total:
+        if name == "VNFs'" and not lab.sizing.real_cores and idle < (1 - _FULLY_BUSY) * total:
             found.append("the machine was the limit: the VNFs' cores were never idle")
     line_cpu_s = last.line_cpu_seconds - first.line_cpu_seconds
     return Interval(last.at - first.at, vnfs, line_cpu_s, tuple(overflows), tuple(found))

@@ -25,9 +25,8 @@ _STEPS = (1 / 64, 1 / 16, 1 / 4, 1)  # of the rate that is asked for
 _FEWEST_PPS = 48
 _LOW_SHARE = 1 / 6
 _MOST_PPS_IN_ALL = 20_000
-# In units of `hop_cpu_seconds`: the switch for each hop; sender, delay line and sink for each packet.
+# In `hop_cpu_seconds`: the switch, for each hop; sender, delay line and sink, for each packet.
 _SWITCH_COST, _HOSTS_COST = 1.1, 1.6
-_TESTBED_LOAD = 0.65  # the rest of a core is for the switch's polling, and for drift
 _WORK_BYTES = 128 << 10
 _USUAL_LATENCY_SECONDS = 0.0015  # if only a user's own kind runs, and it drops our packets
 
@@ -61,12 +60,15 @@ class Profile:
     hop_seconds: float  # the time that a hop takes
     hop_cpu_seconds: float  # what it costs to take a packet from one port and send it on another
 
-    def most_carried(self, packets: float, hops: float, testbed_cores: float) -> float:
-        """How many times a second the testbed can carry so many packets and their hops."""
+    def most_carried(self, packets: float, hops: float, testbed_cores: float, load: float) -> float:
+        """How many times a second the testbed can carry so many packets and their hops.
+
+        The `load` of its cores must leave time for the switch's polling, and for drift.
+        """
         switch_s = self.hop_cpu_seconds * _SWITCH_COST * hops
         hosts_s = self.hop_cpu_seconds * _HOSTS_COST * packets
         # The switch has one thread.
-        return _TESTBED_LOAD / max(1e-15, switch_s, (switch_s + hosts_s) / testbed_cores)
+        return load / max(1e-15, switch_s, (switch_s + hosts_s) / testbed_cores)
 
     def give_work(self, instance: Instance, cost: Cost, cores: float, pps: float) -> None:
         """Synthetic work, trimmed so that the VNF uses `SYNTHETIC_USE` of `cores` at `pps`.
@@ -123,7 +125,7 @@ def measure_profile(
             if not phase(trial_pps, _STEP_SECONDS).kept_up:
                 break
             high_pps = trial_pps
-    high, low = phase(high_pps), phase(high_pps * _LOW_SHARE)
+    high, low = phase(high_pps, 2 * _PHASE_SECONDS), phase(high_pps * _LOW_SHARE)
     costs = {name: _cost(name, low, high) for name in services}
     state_bytes = {n: s.instances["vnf"].group.state_bytes() for n, s in services.items()}
     work_seconds_per_byte = None

@@ -12,9 +12,7 @@ from controller.openflow.buckets import Lane, lanes
 
 RESIZING_KINDS = ("video", "compress", "decompress")
 FRAME_BYTES, PICTURE_FRAME_BYTES = 200, 600
-PROFILED_FRAME_BYTES = (
-    400  # two cores carry the driving slice's true rates in these with room to spare
-)
+PROFILED_FRAME_BYTES = 400  # in smaller ones, the driving slice's true rates fill two cores
 SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES = 100, 1514
 
 

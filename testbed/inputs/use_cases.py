@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from controller.model.equipment import TrafficShape
-from testbed.inputs.packet_rates import PICTURE_FRAME_BYTES, RESIZING_KINDS
+from testbed.inputs.packet_rates import PICTURE_FRAME_BYTES, PROFILED_FRAME_BYTES, RESIZING_KINDS
 
 Range = tuple[float, float]
 
@@ -36,9 +36,10 @@ class UseCase:
     @property
     def profiled_traffic(self) -> TrafficShape:
         """Costs depend on the frames' size, so it must not depend on which VNFs are drawn."""
-        size = self.traffic.frame_bytes
-        if size is None and set(self.kinds) & set(RESIZING_KINDS):
-            size = PICTURE_FRAME_BYTES
+        resizing = set(self.kinds) & set(RESIZING_KINDS)
+        size = self.traffic.frame_bytes or (
+            PICTURE_FRAME_BYTES if resizing else PROFILED_FRAME_BYTES
+        )
         return replace(self.traffic, frame_bytes=size, rate_scale=self.nominal_rate_scale)
 
     @property
@@ -86,7 +87,7 @@ _VIDEO = UseCase(
     slot_ms=500,
     eta=1.3,
     traffic=TrafficShape(),  # its kinds choose pictures, as large as decompression allows
-    nominal_rate_scale=0.65,
+    nominal_rate_scale=0.25,
 )
 _INDUSTRIAL = replace(
     _AUTONOMOUS,
@@ -98,7 +99,7 @@ _INDUSTRIAL = replace(
     link_bandwidth_mbps=(10, 100),
     rate_mbps=(0.05, 0.1),
     traffic=TrafficShape(100, "vehicle", bursts_per_second=32, reply_every=3),
-    nominal_rate_scale=45_000,
+    nominal_rate_scale=25_000,
 )
 _SURGERY = replace(
     _AUTONOMOUS,
@@ -108,7 +109,7 @@ _SURGERY = replace(
     kinds=(*COMMON_KINDS, "video"),
     rate_mbps=(10, 20),
     traffic=TrafficShape(1000, "picture", reply_every=7),
-    nominal_rate_scale=75,
+    nominal_rate_scale=40,
 )
 _GATHERING = UseCase(
     name="gathering",
@@ -126,7 +127,7 @@ _GATHERING = UseCase(
     slot_ms=100,
     eta=1.0,
     traffic=TrafficShape(400, "picture", bursts_per_second=20, flows=1024),
-    nominal_rate_scale=17,
+    nominal_rate_scale=8,
 )
 _OFFICE = replace(
     _GATHERING,
@@ -138,7 +139,7 @@ _OFFICE = replace(
     link_bandwidth_mbps=(10_000, 40_000),
     rate_mbps=(1_000, 2_000),
     traffic=TrafficShape(payload="picture", bursts_per_second=16, flows=512, reply_every=15),
-    nominal_rate_scale=1.4,
+    nominal_rate_scale=0.6,
 )
 
 USE_CASES: Mapping[str, UseCase] = {

@@ -54,7 +54,7 @@ class Forwarder:
         # Plain views, since a field of a ctypes structure takes longer to reach than a packet.
         words = memoryview(self._in).cast("B").cast("I")
         self._in_sizes = words[_Message.size.offset // 4 :: ctypes.sizeof(_Message) // 4]
-        self._out_words = memoryview(self._out_iovecs).cast("B").cast("N")
+        self._out_words = memoryview(self._out_iovecs).cast("B").cast("L")
 
     def forward(self) -> None:
         count = _libc.recvmmsg(self._source, self._in, _BATCH, socket.MSG_DONTWAIT, None)

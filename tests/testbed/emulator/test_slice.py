@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from testbed.emulator.load import queue_bytes
 
 from controller.model.deployment import Route
 from controller.model.request import IN, OUT
 from controller.openflow.addresses import server_ip
 from testbed.emulator.budgets import Sizing
-from testbed.emulator.load import queue_bytes
 from testbed.emulator.network import interface_packets
 from testbed.emulator.observation import sender_bottlenecks
 from testbed.emulator.priming import prime_legs, prime_paths
