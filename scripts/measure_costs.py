@@ -1,0 +1,78 @@
+"""Measure what each built-in kind of VNF costs. Run it as root on an idle machine.
+
+With --write it replaces the shipped table, which changes what `--workload profiled` draws.
+"""
+
+import argparse
+import json
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from controller.model.request import BUILT_IN_KINDS, Vnf
+from controller.model.slice import Server, Slice
+from testbed.calibration.machine import this_platform
+from testbed.emulator.lab import open_lab
+from testbed.emulator.options import EmulationOptions
+from testbed.emulator.profile import Profile, Specimen, measure_profile
+from testbed.inputs.ids_rules import FULL
+from testbed.inputs.vnf_costs import TABLE_PATH, cost_key
+
+ROUNDS, PPS = 5, 2000
+SMALL_BYTES, LARGE_BYTES = 200, 700
+GAINS = {"video": 0.75, "compress": 0.5, "decompress": 2.0}  # as in the built-in workloads
+
+
+def specimens(frame_bytes: int) -> dict[str, Specimen]:
+    vnfs = [Vnf(kind, kind, 1, 1, 0) for kind in BUILT_IN_KINDS] + [Vnf("", "snort", 1, 1, 0, FULL)]
+    return {
+        cost_key(vnf): Specimen(
+            vnf, frame_bytes, "picture" if vnf.kind in GAINS else "vehicle", GAINS.get(vnf.kind, 1)
+        )
+        for vnf in vnfs
+    }
+
+
+def row(key: str, small: list[Profile], large: list[Profile]) -> dict[str, float]:
+    idle = statistics.median(profile.costs[key].per_second for profile in (*small, *large))
+    small_s, large_s = (
+        (statistics.median(profile.costs[key].cores(PPS) for profile in profiles) - idle) / PPS
+        for profiles in (small, large)
+    )
+    byte_s = max(0.0, large_s - small_s) / (LARGE_BYTES - SMALL_BYTES)
+    packet_s = (small_s + large_s - byte_s * (SMALL_BYTES + LARGE_BYTES)) / 2
+    return {
+        "idle_cores": round(idle, 4),
+        "packet_us": round(1e6 * packet_s, 1),
+        "byte_ns": round(1e9 * byte_s, 1),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--write", action="store_true")
+    write = parser.parse_args().write
+    slice_ = Slice((Server("e1", "edge", 100, 100),), ())
+    profiles: dict[int, list[Profile]] = {SMALL_BYTES: [], LARGE_BYTES: []}
+    with (
+        tempfile.TemporaryDirectory() as logs,
+        open_lab(slice_, EmulationOptions(), Path(logs)) as lab,
+    ):
+        for _ in range(ROUNDS):
+            for size, measured in profiles.items():
+                measured.append(measure_profile(lab, "e1", specimens(size), PPS))
+    table = {
+        "machine": f"{this_platform()['machine']}, with {lab.images.ids_engine}",
+        "costs": {key: row(key, *profiles.values()) for key in specimens(SMALL_BYTES)},
+    }
+    text = json.dumps(table, indent=2) + "\n"
+    print(text, end="")
+    if write:
+        TABLE_PATH.write_text(text)
+
+
+if __name__ == "__main__":
+    main()
