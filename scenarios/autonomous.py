@@ -9,8 +9,8 @@ From the paper
     slots        10 ms, with eta = 1
 
 Ours
-    traffic      200-byte vehicle messages, 24 bursts a second, 256 flows; 1 in 31 is answered
-    packets      625 a second for each Mbit/s, which is the true rate
+    traffic      400-byte vehicle messages, 24 bursts a second, 256 flows; 1 in 31 is answered
+    packets      312.5 a second for each Mbit/s, which is the true rate
     CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
 

@@ -10,7 +10,7 @@ Ours
     links        0.1-5 ms, 1,000-10,000 Mbit/s
     slots        100 ms, with eta = 1
     traffic      400-byte pictures, 20 bursts a second, 1024 flows; 1 in 31 is answered
-    packets      17 a second for each Mbit/s, which is below the true rate
+    packets      8 a second for each Mbit/s, which is below the true rate
     CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
 

@@ -10,7 +10,7 @@ Ours
     links        0.01-0.5 ms, 10-100 Mbit/s
     slots        10 ms, with eta = 1
     traffic      100-byte readings, 32 bursts a second, 256 flows; 1 in 3 is answered
-    packets      45,000 a second for each Mbit/s, above the true rate, to load the VNFs
+    packets      25,000 a second for each Mbit/s, above the true rate, to load the VNFs
     CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
 

@@ -10,7 +10,7 @@ Ours
     links        0.1-5 ms, 10,000-40,000 Mbit/s
     slots        100 ms, with eta = 1
     traffic      600-byte pictures, 16 bursts a second, 512 flows; 1 in 15 is answered
-    packets      1.4 a second for each Mbit/s, which is below the true rate
+    packets      0.6 a second for each Mbit/s, which is below the true rate
     CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
 

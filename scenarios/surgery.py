@@ -10,7 +10,7 @@ Ours
     links        0.01-0.5 ms, 100-1,000 Mbit/s
     slots        10 ms, with eta = 1
     traffic      1000-byte pictures, 24 bursts a second, 256 flows; 1 in 7 is answered
-    packets      75 a second for each Mbit/s, which is below the true rate
+    packets      40 a second for each Mbit/s, which is below the true rate
     CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
 

@@ -10,7 +10,7 @@ From the paper
 
 Ours
     traffic      600-byte pictures, 24 bursts a second, 256 flows; 1 in 31 is answered
-    packets      0.65 a second for each Mbit/s, which is below the true rate
+    packets      0.25 a second for each Mbit/s, which is below the true rate
     CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
 

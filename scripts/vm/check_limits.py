@@ -1,6 +1,5 @@
-"""Holds netem, the kernel's meters and cgroup v2 quotas to their settings, with real packets."""
+"""Holds delays, the kernel's meters and cgroup v2 quotas to their settings, with real packets."""
 
-import json
 import sys
 import tempfile
 import time
@@ -76,9 +75,6 @@ def _check_link(service: Service) -> None:
     counts, _ = _measure(service, _LINK_PPS / 2)
     _expect("packets lost under the link's rate", counts.lost, 0, 0)
     _expect("latency in ms", 1000 * counts.lane_latency_s[0], _LINK_MS, 1.5 * _LINK_MS)
-    queues = json.loads(run("tc", "-json", "-statistics", "qdisc"))
-    delayed = sum(queue["packets"] for queue in queues if queue["kind"] == "netem")
-    _expect("packets through netem", delayed, counts.sent, float("inf"))
     _expect("kernel flows with a meter", str(_kernel_flows()).count("meter("), 1, float("inf"))
     counts, _ = _measure(service, 2 * _LINK_PPS)
     _expect("share delivered at twice the link's rate", counts.delivered / counts.sent, 0.47, 0.53)
@@ -95,7 +91,7 @@ def _check_quotas(service: Service) -> None:
         _expect(f"{name}'s cpu.max", int(quota_us) / int(period_us), cores - 1e-4, cores + 1e-4)
     for units, busy in ((6, [first]), (7.5, [first, second])):
         for instance in busy:
-            instance.channel.call("set_work", bytes_per_packet=2 << 20, trim=None)
+            instance.channel.call("set_work", bytes_per_packet=2 << 20)
         _, interval = _measure(service, _LINK_PPS / 2, seconds=3)
         used = sum(interval.vnfs[instance].cpu_seconds for instance in busy) / interval.seconds
         cores = units * _CORES_PER_UNIT

@@ -4,7 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-_PLATFORM = {"datapath": "kernel", "link_delay": "netem", "cgroup": "v2, systemd"}
+_PLATFORM = {"datapath": "kernel", "cgroup": "v2, systemd"}
 
 
 def main(verb: str, folder: str) -> None:

@@ -100,7 +100,8 @@ def command(
     if emulate and (scheduler is not None or (workers or 1) > 1):
         raise InputError("--emulate makes one run at a time; leave out --workers and --scheduler")
     for key, default in asdict(EmulationOptions()).items():
-        if not emulate and getattr(emulation, key) != default:
+        # --extra-work has always been accepted here, so it only gets a warning.
+        if not emulate and getattr(emulation, key) != default and key != "extra_work":
             raise InputError(f"--{key.replace('_', '-')} shapes an emulation; add --emulate")
     machines = Machines(workers, scheduler)
     comparison = plan_comparison(
@@ -140,6 +141,8 @@ def command(
             "bold",
         )
         terminal.say(describe_coefficients(asdict(comparison.interference)))
+        if extra_work and not emulate:
+            terminal.say("Warning: --extra-work has no effect without --emulate.", "yellow")
         with terminal.sweeping(store.path):
             findings = Findings(
                 run_comparison(comparison, store, machines, terminal, run_reports=run_reports)

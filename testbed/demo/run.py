@@ -21,12 +21,13 @@ from testbed.report.run_folder import RunFolder
 from testbed.report.schema import Results
 
 _CAPTION = (
-    "Live moves (green) and a cold one (orange), from the new container's start to the old one's "
-    "end. A dotted line marks each switch-over."
+    "Live moves (green) and a cold one (orange), each from its first phase to its last. A dotted "
+    "line marks each switch-over."
 )
 _NOTE = (
-    "The demo runs in real time and at real rates, without CPU limits or synthetic work. Its measured "
-    "latency includes the switches' own time, which the model leaves out."
+    "The demo runs in real time and at real rates, without CPU limits or synthetic work. Each live "
+    "move goes to a container that stands by. The measured latency includes the switches' own "
+    "time, which the model leaves out."
 )
 
 

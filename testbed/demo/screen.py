@@ -80,7 +80,10 @@ def closing_lines(demo: dict[str, Any]) -> Iterator[str]:
             f"{name}, across all live moves: {counts['packets']:,} packets, {counts['lost']} lost, "
             f"{counts['duplicated']} duplicated, {counts['reordered']} reordered."
         )
-    yield f"NAT mappings that changed, of {stream['flows_checked']:,} flows seen twice: {stream['remapped']}."
+    if stream["unsent"]:
+        yield f"This machine could not keep the rate: {stream['unsent']:,} packets were never sent."
+    checked = f"{stream['flows_checked']:,} flows seen twice"
+    yield f"NAT mappings that changed, of {checked}: {stream['remapped']}."
     if gaps := demo["gap_ms"]:
         yield (
             f"Longest added gap at the sink: {gaps['median']:.1f} ms in the median move, "

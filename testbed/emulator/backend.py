@@ -46,6 +46,7 @@ class Emulator:
         self._cuts: dict[int, int] = {}  # a failed link's meter → the cookie of its drop rules
         self._prompt_due = options.mininet_cli
         self._last_slot = scenario.slots - 1
+        self._cpu_scales: list[float] = []
         self.samples: list[dict[str, Any]] = []
         self.vnf_reports = workload.reports
         self.platform: dict[str, Any] = {
@@ -76,6 +77,8 @@ class Emulator:
             f"{100 * scales.cpu_scale:g}% of a core a CPU unit. Figures are in the model's units. "
             f"Servers' CPU is overcommitted {self._options.overcommit:g} to 1."
         )
+        if self._workload.note:
+            yield self._workload.note
         if self._options.extra_work:
             yield (
                 f"Synthetic work: built-in VNFs hash extra data for each packet, to use about "
@@ -161,9 +164,15 @@ class Emulator:
         }
         if len(interval.vnfs) == len(expected) and not outages:
             unsound = "; ".join(bottlenecks)
-            self.samples += slot_samples(self.lab, interval, expected, workload.scales, unsound)
+            size = workload.scales.frame_bytes
+            self.samples += slot_samples(self.lab, interval, expected, size, unsound)
         measured = {s.request.name: workload.measurement(s, window, interval) for s in services}
-        return SlotMeasurement(measured, bottlenecks, outages, tuple(workload.cpu_use(interval)))
+        cpu_use = tuple(workload.cpu_use(interval))
+        self._cpu_scales.append(self.lab.sizing.cores_per_unit)
+        self.platform["scaling"]["cpu_scale_range"] = [min(self._cpu_scales), max(self._cpu_scales)]
+        if not outages:
+            workload.follow_speed(interval)
+        return SlotMeasurement(measured, bottlenecks, outages, cpu_use)
 
     def finish(self) -> None:
         for service in list(self.services.values()):

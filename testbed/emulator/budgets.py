@@ -20,9 +20,8 @@ if TYPE_CHECKING:
     from testbed.emulator.instance import Instance
 
 _MIB = 1 << 20
-# A spent budget stalls packets until the period ends; but with far less than a clock tick of quota
-# in a period, the kernel shares it out unfairly.
-_SHORTEST_PERIOD_SECONDS = 0.08
+_SHORTEST_PERIOD_SECONDS = 0.08  # a spent budget stalls packets until its period ends
+_TICK_SECONDS, _MOST_PERIODS = 0.004, 3
 
 
 def quota_period_s(burst_seconds: float) -> float:
@@ -41,6 +40,12 @@ class Sizing:
 
 def backing_units(server: Server, vnfs: Sequence[Vnf], overcommit: float) -> float:
     return max([server.cpu / overcommit, *(vnf.cpu for vnf in vnfs)])
+
+
+def fair_period_s(shortest_s: float, cores: float, vnfs: int) -> float:
+    """The kernel hands out a quota by the clock tick, and can leave the third VNF with none."""
+    wanted = math.ceil(vnfs * _TICK_SECONDS / (cores * shortest_s)) if vnfs > 2 and cores else 1
+    return shortest_s * min(wanted, _MOST_PERIODS)
 
 
 def program_bytes(kind: str) -> int:
@@ -69,17 +74,22 @@ class ServerBudget:
         self.group.limit_memory(round(declared) + sum(program_bytes(vnf.kind) for vnf in vnfs))
 
     def enforce(self, sizing: Sizing) -> bool:
-        """True if that changed anything."""
+        """True if there were no limits before, so that the queues have yet to fill."""
         # A reload of systemd, by anyone, rounds quotas down to whole percents.
-        if not self.tenants or (self._limited and self._quotas() == self._enforced):
+        if not self.tenants or (self._limited == sizing and self._quotas() == self._enforced):
             return False
+        was_lifted = self._limited is None
+        vnfs = [tenant.vnf for tenant in self.tenants]
+        cores = backing_units(self.server, vnfs, sizing.overcommit) * sizing.cores_per_unit
+        period_s = fair_period_s(sizing.period_s, cores, len(vnfs))
+        if not was_lifted:  # cgroup v1 refuses a VNF's quota above its server's
+            self.group.limit_cpu(None, period_s)
         for tenant in self.tenants:
-            tenant.limit(tenant.vnf.cpu * sizing.cores_per_unit, sizing.period_s)
+            tenant.limit(tenant.vnf.cpu * sizing.cores_per_unit, period_s)
         if not sizing.real_cores:
-            units = backing_units(self.server, [t.vnf for t in self.tenants], sizing.overcommit)
-            self.group.limit_cpu(units * sizing.cores_per_unit, sizing.period_s)
+            self.group.limit_cpu(cores, period_s)
         self._limited, self._enforced = sizing, self._quotas()
-        return True
+        return was_lifted
 
     def _quotas(self) -> list[str | None]:
         return [self.group.cpu_quota(), *(tenant.group.cpu_quota() for tenant in self.tenants)]

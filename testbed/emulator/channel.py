@@ -11,6 +11,7 @@ from typing import Any
 from controller.model.errors import OlaiaError
 
 _DEFAULT_TIMEOUT_SECONDS = 60.0
+DYING_SECONDS = 1.0  # a program's sockets and ports go a moment before its process does
 _MAX_ANSWER_BYTES = 64 << 20
 
 
@@ -70,7 +71,10 @@ class Channel:
         return json.loads(received)
 
     def _last_words(self) -> str:
-        return self._obituary() or "it closed its control socket"
+        deadline = time.monotonic() + DYING_SECONDS
+        while (words := self._obituary()) is None and time.monotonic() < deadline:
+            time.sleep(0.02)
+        return words or "it closed its control socket"
 
     def close(self) -> None:
         if self._socket:

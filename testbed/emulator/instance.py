@@ -12,12 +12,12 @@ from controller.model.errors import OlaiaError
 from controller.model.request import Vnf
 from controller.openflow.fabric import vnf_ports
 from testbed.emulator.cgroups import Group
+from testbed.emulator.channel import DYING_SECONDS
 
 if TYPE_CHECKING:
     from testbed.emulator.budgets import ServerBudget
 
 QUEUE_SECONDS = 0.125  # of traffic; longer, and a slot would end before its queues were full
-DYING_SECONDS = 1.0  # its socket and its ports go a moment before its process does
 
 
 class Control(Protocol):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from controller.openflow.addresses import FENCE_TAG
-from testbed.emulator.channel import NoAnswer
-from testbed.emulator.instance import DYING_SECONDS, Instance
+from testbed.emulator.channel import DYING_SECONDS, NoAnswer
+from testbed.emulator.instance import Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.network import interface_packets
 from testbed.emulator.service import Service

@@ -7,7 +7,6 @@ from testbed.emulator.instance import Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.observation import Interval, VnfUse
 from testbed.emulator.options import SYNTHETIC_USE
-from testbed.emulator.scales import Scales
 from testbed.inputs.ids_rules import rules_label
 from testbed.inputs.vnf_costs import PLANNED_USE
 
@@ -17,7 +16,7 @@ _NOTABLE_LOSS = 0.03
 
 
 def slot_samples(
-    lab: Lab, interval: Interval, expected: Mapping[Instance, float], scales: Scales, unsound: str
+    lab: Lab, interval: Interval, expected: Mapping[Instance, float], frame_bytes: int, unsound: str
 ) -> Iterator[dict[str, Any]]:
     """Alone, a VNF keeps up with what it is offered, so α is processed ÷ offered."""
     for instance, use in interval.vnfs.items():
@@ -27,7 +26,7 @@ def slot_samples(
         thinned = any(interval.vnfs[t].offered < _FULL_RATE * expected[t] for t in tenants)
         thinning = "a VNF here got less than its rate, and so needed less than its CPU"
         needed = sum(_needed_cpu_seconds(interval.vnfs[tenant]) for tenant in tenants)
-        declared = sum(t.vnf.cpu for t in tenants) * scales.cpu_scale * interval.seconds
+        declared = sum(t.vnf.cpu for t in tenants) * lab.sizing.cores_per_unit * interval.seconds
         idle = needed < _LEAST_USE * declared
         idling = "the VNFs here need far less CPU than they declare"
         ids = instance.vnf.kind == "snort"
@@ -47,7 +46,7 @@ def slot_samples(
             "offered_pps": use.offered / interval.seconds,
             "planned_use": SYNTHETIC_USE if lab.extra_work else PLANNED_USE,
             "work": lab.work,
-            "frame_bytes": scales.frame_bytes,
+            "frame_bytes": frame_bytes,
             "rules": rules_label(instance.vnf.rules) if ids else "",
             "ids_engine": lab.images.ids_engine if ids else "",
         }

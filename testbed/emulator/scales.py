@@ -121,14 +121,28 @@ def _frame_bytes(scenario: Scenario, size: int, most_rate_scale: float) -> int:
 
 
 def _own_cpu_scale(scenario: Scenario, demands: Demands, rate_scale: float) -> float:
-    """VNFs use the planned share of their CPU on average, unless one would then lack room."""
+    """The documented unit at this machine's speed, unless a VNF would then lack room."""
+    _, needed = neediest(scenario, demands, rate_scale)
+    return float(f"{max(documented_unit(demands, rate_scale), needed):.3g}")
+
+
+def documented_unit(demands: Demands, rate_scale: float) -> float:
+    """The cores that do here, at this rate, what a CPU unit does in the table of costs."""
+    listed = [d for own in demands.values() for d in own if d.table_cores]
+    here = sum(demand.cores(rate_scale) for demand in listed)
+    return CORES_PER_CPU_UNIT * (here / sum(d.table_cores for d in listed) if listed else 1)
+
+
+def neediest(scenario: Scenario, demands: Demands, rate_scale: float) -> tuple[str, float]:
+    """The VNF that needs the largest CPU unit to keep up, and that unit."""
     largest = max(server.cpu for server in scenario.slice.servers)
-    vnfs = [d for own in demands.values() for d in own if 0 < d.vnf.cpu <= largest]
-    if not vnfs:
-        return CORES_PER_CPU_UNIT
-    mean = sum(d.cores(rate_scale) for d in vnfs) / sum(d.vnf.cpu for d in vnfs)
-    neediest = max(d.cores(rate_scale) / d.vnf.cpu for d in vnfs)
-    return float(f"{max(mean / PLANNED_USE, neediest / _NEEDIEST_USE):.3g}")
+    needs = {
+        f"{request}/{d.vnf.name}": d.cores(rate_scale) / d.vnf.cpu / _NEEDIEST_USE
+        for request, own in demands.items()
+        for d in own
+        if 0 < d.vnf.cpu <= largest
+    }
+    return max(needs.items(), key=lambda need: need[1], default=("", 0.0))
 
 
 def _typical_mbps(scenario: Scenario) -> float:
@@ -168,7 +182,7 @@ def _latency_scale(scenario: Scenario, profile: Profile) -> float:
 
 def _round_up_coarsely(value: float) -> float:
     decade = 10.0 ** math.floor(math.log10(value))
-    return next(step * decade for step in (1, 1.5, 2, 3, 5, 10) if step * decade >= value)
+    return next(step * decade for step in (1, 1.5, 2, 3, 4, 5, 10) if step * decade >= value)
 
 
 def _mem_unit_bytes(scenario: Scenario) -> int:

@@ -15,8 +15,8 @@ from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.openflow import addresses, rules
 from controller.openflow.buckets import Lane, alike_blocks, lanes, route_buckets
 from controller.openflow.rules import Hop, Leg
-from testbed.emulator.channel import NoAnswer
-from testbed.emulator.instance import DYING_SECONDS, Instance
+from testbed.emulator.channel import DYING_SECONDS, NoAnswer
+from testbed.emulator.instance import Instance
 from testbed.emulator.lab import Lab
 from testbed.emulator.network import interface_packets
 from testbed.inputs.ids_rules import rules_text

@@ -17,6 +17,7 @@ class VnfDemand:
     vnf: Vnf
     rate_mbps: float  # × the rate scale, the packets that it gets in a second
     cost: Cost
+    table_cores: float  # by the shipped table, at the scenario's own rate; 0 if unlisted
 
     def cores(self, rate_scale: float) -> float:
         return self.cost.cores(self.rate_mbps * rate_scale)
@@ -46,19 +47,23 @@ def vnf_demands(
     """By request."""
     size, table = packet_rates.frame_bytes(scenario), cost_table().costs
 
-    def cost(own: Specimen) -> Cost:
+    nominal = packet_rates.nominal_rate_scale(scenario.traffic, size)
+
+    def demand(own: Specimen, rate_mbps: float) -> VnfDemand:
         key = cost_key(own.vnf)
-        if key not in table:
-            return costs[key]
+        cost, row = costs[key], table.get(key)
+        if row is None:
+            return VnfDemand(own.vnf, rate_mbps, cost, 0.0)
         # The shipped table says how the cost of a packet follows its size.
-        ours, theirs = (table[key].packet_seconds(s.frame_bytes) for s in (own, specimens[key]))
-        return replace(costs[key], per_packet=costs[key].per_packet * ours / theirs)
+        ours, theirs = (row.packet_seconds(s.frame_bytes) for s in (own, specimens[key]))
+        cost = replace(cost, per_packet=cost.per_packet * ours / theirs)
+        return VnfDemand(own.vnf, rate_mbps, cost, row.cores(rate_mbps * nominal, own.frame_bytes))
 
     demands = {}
     for request in served_requests(scenario):
         shares = packet_rates.packet_shares(request)
         demands[request.name] = [
-            VnfDemand(own.vnf, request.rate_mbps * shares[own.vnf.name], cost(own))
+            demand(own, request.rate_mbps * shares[own.vnf.name])
             for own in _specimens(scenario, request, size)
         ]
     return demands

@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from controller.model.scenario import Scenario
@@ -13,13 +14,16 @@ from testbed.emulator.lab import Lab
 from testbed.emulator.observation import Interval
 from testbed.emulator.options import EmulationOptions
 from testbed.emulator.profile import SYNTHETIC_PPS, measure_profile
-from testbed.emulator.scales import Machine, choose_scales
+from testbed.emulator.scales import Machine, choose_scales, documented_unit, neediest
 from testbed.emulator.service import Service, deploy, withdraw
 from testbed.emulator.vnf_demand import choose_specimens, vnf_demands
 from testbed.inputs import packet_rates
 from testbed.inputs.vnf_costs import cost_key
 from testbed.traffic.control import Shape, Window
 from testbed.traffic.packets import BODIES, numbered_frames, payload_of
+
+_NOTABLE_EXCESS = 1.25
+_FOLLOWING_GAIN = 0.6
 
 
 class Workload:
@@ -42,6 +46,33 @@ class Workload:
         )
         lab.enforce_links(scales.latency_scale, 1000 * scales.wire_scale)
         self.reports: list[dict[str, Any]] = []
+        self._costs = {(name, d.vnf.name): d.cost for name, own in demands.items() for d in own}
+        self._follows_speed = not (options.cpu_scale or options.extra_work)
+        self.note = ""
+        vnf, needed = neediest(scenario, demands, scales.rate_scale)
+        excess = needed / documented_unit(demands, scales.rate_scale)
+        if self._follows_speed and excess > _NOTABLE_EXCESS:
+            self.note = (
+                f"Declared and needed CPU are far apart: {vnf} declares too little for its "
+                f"packets, so a CPU unit is {excess:.2g} times its usual size, and servers are "
+                f"less crowded than they declare."
+            )
+
+    def follow_speed(self, interval: Interval) -> None:
+        """Keep a CPU unit worth the same packets while the machine's speed drifts.
+
+        Only VNFs with CPU to spare are asked, so that no effect of a shortage is corrected away.
+        """
+        used = expected = 0.0
+        for instance, use in interval.vnfs.items():
+            if use.processed and not interval.shortage(instance):
+                cost = self._costs[instance.request, instance.vnf.name]
+                used += use.cpu_seconds / interval.seconds
+                expected += cost.cores(use.offered / interval.seconds)
+        if self._follows_speed and expected:
+            unit = self._lab.sizing.cores_per_unit
+            unit += _FOLLOWING_GAIN * (self.scales.cpu_scale * used / expected - unit)
+            self._lab.sizing = replace(self._lab.sizing, cores_per_unit=unit)
 
     def offered_pps(self, service: Service) -> dict[str, float]:
         pps, shares = (
@@ -113,7 +144,7 @@ class Workload:
                 kind=instance.vnf.kind,
                 server=instance.budget.server.name,
                 declared_cpu=instance.vnf.cpu,
-                used_cpu=use.cpu_seconds / interval.seconds / self.scales.cpu_scale,
+                used_cpu=use.cpu_seconds / interval.seconds / self._lab.sizing.cores_per_unit,
                 offered_pps=use.offered / interval.seconds,
                 processed_pps=use.processed / interval.seconds,
             )

@@ -65,13 +65,17 @@ def _is_late(row: RequestSlotRow, limit_ms: float) -> bool:
 
 def _cause(late: Sequence[RequestSlotRow]) -> str | None:
     """What was seen in the late slots, the most frequent first."""
-    causes: Counter[str] = Counter()
+    short: Counter[str] = Counter()
     for row in late:
-        short = row.get("short_of_cpu") or (["a VNF"] if row["throttled"] else [])
-        causes.update(f"{part} was short of CPU" for part in short)
-        if row["measured_latency_ms"] is None:
-            causes["a slot delivered nothing"] += 1
-    return " and ".join(cause for cause, _ in causes.most_common()) or None
+        short.update(row.get("short_of_cpu") or (["a VNF"] if row["throttled"] else []))
+    causes = []
+    if short:
+        *others, last = (name for name, _ in short.most_common())
+        subject = f"{', '.join(others)} and {last} were" if others else f"{last} was"
+        causes.append(f"{subject} short of CPU")
+    if any(row["measured_latency_ms"] is None for row in late):
+        causes.append("a slot delivered nothing")
+    return " and ".join(causes) or None
 
 
 def _over(statistic: Callable[[list[Any]], Any], rows: Iterable[Any], key: str) -> Any:

@@ -16,9 +16,10 @@ from controller.openflow.fabric import (
     CLIENT_PORT,
     HUB,
     HUB_PORT,
-    LINE_PORT,
+    LINE_PORTS,
     SERVER_PORT,
     Fabric,
+    line_port,
     vnf_ports,
 )
 from tests.controller.builders import decisions, random_scenario, simulate
@@ -45,27 +46,42 @@ class Tables:
     def __init__(self, slice_, request, placement, routes):
         self.fabric = fabric = Fabric(slice_)
         self.lanes = lanes(request)
-        hops = [rules.Hop(flow, reply) for flow in request.flows for reply in (False, True)]
-        gates = {hop: index for index, hop in enumerate(hops)}
-        ports = {vnf.name: vnf_ports(index) for index, vnf in enumerate(request.vnfs)}
         self.rules = [*rules.base_rules(fabric), *rules.meter_rules(fabric)]
-        self.rules += rules.host_rules(STREAM, self.lanes, gates)
-        self.line, self.vnf_at, self.peers = {}, {}, {}
-        for vnf, pair in ports.items():
-            dpid = fabric.dpids[placement[vnf]]
-            self.rules += rules.instance_rules(STREAM, self.lanes, gates, vnf, dpid, pair)
-            self.vnf_at |= {(dpid, pair[0]): (vnf, pair[1]), (dpid, pair[1]): (vnf, pair[0])}
-        for hop, gate in gates.items():
-            own = [r for r in routes if (r.source, r.target) == (hop.flow.source, hop.flow.target)]
-            port = ports[hop.receiver][hop.reply] if hop.receiver in ports else None
-            self.rules += rules.leg_rules(fabric, STREAM, self.lanes, hop, gate, own, port)
-            self.line[addresses.gate_tag(gate)] = rules.leg_tag(gate, len(own))
+        self.vnf_at, self.peers, self.ports = {}, {}, {}
+        self.request, self.layouts = request, []
+        self.add_layout(placement, routes)
         ends = [((HUB, fabric.hub_port(n)), (d, HUB_PORT), None) for n, d in fabric.dpids.items()]
         for w in fabric.wires:
             a, b = fabric.dpids[w.link.a], fabric.dpids[w.link.b]
             ends.append(((a, w.port_a), (b, w.port_b), w.meter))
         for one, other, meter in ends:
             self.peers |= {one: (other, meter), other: (one, meter)}
+
+    def add_layout(self, placement, routes):
+        fabric, number = self.fabric, len(self.layouts)
+        for vnf, server in placement.items():
+            if (vnf, server) not in self.ports:
+                pair = self.ports[vnf, server] = vnf_ports(len(self.ports))
+                self.rules += rules.marker_rules(fabric, server, pair)
+                for near, far in (pair, pair[::-1]):
+                    self.vnf_at[fabric.dpids[server], near] = vnf, far
+
+        def port(name, side):
+            return self.ports[name, placement[name]][side] if name in placement else None
+
+        legs = {}
+        for hop in (rules.Hop(f, reply) for f in self.request.flows for reply in (False, True)):
+            own = [r for r in routes if (r.source, r.target) == (hop.flow.source, hop.flow.target)]
+            ends = port(hop.sender, not hop.reply), port(hop.receiver, hop.reply)
+            legs[hop] = rules.Leg(1000 * number + len(legs), own, *ends)
+        self.layouts.append(
+            list(rules.layout_rules(fabric, STREAM, self.lanes, legs, number, number))
+        )
+        self.rules += self.layouts[-1]
+
+    def remove_layout(self, number):
+        gone = set(map(id, self.layouts[number]))
+        self.rules = [rule for rule in self.rules if id(rule) not in gone]
 
     def switch(self, dpid, packet, meters):
         table = 0
@@ -86,21 +102,22 @@ class Tables:
                 return packet["in_port"] if rule.output == rules.IN_PORT else rule.output
             table = rule.goto
 
-    def walk(self, bucket, reply=False, stream=STREAM):
-        """The host port where it ends, and the VNFs, links and meters on its way."""
-        ends = [addresses.PROBE_IP, addresses.server_ip(stream, bucket)][:: -1 if reply else 1]
+    def walk(self, bucket, reply=False, layout=0, keeps_tags=True):
+        """The hub port where it ends, and the VNFs, links and meters on its way."""
+        ends = [addresses.PROBE_IP, addresses.server_ip(STREAM, bucket)][:: -1 if reply else 1]
         packet = {"eth_type": 0x0800, "ipv4_src": ends[0], "ipv4_dst": ends[1]}
-        packet |= {"eth_src": addresses.CLIENT_MAC, "eth_dst": "02:00:00:00:00:fe"}
-        dpid, packet["in_port"] = HUB, SERVER_PORT if reply else CLIENT_PORT
-        vnfs, links, meters = [], [], []
+        packet |= {"in_port": line_port(STREAM), "eth_dst": addresses.layout_tag(layout, reply)}
+        return self.follow(packet, keeps_tags)
+
+    def follow(self, packet, keeps_tags=True):
+        dpid, vnfs, links, meters = HUB, [], [], []
         for _ in range(500):
             port = self.switch(dpid, packet, meters)
-            if port is None or (dpid == HUB and port in (CLIENT_PORT, SERVER_PORT)):
+            if port is None or (dpid == HUB and port in (CLIENT_PORT, SERVER_PORT, *LINE_PORTS)):
                 return port, vnfs, links, meters
-            if (dpid, port) == (HUB, LINE_PORT):
-                packet |= {"eth_dst": self.line[packet["eth_dst"]], "in_port": LINE_PORT}
-            elif (dpid, port) in self.vnf_at:
+            if (dpid, port) in self.vnf_at:
                 vnf, packet["in_port"] = self.vnf_at[dpid, port]
+                packet["eth_dst"] = packet["eth_dst"] if keeps_tags else "02:99:00:00:00:00"
                 vnfs.append(vnf)
             else:
                 (dpid, packet["in_port"]), link = self.peers[dpid, port]
@@ -123,7 +140,48 @@ def test_packets_follow_their_path_and_replies_retrace_it(seed):
                 assert meters == links
                 back = links[::-1]
                 assert tables.walk(bucket, reply=True) == (CLIENT_PORT, vnfs[::-1], back, back)
-        assert tables.walk(0, stream=STREAM + 1)[0] is None
+                assert tables.walk(bucket, keeps_tags=False) == (port, vnfs, links, meters)
+        assert tables.walk(0, layout=1)[0] is None
+
+
+@pytest.fixture
+def moving():
+    """u stays on a, while v has its old instance on b and its new one on c."""
+    servers = tuple(Server(name, "edge", 9, 9) for name in "abc")
+    slice_ = Slice(servers, (Link("a", "b", 1, 9), Link("a", "c", 1, 9)))
+    flows = (Flow(IN, "u", 1), Flow("u", "v", 1), Flow("v", OUT, 1))
+
+    def layout(server):
+        ways = ("a",), ("a", server), (server,)
+        routes = [Route(f.source, f.target, way, 1) for f, way in zip(flows, ways, strict=True)]
+        return {"u": "a", "v": server}, routes
+
+    tables = Tables(slice_, Request("r", "a", 0, 1, 10, 9, (), flows), *layout("b"))
+    tables.add_layout(*layout("c"))
+    return tables
+
+
+@pytest.mark.parametrize("reply", [False, True])
+def test_the_tag_alone_chooses_between_two_layouts(moving, reply):
+    assert [moving.walk(0, reply, layout)[2] for layout in (0, 1)] == [[1], [2]]
+
+
+def test_what_has_lost_its_tag_follows_the_oldest_layout(moving):
+    assert moving.walk(0, layout=1, keeps_tags=False)[2] == [1]
+    moving.remove_layout(0)
+    assert moving.walk(0, layout=1, keeps_tags=False)[:3] == (SERVER_PORT, ["u", "v"], [2])
+
+
+def test_markers_come_back_through_one_vnf_or_none_and_cross_no_link(moving):
+    def marker(tag, port=LINE_PORTS[0]):
+        packet = {"eth_type": addresses.MARKER_ETHERTYPE, "eth_dst": tag, "in_port": port}
+        return moving.follow(packet)
+
+    for (vnf, _), pair in moving.ports.items():
+        for port in pair:
+            assert marker(addresses.marker_tag(port)) == (LINE_PORTS[0], [vnf], [], [])
+    for port in LINE_PORTS:
+        assert marker(addresses.FENCE_TAG, port) == (port, [], [], [])
 
 
 def test_a_split_flow_loads_each_route_by_its_reserved_rate():

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from controller.model.errors import InputError, OlaiaError
-from testbed.calibration.alphas import to_samples
+from testbed.calibration.alphas import Turn, to_samples
 from testbed.calibration.campaign import work_through
 from testbed.calibration.chains import Chain, Hop
 from testbed.calibration.crowding import stretch
@@ -16,7 +16,7 @@ from testbed.calibration.journal import Journal, folder_to_resume
 from testbed.calibration.observations import observe
 from testbed.calibration.pacing import pacing
 from testbed.calibration.plan import Tenant
-from testbed.calibration.readings import Reading, Second
+from testbed.calibration.readings import Reading
 from testbed.calibration.samples import Sample
 from testbed.calibration.settings import Settings
 from testbed.report.calibration_plots import equal_series
@@ -24,19 +24,23 @@ from testbed.report.calibration_plots import equal_series
 IDS, MONITOR = Tenant("snort", 0.25, 0.1), Tenant("pktstat", 0.5, 0.3)
 
 
-def second(*pps, unsound=""):
-    return Second(tuple(Reading(each, 0.2, 30) for each in pps), unsound)
+def reading(pps, cores=0.2, offered=240):
+    return Reading(offered, pps, cores, 30)
 
 
-def samples_of(together, ids_alone=None):
-    alone = {IDS: ids_alone or [second(200)], MONITOR: [second(240)]}
-    return to_samples("r", (IDS, MONITOR, IDS), alone, together, 240, 2.0)
+def turn(*together, ids_alone=200, unsound=""):
+    readings = [each if isinstance(each, Reading) else reading(each) for each in together]
+    return Turn({0: reading(ids_alone), 1: reading(240)}, readings, unsound)
+
+
+def samples_of(*turns):
+    return to_samples((IDS, MONITOR, IDS), turns, Sample(0, 0, 0, run="r"))
 
 
 def test_alpha_is_against_the_vnfs_own_throughput_alone():
     rows = [
-        (s.vnf, s.vnfs, s.cpu_utilization, s.mem_utilization, s.alpha)
-        for s in samples_of([second(100, 180, 120)])
+        (s.vnf, s.vnfs, s.cpu_utilization, s.mem_utilization, round(s.alpha, 9))
+        for s in samples_of(turn(100, 180, 120))
     ]
     assert rows == [
         ("snort1", 1, 0.25, 0.1, 1),
@@ -47,18 +51,30 @@ def test_alpha_is_against_the_vnfs_own_throughput_alone():
     ]
 
 
-def test_one_bad_second_goes_and_two_of_three_spoil_the_run():
-    good, bad = second(1, 1, 1), second(1, 1, 1, unsound="late")
-    assert [s.second for s in samples_of([good, bad, good]) if s.discarded] == [2, 2, 2]
-    assert {s.discarded for s in samples_of([good, bad, bad])} == {"late"}
+def test_alpha_splits_into_cpu_time_and_packets_per_cpu_second():
+    # Half the CPU; as much CPU for fewer packets; twice the rate with twice the CPU.
+    crowd = reading(100, 0.1), reading(180, 0.2), reading(400, 0.4, offered=480)
+    factors = [(s.alpha, s.cpu_share, s.efficiency) for s in samples_of(turn(*crowd))[2:]]
+    assert factors == [pytest.approx(each) for each in ((0.5, 0.5, 1), (0.75, 1, 0.75), (1, 1, 1))]
 
 
-def test_a_baseline_rests_on_sound_seconds_only():
-    together = [second(100, 100, 100)]
-    late = second(50, unsound="late")
-    assert samples_of(together, [second(200), late, second(200)])[-1].alpha == 0.5
-    assert {s.discarded for s in samples_of(together, [late])} == {"late"}
-    assert all("snort forwarded too few" in s.discarded for s in samples_of(together, [second(0)]))
+def test_one_bad_turn_goes_and_two_of_three_spoil_the_run():
+    good, bad = turn(1, 1, 1), turn(1, 1, 1, unsound="late")
+    assert [s.second for s in samples_of(good, bad, good) if s.discarded] == [1.0] * 5
+    assert {s.discarded for s in samples_of(good, bad, bad)} == {"late"}
+
+
+def test_each_turn_has_its_own_baseline():
+    samples = samples_of(turn(100, 100, 100), turn(100, 100, 100, ids_alone=125))
+    assert [s.alpha for s in samples if s.vnf == "snort3"] == pytest.approx([0.5, 0.8])
+
+
+def test_a_turn_without_a_baseline_or_without_its_packets_is_discarded():
+    assert all(
+        "snort forwarded too few" in s.discarded for s in samples_of(turn(1, 1, 1, ids_alone=0))
+    )
+    starved = replace(reading(1), starved=True)
+    assert all("its full rate" in s.discarded for s in samples_of(turn(1, starved, 1)))
 
 
 def test_discards_that_differ_only_in_figures_count_together():
@@ -106,6 +122,17 @@ def test_only_an_unfinished_folder_with_the_same_settings_resumes(tmp_path, monk
     assert folder_to_resume(None, settings) is None
     with pytest.raises(InputError, match="not empty"):
         folder_to_resume(folder, settings)
+
+
+def test_an_edited_rules_file_is_not_resumed(tmp_path):
+    rules, folder = tmp_path / "my.rules", tmp_path / "out"
+    folder.mkdir()
+    rules.write_text("# one")
+    Journal(folder, Settings(rules=str(rules)))
+    assert folder_to_resume(folder, Settings(rules=str(rules))) == folder
+    rules.write_text("# another")
+    with pytest.raises(InputError, match=r"rules was \"my\.rules"):
+        folder_to_resume(folder, Settings(rules=str(rules)))
 
 
 def test_runs_take_their_stretches_from_all_over_a_capture():

@@ -10,14 +10,14 @@ from pathlib import Path
 
 from controller.model.slice import Link, Server, Slice
 from controller.openflow import addresses
-from controller.openflow.fabric import CLIENT_PORT, HUB, HUB_PORT, SERVER_PORT
+from controller.openflow.fabric import HUB, HUB_PORT, LINE_PORTS, SERVER_PORT
 from controller.openflow.rules import Rule
 from testbed.emulator.lab import open_lab
 from testbed.emulator.namespaces import inside_namespace_of
-from testbed.emulator.network import interface_packets
+from testbed.emulator.network import LINE_OUTLETS, interface_packets
 from testbed.emulator.options import EmulationOptions
 from testbed.emulator.processes import ip
-from testbed.traffic.agent import CLIENT_INTERFACE, SERVER_INTERFACE
+from testbed.traffic.agent import receiving_interface
 from vnf_images.runtime.sockets import open_port
 
 LIMIT_MBPS = 1500
@@ -37,15 +37,13 @@ def carried_mbps(logs):
         _allow_large_frames(lab)
         fabric = lab.fabric
         against_the_link = [  # so that the rule that meters it is the emulator's own
-            Rule(HUB, {"in_port": CLIENT_PORT}, output=fabric.hub_port("c1")),
+            Rule(HUB, {"in_port": LINE_PORTS[0]}, priority=20, output=fabric.hub_port("c1")),
             Rule(fabric.dpids["c1"], {"in_port": HUB_PORT}, output=fabric.port("c1", "e1")),
             Rule(fabric.dpids["e1"], {"in_port": fabric.port("e1", "c1")}, output=HUB_PORT),
-            Rule(HUB, {"in_port": fabric.hub_port("e1")}, output=SERVER_PORT),
+            Rule(HUB, {"in_port": fabric.hub_port("e1")}, priority=20, output=SERVER_PORT),
         ]
         lab.steering.add([against_the_link])
-        with inside_namespace_of(lab.net["client"].pid):
-            port = open_port(CLIENT_INTERFACE)
-        with port:
+        with open_port(LINE_OUTLETS[LINE_PORTS[0]], listen=False) as port:
             port.setblocking(True)
             _offer(port, seconds=1)  # spends the meter's burst
             before, began = _received(lab), time.monotonic()
@@ -55,11 +53,10 @@ def carried_mbps(logs):
 
 def _allow_large_frames(lab):
     for name in interface_packets():
-        if "-eth" in name:
+        if "-eth" in name or "line" in name:
             ip(f"link set {name} mtu {MTU}")
-    for host, interface in (("client", CLIENT_INTERFACE), ("server", SERVER_INTERFACE)):
-        with inside_namespace_of(lab.net[host].pid):
-            ip(f"link set {interface} mtu {MTU}")
+    with inside_namespace_of(lab.net["server"].pid):
+        ip(f"link set {receiving_interface('server')} mtu {MTU}")
 
 
 def _offer(port, seconds):
@@ -72,7 +69,7 @@ def _offer(port, seconds):
 
 def _received(lab):
     with inside_namespace_of(lab.net["server"].pid):
-        return interface_packets()[SERVER_INTERFACE][0]
+        return interface_packets()[receiving_interface("server")][0]
 
 
 if __name__ == "__main__":

@@ -44,9 +44,11 @@ class Rig:
     def __init__(self, lab):
         self.lab, self.services, self._sending = lab, [], set()
 
-    def deploy(self, request, deployment=None):
+    def deploy(self, request, deployment=None, queue=None):
         deployment = deployment or placed(request, {vnf.name: "e1" for vnf in request.vnfs})
         self.services.append(Service(self.lab, request, deployment))
+        for instance in self.services[-1].instances.values():
+            instance.queue = queue
         deploy(self.lab, self.services[-1:])
         return self.services[-1]
 
@@ -58,6 +60,11 @@ class Rig:
     def watch(self, service, seconds=1.0, drain_s=5):
         window, interval = observe(self.lab, [service], seconds, drain_s)
         return window.forward[service.stream], interval
+
+    def both_ways(self, service, seconds):
+        traffic = self.lab.traffic
+        window = traffic.collect(traffic.open_window(seconds), [service.stream], 5, replies=True)
+        return window.forward[service.stream], window.replies[service.stream]
 
     def stop(self, service):
         self._sending.remove(service)

@@ -58,6 +58,26 @@ def test_a_users_vnf_forwards_and_moves_with_its_state(rig, counter, passes_mark
     assert "CapEff:\t0000000000003002" in (root / "status").read_text()
 
 
+REWRITER = """
+import select, socket
+ports = [socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) for _ in range(2)]
+for port, name in zip(ports, ("eth0", "eth1")):
+    port.bind((name, 3))
+while True:
+    for port in select.select(ports, [], [])[0]:
+        ports[port is ports[0]].send(bytes.fromhex("029900000001") + port.recv(9999)[6:])
+"""
+
+
+def test_vnfs_move_beside_one_that_rewrites_mac_addresses(rig):
+    command = ("python3", "-c", REWRITER)
+    rig.lab.kinds = {"mine": CustomKind("mine", rig.lab.images.tag("firewall"), command)}
+    service = rig.deploy(request({"a": "mine", "b": "nat", "c": "mine"}))
+    rig.send(service, 500, reply_every=3)
+    for vnf, server in (("b", "e2"), ("a", "e2"), ("b", "e1")):
+        assert_harmless(move(service, vnf, server))
+
+
 def test_a_failing_hook_fails_the_move_and_loses_nothing(rig, counter):
     rig.lab.kinds = {"counter": replace(counter, load_state=("python3", "-c", "exit(3)"))}
     service = rig.deploy(request({"mine": "counter"}))

@@ -110,9 +110,10 @@ def running(tmp_path):
         yield started
 
 
-@pytest.mark.parametrize("controller", ["os-ken", "ryu"])
-def test_a_run_makes_the_simulators_decisions_on_real_packets(tmp_path, controller):
-    finish(arguments("run", tmp_path, 3, "--controller", controller))
+@pytest.mark.parametrize(("controller", "work"), [("os-ken", "own"), ("ryu", "trimmed")])
+def test_a_run_makes_the_simulators_decisions_on_real_packets(tmp_path, controller, work):
+    flags = ["--controller", controller, *(["--extra-work"] if work == "trimmed" else [])]
+    shown = finish(arguments("run", tmp_path, 3, *flags))
     finish(arguments("simulate", tmp_path, 3))
     emulated, simulated = results(tmp_path), results(tmp_path, "simulate")
     assert emulated["platform"]["controller"].startswith(
@@ -128,6 +129,15 @@ def test_a_run_makes_the_simulators_decisions_on_real_packets(tmp_path, controll
     assert delivered >= 0.9 * sent > 100
     summary = emulated["summary"]
     assert summary["measured_throughput_mbps"] == pytest.approx(summary["throughput_mbps"], rel=0.1)
+    assert emulated["platform"]["work"] == work
+    assert ("ynthetic work" in shown) == (work == "trimmed")
+    scaling = emulated["platform"]["scaling"]
+    assert (scaling["wire_scale"] == 1) == (work == "own")
+    assert summary["wire_pps"] == pytest.approx(delivered / 3, rel=0.01)
+    assert summary["wire_mbps"] == pytest.approx(
+        8e-6 * scaling["frame_bytes"] * summary["wire_pps"]
+    )
+    assert max(row["used_cpu"] / row["declared_cpu"] for row in emulated["vnf_cpu"]) > 0.5
     assert traces(emulated["platform"]["run_id"]) == []
 
 

@@ -1,11 +1,12 @@
 import time
+from itertools import product
 
 import pytest
 
 from controller.openflow.addresses import server_ip
 from testbed.emulator.measured_move import measured_move
 from testbed.emulator.migration import Move, MovePlan
-from testbed.traffic.packets import numbered_frames
+from testbed.traffic.packets import VARIANTS, numbered_frames
 from tests.testbed.emulator.rig import output, placed, request
 from tests.testbed.emulator.test_slice import DIAMOND
 
@@ -54,11 +55,33 @@ def test_state_moves_with_every_kind(rig, downloads):
     download = downloads.call("finish", wait_s=10)
     assert download["outcome"] == "complete"
     assert download["sha256_received"] == download["sha256_sent"]
-    assert rig.lab.traffic.totals(service.stream)["remapped"] == 0
+    assert rig.lab.traffic.mappings(service.stream) == (200, 0)
     sent = rig.stop(service)
-    assert move_while_idle(service, "driving").channel.call("counters")["state_entries"] == 15
+    assert move_while_idle(service, "driving").channel.call("counters")["state_entries"] == VARIANTS
     rig.clear()
     assert service.reports["pktstat"]["totals"]["udp_frames"] == sent
+
+
+def test_moves_to_standbys_start_no_container_and_carry_only_fresh_state(rig, downloads):
+    kinds = {kind: kind for kind in ("nat", "snort", "pktstat")}
+    service = rig.deploy(request(kinds))
+    service.start_standbys(dict.fromkeys(kinds, "e2"))
+    containers = output("docker", "ps", "-aq")
+    rig.send(service, 5000, flows=200, reply_every=7, watched=True)
+    downloads.call("start", address=server_ip(service.stream, 1), mbps=1)
+    for vnf, server in product(kinds, ("e2", "e1")):
+        outcome = move(service, vnf, server)
+        assert_harmless(outcome)
+        assert outcome.measured.standby
+        assert service.standbys[vnf].channel.call("counters")["state_entries"] == 0
+    assert output("docker", "ps", "-aq") == containers
+    assert downloads.call("finish", wait_s=10)["outcome"] == "complete"
+    assert rig.lab.traffic.mappings(service.stream) == (200, 0)
+    sent = rig.stop(service)
+    rig.clear()
+    assert service.reports["pktstat"]["totals"]["udp_frames"] == pytest.approx(
+        sent * 8 / 7, abs=300
+    )
 
 
 def move_while_idle(service, vnf):
@@ -82,7 +105,7 @@ def test_a_move_without_state_breaks_the_connection(rig, downloads, kind):
     downloads.call("start", address=server_ip(service.stream, 1), mbps=1)
     move(service, "v", "e2", copy_state=False)
     assert downloads.call("finish", wait_s=1)["outcome"] != "complete"
-    assert rig.lab.traffic.totals(service.stream)["remapped"] == (20 if kind == "nat" else 0)
+    assert rig.lab.traffic.mappings(service.stream)[1] == (20 if kind == "nat" else 0)
 
 
 def test_a_cold_move_loses_packets(rig):
@@ -104,7 +127,7 @@ def _kill_at(phase, rig):
 
 
 def _break_start(name, move):
-    move.new.settings = None
+    move.new.settings = {"rules": "no rule at all"}
     move.new.vnf = request({"v": "snort"}).vnfs[0]
 
 
@@ -121,4 +144,4 @@ def test_after_a_failed_move_the_old_instance_goes_on(rig, fault):
     assert (service.instances["v"], service.deployment.placement) == (old, {"v": "e1"})
     assert len(output("docker", "ps", "-aq", "--filter", f"name={rig.lab.run_id}").split()) == 1
     assert move(service, "v", "c1").failure is None
-    assert rig.lab.traffic.totals(service.stream)["remapped"] == 0
+    assert rig.lab.traffic.mappings(service.stream)[1] == 0

@@ -1,39 +1,116 @@
+from dataclasses import replace
+
 import pytest
 
 from controller.model.errors import InputError
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.profile import TARGET_USE, Cost, Profile
-from testbed.emulator.scales import choose_scales, cpu_scale, packet_shares
+from testbed.emulator.budgets import fair_period_s, quota_period_s
+from testbed.emulator.demand import busy_slots
+from testbed.emulator.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.preflight import check_emulable
+from testbed.emulator.profile import Cost, Profile
+from testbed.emulator.scales import Machine, choose_scales
+from testbed.emulator.vnf_demand import choose_specimens, vnf_demands
 from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
+from testbed.inputs.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE, cost_table
 
-KINDS = ("nat", "firewall", "pktstat", "snort", "driving")
-COST = Cost(per_second=0.004, per_packet=3e-5)
-PROFILE = Profile(dict.fromkeys(KINDS, COST), 2e-9, hop_seconds=0.0005)
+
+def scaled(name="autonomous", workload="profiled", seed=1, slowness=1.0, hop_us=7, **options):
+    """On a machine that is `slowness` times as slow as the one of the table of costs."""
+    scenario = resolve_scenario(name, ScenarioOptions(seed=seed, workload=workload))
+    specimens = choose_specimens(scenario)
+    costs = {
+        key: Cost(slowness * row.idle_cores, slowness * row.packet_seconds(each.frame_bytes))
+        for key, each in specimens.items()
+        for row in [cost_table().costs[key]]
+    }
+    machine = Machine(Profile(costs, {}, 2e-9, 0.0005, 1e-6 * hop_us * slowness), 1, 1)
+    demands = vnf_demands(scenario, specimens, costs)
+    return scenario, demands, choose_scales(scenario, EmulationOptions(**options), machine, demands)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+@pytest.mark.parametrize("slowness", [0.5, 1])
+def test_profiled_driving_has_true_rates_and_uses_the_cpu_that_it_declares(seed, slowness):
+    _, demands, scales = scaled(seed=seed, slowness=slowness)
+    assert (scales.wire_scale, scales.rate_scale, scales.frame_bytes) == (1, 312.5, 400)
+    assert scales.cpu_scale == pytest.approx(slowness * CORES_PER_CPU_UNIT, rel=0.02)
+    for demand in (d for own in demands.values() for d in own):
+        use = demand.cores(scales.rate_scale) / (demand.vnf.cpu * scales.cpu_scale)
+        assert use == pytest.approx(PLANNED_USE, abs=0.03)
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(10, 1), (0.1, 10 * PLANNED_USE / 0.92)])
+def test_the_unit_keeps_its_size_unless_a_vnf_declares_too_little(factor, unit):
+    scenario, demands, _ = scaled()
+    wrong = {
+        name: [replace(d, vnf=replace(d.vnf, cpu=factor * d.vnf.cpu)) for d in own]
+        for name, own in demands.items()
+    }
+    machine = Machine(Profile({}, {}, None, 0.0005, 7e-6), 1, 1)
+    scales = choose_scales(scenario, EmulationOptions(), machine, wrong)
+    assert scales.cpu_scale == pytest.approx(unit * CORES_PER_CPU_UNIT, rel=0.02)
+
+
+def test_frames_grow_before_rates_are_cut():
+    found = [scaled(workload="emulation", slowness=slowness)[2] for slowness in (0.3, 0.9, 3)]
+    assert [(s.frame_bytes, s.wire_scale) for s in found[:2]] == [(200, 1), (400, 1)]
+    assert found[2].wire_scale < 0.5
+
+
+@pytest.mark.parametrize("name", ["autonomous", "video", "industrial"])
+@pytest.mark.parametrize("workload", ["emulation", "profiled"])
+@pytest.mark.parametrize("slowness", [1, 3])
+def test_every_vnf_can_afford_its_packets_and_those_served_fit_the_core(name, workload, slowness):
+    scenario, demands, scales = scaled(name, workload, slowness=slowness)
+    largest = max(server.cpu for server in scenario.slice.servers)
+    for demand in (d for own in demands.values() for d in own if d.vnf.cpu <= largest):
+        assert demand.cores(scales.rate_scale) < 0.93 * demand.vnf.cpu * scales.cpu_scale
+    for requests in busy_slots(scenario):
+        assert sum(d.cores(scales.rate_scale) for r in requests for d in demands[r.name]) <= 0.8
+
+
+def test_a_slow_switch_cuts_the_rates_and_video_is_scaled_down():
+    assert scaled(hop_us=40)[2].wire_scale < 0.5
+    assert scaled("video", "emulation")[2].wire_scale < 0.01
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_every_vnf_can_afford_its_packets_and_all_fit_one_core(seed):
-    scenario = resolve_scenario("autonomous", ScenarioOptions(seed=seed))
-    cores_per_unit = cpu_scale(scenario, EmulationOptions(), vnf_cores=1)
-    scales = choose_scales(scenario, EmulationOptions(), cores_per_unit, PROFILE)
-    for request in scenario.requests:
-        for vnf in request.vnfs:
-            pps = request.rate_mbps * packet_shares(request)[vnf.name] * scales.rate_scale
-            assert COST.cores(pps) < TARGET_USE * vnf.cpu * cores_per_unit
+def test_under_synthetic_work_all_that_is_offered_fits_one_core(seed):
+    scenario, demands, scales = scaled(workload="emulation", seed=seed, extra_work=True)
+    use = SYNTHETIC_USE * scales.cpu_scale
+    assert all(d.cores(scales.rate_scale) < use * d.vnf.cpu for ds in demands.values() for d in ds)
     for slot in range(scenario.slots):
         live = [r for r in scenario.requests if r.arrival <= slot < r.arrival + r.duration]
-        assert TARGET_USE * cores_per_unit * sum(v.cpu for r in live for v in r.vnfs) <= 0.8
+        assert use * sum(vnf.cpu for request in live for vnf in request.vnfs) <= 0.8
 
 
 def test_flags_override_the_scales():
-    scenario = resolve_scenario("autonomous", ScenarioOptions())
-    options = EmulationOptions(latency_scale=7, slot_seconds=3, rate_scale=11, cpu_scale=0.002)
-    scales = choose_scales(scenario, options, cpu_scale(scenario, options, 1), PROFILE)
+    scales = scaled(latency_scale=7, slot_seconds=3, rate_scale=11, cpu_scale=0.002)[2]
     assert list(vars(scales).values())[:4] == [7, 3, 11, 0.002]
+
+
+def test_a_small_cpu_unit_lowers_the_rate_until_every_vnf_fits():
+    _, demands, scales = scaled(cpu_scale=0.003)
+    assert scales.wire_scale < 1
+    assert all(
+        d.cores(scales.rate_scale) < 0.003 * d.vnf.cpu for ds in demands.values() for d in ds
+    )
+
+
+@pytest.mark.parametrize("bursts", [4, 16, 20, 24, 32, 200])
+def test_a_quota_period_holds_whole_bursts(bursts):
+    count = quota_period_s(1 / bursts) * bursts
+    assert count == pytest.approx(round(count))
+    assert 0.08 <= quota_period_s(1 / bursts) < 0.08 + 1 / bursts
+
+
+def test_only_a_small_budget_for_many_vnfs_gets_a_longer_period():
+    cases = ((0.03, 2), (0.5, 8), (0.1, 4), (0.03, 4))
+    assert [fair_period_s(0.08, *case) for case in cases] == pytest.approx([0.08, 0.08, 0.16, 0.24])
 
 
 @pytest.mark.parametrize(("edge_servers", "requests"), [(300, 10), (20, 1000)])
 def test_a_slice_too_big_for_the_machine_is_refused(edge_servers, requests):
     size = ScenarioOptions(workload="paper", edge_servers=edge_servers, requests=requests, slots=1)
     with pytest.raises(InputError, match=r"too many.*olaia simulate"):
-        cpu_scale(resolve_scenario("autonomous", size), EmulationOptions(), vnf_cores=1)
+        check_emulable(resolve_scenario("autonomous", size), EmulationOptions())

@@ -1,18 +1,24 @@
 """Real packets through real switches and containers."""
 
+import os
+import signal
+import threading
+import time
 from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 
 import pytest
-from testbed.emulator.load import queue_bytes
 
 from controller.model.deployment import Route
 from controller.model.request import IN, OUT
-from controller.openflow.addresses import server_ip
-from testbed.emulator.budgets import Sizing
+from controller.openflow.addresses import route_tag, server_ip
+from testbed.emulator.budgets import Sizing, quota_period_s
+from testbed.emulator.instance import QUEUE_SECONDS, Queue
 from testbed.emulator.network import interface_packets
-from testbed.emulator.observation import sender_bottlenecks
-from testbed.emulator.priming import prime_legs, prime_paths
+from testbed.emulator.observation import between, observe, sender_bottlenecks, snapshot
+from testbed.emulator.priming import prime
+from testbed.emulator.profile import BURST_SECONDS
 from testbed.traffic.packets import numbered_frames, picture_body
 from tests.testbed.emulator import fast_link
 from tests.testbed.emulator.rig import output, placed, request
@@ -32,9 +38,7 @@ def test_a_split_is_weighted_and_replies_return_through_the_same_vnfs(rig):
     _, interval = rig.watch(service, 2)
     to_b, to_c = (interval.vnfs[service.instances[name]].offered for name in "bc")
     assert to_b / (to_b + to_c) == pytest.approx(0.7, abs=0.03)
-    rig.lab.traffic.open_window(1)
-    window = rig.lab.traffic.collect([service.stream], 5, replies=True)
-    forward, replies = window.forward[service.stream], window.replies[service.stream]
+    forward, replies = rig.both_ways(service, 1)
     assert forward.delivered == forward.sent == pytest.approx(500, abs=2)
     assert replies.delivered == replies.sent > 150
     assert all(replies.lane_packets)
@@ -73,12 +77,10 @@ def test_primers_reach_the_far_host_by_every_branch_and_no_vnf_counts_them(rig):
     graph = request({"a": "firewall", "b": "nat", "c": "snort", "d": "pktstat"}, DIAMOND)
     service = rig.deploy(graph, placed(graph, {"a": "e1", "b": "c1", "c": "e2", "d": "e2"}))
     before = interface_packets()
-    assert prime_paths(service)
+    assert prime(service, service.layout)
     for name in (*service.instances["b"].interfaces, *service.instances["c"].interfaces):
         assert interface_packets()[name][0] > before[name][0]
-    assert prime_legs(service, service.legs, service.deployment)
-    service.uninstall([service.instances["c"]])
-    assert not prime_paths(service)
+    assert not prime(service, replace(service.layout, number=0))
     rig.clear()
     assert not any(service.reports["d"]["totals"].values())
     assert not any(report["dropped"] for report in service.reports.values())
@@ -107,9 +109,9 @@ def test_a_flow_is_split_over_two_routes(rig):
     rig.send(service, 500)
     counts, _ = rig.watch(service)
     sent = rig.stop(service)
-    dump = output("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", "s3").splitlines()
-    tag = service.legs[next(iter(service.legs))].route_tags[1]
-    (line,) = [line for line in dump if f"dl_dst={tag} " in line and "dl_src" not in line]
+    dump = output("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", "s3", "table=2").splitlines()
+    tag = route_tag(next(iter(service.layout.legs.values())).number, 1)
+    (line,) = [line for line in dump if f"dl_dst={tag} " in line]
     assert counts.lost == 0
     assert int(line.partition("n_packets=")[2].partition(",")[0]) > 0.1 * sent  # counts lag
     assert int(line.partition("n_packets=")[2].partition(",")[0]) < 0.33 * sent
@@ -132,6 +134,7 @@ def test_a_drop_rule_drops(rig):
     assert counts.delivered == pytest.approx(counts.sent / 2, abs=1)
     rig.clear()
     assert service.reports["ids"]["totals"]["alerts"] >= counts.lost > 90
+    assert service.reports["ids"]["dropped"]["by a rule, or at its full queue"] >= counts.lost
 
 
 def test_compression_changes_the_rate_on_the_wire(rig):
@@ -148,29 +151,76 @@ def test_full_size_pings_cross_a_chain(rig):
     assert " 3 received" in output("nsenter", "-t", str(rig.lab.net["client"].pid), "-n", *ping)
 
 
-def test_vnfs_lose_packets_only_when_their_server_is_short_of_cpu(rig, monkeypatch):
-    # Each wants 9% of a core, and the server is backed by 10%.
-    monkeypatch.setattr(rig.lab, "sizing", Sizing(0.01, 1 << 20, overcommit=9.9))
-    trim = {"seconds_per_packet": 0.09 / 200, "seconds_per_byte": 2e-9, "packets": 25}
-    delivered = []
-    for _ in range(2):
-        service = rig.deploy(request({"v": "firewall"}))
-        service.instances["v"].queue_bytes = queue_bytes(200, 200)
-        service.instances["v"].channel.call("set_work", bytes_per_packet=50_000, trim=trim)
-        rig.send(service, 200, burst_seconds=1 / 24)
-        rig.lab.enforce_budgets()
-        rig.watch(service, 1)
-        counts, interval = rig.watch(service, 2)
-        delivered.append(counts.delivered / counts.sent)
-    assert delivered[0] > 0.9
-    assert delivered[1] == pytest.approx(10 / 18, abs=0.15)
-    assert interval.throttled(service.instances["v"])
+def test_a_packet_passes_the_delay_line_once_and_each_vnf_once(rig):
+    chain = request({"a": "firewall", "b": "nat", "c": "driving"})
+    service = rig.deploy(chain, placed(chain, {"a": "e1", "b": "c1", "c": "e2"}))
+    before = interface_packets()
+    rig.send(service, 2000)
+    time.sleep(0.5)
+    sent = rig.stop(service)
+    # What the switch took in: packets from the line and from each VNF, and a few markers.
+    ports = [name for name in before if name.startswith(("hub-", "v"))]
+    taken = sum(interface_packets()[name][0] - before[name][0] for name in ports)
+    assert 4 * sent <= taken < 4 * sent + 50
+
+
+def back_by(rig, monkeypatch, vnf_cores, server_cores):
+    """The rig's VNFs declare 10 units, and its servers have 99."""
+    unit = vnf_cores / 10
+    sizing = Sizing(unit, 1 << 20, 99 * unit / server_cores, quota_period_s(BURST_SECONDS))
+    monkeypatch.setattr(rig.lab, "sizing", sizing)
+
+
+def test_packets_alone_exhaust_a_servers_cpu_and_only_then_are_some_lost(rig, monkeypatch):
+    def add():
+        service = rig.deploy(request({"v": "nat"}), queue=Queue.for_rate(4000, 200))
+        rig.send(service, 4000, burst_seconds=BURST_SECONDS)
+        rig.watch(service, 0.3)
+        return service
+
+    first = add()
+    instance, (_, interval) = first.instances["v"], rig.watch(first, 0.5)
+    room = 1.6 * interval.vnfs[instance].cpu_seconds / interval.seconds
+    back_by(rig, monkeypatch, room, room)
+    rig.lab.enforce_budgets()
+    assert rig.watch(first, 1)[0].lost == 0
+    crowd = [first, add(), add(), add()]
+    rig.lab.enforce_budgets()
+    rig.watch(first, 0.5)
+    window, interval = observe(rig.lab, crowd, 2, drain_s=5)
+    shares = [counts.delivered / counts.sent for counts in window.forward.values()]
+    assert fmean(shares) == pytest.approx(0.5, abs=0.25)
+    assert min(shares) > 0.5 * fmean(shares)
+    assert interval.shortage(instance) == "server e1"
+    assert window.forward[first.stream].lane_latency_s[0] > QUEUE_SECONDS / 2
+
+
+def test_pktstat_short_of_cpu_forwards_only_what_it_counts(rig, monkeypatch):
+    service = rig.deploy(request({"monitor": "pktstat"}), queue=Queue.for_rate(10_000, 200))
+    back_by(rig, monkeypatch, 0.03, 0.03)
+    rig.lab.enforce_budgets()
+    rig.send(service, 10_000, burst_seconds=BURST_SECONDS)
+    time.sleep(2.5)
+    sent = rig.stop(service)
+    forwarded = interface_packets()[service.instances["monitor"].interfaces[1]][0]
+    rig.clear()
+    assert forwarded < 0.8 * sent
+    assert service.reports["monitor"]["totals"]["udp_frames"] == pytest.approx(forwarded, abs=10)
+
+
+def test_a_switch_that_falls_behind_is_reported(rig):
+    service = rig.deploy(request({"v": "firewall"}))
+    pid = int((rig.lab.private_folder / "ovs-vswitchd.pid").read_text())
+    first = snapshot(rig.lab, [service])
+    os.kill(pid, signal.SIGSTOP)
+    threading.Timer(0.4, os.kill, [pid, signal.SIGCONT]).start()
+    found = between(rig.lab, first, snapshot(rig.lab, [service])).bottlenecks
+    assert any("the switch ran" in reason for reason in found)
 
 
 def test_a_sender_that_cannot_keep_up_is_reported(rig):
     service = rig.deploy(request({"v": "firewall"}))
-    rig.send(service, 1_000_000, burst_seconds=0.001)
-    rig.lab.traffic.open_window(0.5)
-    window = rig.lab.traffic.collect([], 0.1)
+    rig.send(service, 5_000_000, burst_seconds=0.001)
+    window = rig.lab.traffic.collect(rig.lab.traffic.open_window(0.7), [], 0.1)
     rig.stop(service)
     assert "sender" in sender_bottlenecks(window)[0]
