@@ -6,15 +6,17 @@ It measures, as root, whatever it is not given, and leaves this machine's latest
 
 import argparse
 import json
+import math
 import subprocess
 import sys
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 import numpy as np
@@ -28,7 +30,7 @@ from controller.model.interference import Interference, Knee  # noqa: E402
 from testbed.calibration.linear import NEGLIGIBLE_LOSS, fit_line  # noqa: E402
 from testbed.calibration.observations import Points, observe  # noqa: E402
 from testbed.calibration.plan import make_plan, utilization  # noqa: E402
-from testbed.calibration.samples import Sample  # noqa: E402
+from testbed.calibration.samples import Sample, read_samples  # noqa: E402
 from testbed.calibration.settings import Settings  # noqa: E402
 from testbed.calibration.store import read_calibration  # noqa: E402
 from testbed.inputs.scenario_file import load_scenario  # noqa: E402
@@ -36,6 +38,8 @@ from testbed.report.files import claim_folder  # noqa: E402
 
 SEEDS = (11, 12, 13, 14, 15)
 TRIALS = 1000
+FULL = 0.8
+MOST_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -76,12 +80,34 @@ def measured_range(folder: Path) -> list[tuple[float, float]]:
     return [(cpu, mem) for cpu in cpus for mem in mems]
 
 
+def check_load(folder: Path) -> Iterator[Check]:
+    """Packets alone must exhaust a full server's CPU."""
+    fit, used = document(folder), defaultdict(float)
+    if fit["platform"]["work"] != "own":
+        raise OlaiaError(f"{folder} was measured with synthetic work")
+    for sample in read_samples(folder / "samples.csv"):
+        if sample.vnfs != 1 and sample.cpu_utilization > FULL and not sample.discarded:
+            used[sample.run, sample.second] += sample.cpu_cores
+    share = median(used.values()) / fit["platform"]["server_cores"]
+    yield Check(f"{folder.name}: CPU used ÷ backing, at utilizations over {FULL}", share, 1.1, 0.95)
+    kpps = fit["samples"]["median_server_pps"] / 1000
+    yield Check(
+        f"{folder.name}: median thousands of packets/s through a crowded server", kpps, math.inf, 10
+    )
+
+
 def check_fits(folders: Sequence[Path]) -> Iterator[Check]:
     for folder in folders:
         fit = document(folder)
-        yield Check(f"{folder.name}: held-out error, linear", fit["held_out_mae"], 0.06)
-        knee_error = fit["knee"] and fit["knee"]["held_out_mae"]
-        yield Check(f"{folder.name}: held-out error, knee", knee_error, 0.03)
+        name, line_error = folder.name, fit["held_out_mae"]
+        yield Check(f"{name}: held-out error, linear", line_error, 0.06)
+        yield Check(
+            f"{name}: that ÷ the error of α = 1", line_error / fit["no_interference_mae"], 0.5
+        )
+        errors = [line_error, *([fit["knee"]["held_out_mae"]] if fit["knee"] else [])]
+        yield Check(f"{name}: held-out error, best model", min(errors), 0.03)
+        print(f"{name}: the formula's error is {fit['formula_mae']:.3f}")
+        yield from check_load(folder)
     first, second = map(models, folders)
     for shape in ("linear", "knee"):
         gaps = [
@@ -100,8 +126,7 @@ def check_control(folder: Path) -> Iterator[Check]:
     print(*(f"  {verdict}" for verdict in fit["verdicts"].values()), sep="\n")
     line = models(folder)["linear"]
     predicted_loss = fmean(1 - line.alpha(*load, 2) for load in measured_range(folder))
-    invented = max(0.0, predicted_loss - fit["no_interference_mae"])
-    yield Check("control: mean predicted loss beyond the measured", invented, NEGLIGIBLE_LOSS)
+    yield Check("control: mean predicted loss", predicted_loss, NEGLIGIBLE_LOSS)
 
 
 def replay(folder: Path, model: Interference | None) -> list[Served]:
@@ -158,12 +183,14 @@ def check_predictions(calibration: Path, runs: Sequence[Path]) -> Iterator[Check
     for folder in runs:
         confirm_replay(folder)
     for shape, model in models(calibration).items():
-        crowded = []
+        crowded, misses = [], []
         for folder in runs:
             served = replay(folder, model)
             crowded += [row for row in served if row.crowded]
             miss = sum(row.predicted for row in served) / sum(row.measured for row in served) - 1
             yield Check(f"{folder.name}: predicted ÷ measured − 1, {shape}", miss, 0.1, -0.1)
+            misses.append(abs(miss))
+        yield Check(f"mean size of that error, {shape}", fmean(misses), 0.05)
         ours = sum(abs(row.predicted - row.measured) for row in crowded)
         blind = sum(abs(row.ideal - row.measured) for row in crowded)
         what = f"{len(crowded)} crowded request-slots: error ÷ that of α = 1, {shape}"
@@ -188,7 +215,7 @@ def check_coverage() -> Iterator[Check]:
         yield Check(f"synthetic: share of intervals that cover {name}", float(share), 0.98, 0.92)
 
 
-def gather(given: argparse.Namespace) -> tuple[list[Path], Path, list[Path]]:
+def gather(given: argparse.Namespace, timings: list[Check]) -> tuple[list[Path], Path, list[Path]]:
     with ExitStack() as stack:
 
         @cache
@@ -197,19 +224,28 @@ def gather(given: argparse.Namespace) -> tuple[list[Path], Path, list[Path]]:
 
         def olaia(name: str, *arguments: object) -> Path:
             command = [sys.executable, "-B", "-m", "testbed.cli.main", *map(str, arguments)]
+            began = time.monotonic()
             if subprocess.run([*command, "--out", parent() / name], cwd=ROOT).returncode:
                 raise OlaiaError(f"olaia {arguments[0]} failed")
+            if name in ("a", "b"):
+                timings.append(Check(f"{name}: seconds", time.monotonic() - began, MOST_SECONDS))
             return parent() / name
 
         pair = given.calibrations or [olaia(name, "calibrate", "--no-latest") for name in "ab"]
         control = given.control or olaia(
-            "control", "calibrate", "--no-latest", "--overcommit", 1, "--chain-runs", 0
+            "control",
+            "calibrate",
+            "--no-latest",
+            "--overcommit",
+            1,
+            "--configurations",
+            8,
+            "--chain-runs",
+            0,
         )
         calibration = pair[0].resolve() / "calibration.json"
-        runs = given.runs or [
-            olaia(f"seed{seed}", "run", "autonomous", "--seed", seed, "--calibration", calibration)
-            for seed in SEEDS
-        ]
+        run = ("run", "autonomous", "--workload", "profiled", "--calibration", calibration)
+        runs = given.runs or [olaia(f"seed{seed}", *run, "--seed", seed) for seed in SEEDS]
         return pair, control, runs
 
 
@@ -221,15 +257,16 @@ def main() -> int:
     parser.add_argument("--runs", nargs="+", help="emulated runs, with any coefficients", **folder)
     parser.add_argument("--out", help="a new folder for what is measured", **folder)
     try:
-        pair, control, runs = gather(parser.parse_args())
-        checks = [*check_fits(pair), *check_control(control), *check_predictions(pair[0], runs)]
+        checks: list[Check] = []
+        pair, control, runs = gather(parser.parse_args(), checks)
+        checks += [*check_fits(pair), *check_control(control), *check_predictions(pair[0], runs)]
     except (OlaiaError, OSError) as error:
         sys.exit(str(error))
     checks += check_coverage()
     for check in checks:
         value = "n/a" if check.value is None else f"{check.value:.3f}"
         target = f"{check.least:g} to {check.most:g}" if check.least else f"at most {check.most:g}"
-        print(f"{check.what:<62} {value:>7}  {target:<13} {'met' if check.met else 'MISSED'}")
+        print(f"{check.what:<72} {value:>7}  {target:<13} {'met' if check.met else 'MISSED'}")
     return int(not all(check.met for check in checks))
 
 

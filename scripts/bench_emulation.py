@@ -45,7 +45,7 @@ def alone_rows(results: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def default_run(folder: Path) -> Iterator[Check]:
-    command = [sys.executable, "-m", "testbed.cli.main", "run", "autonomous", "--out", str(folder)]
+    command = [sys.executable, "scenarios/autonomous.py", "--out", str(folder)]
     before, began = available_gib(), time.monotonic()
     least = before
     with subprocess.Popen(command, cwd=CHECKOUT, stdout=subprocess.DEVNULL) as run:
@@ -56,6 +56,17 @@ def default_run(folder: Path) -> Iterator[Check]:
     results = json.loads((folder / "results.json").read_text())
     yield f"the default run takes {seconds:.0f} s (≤ 120)", results["complete"] and seconds <= 120
     yield f"and {before - least:.2f} GiB of the machine's memory (≤ 4)", before - least <= 4
+    summary, scaling = results["summary"], results["platform"]["scaling"]
+    yield (
+        f"one Mbit/s is {scaling['wire_scale']:g} on the wire, in {scaling['frame_bytes']}-byte frames: "
+        f"{summary['wire_mbps']:.1f} Mbit/s and {summary['wire_pps']:,.0f} packets/s at the sink",
+        scaling["wire_scale"] == 1 and results["platform"]["work"] == "own",
+    )
+    limited = summary["limited_slots"]
+    yield f"{limited} of {summary['slots']} slots are limited by the testbed (≤ 2)", limited <= 2
+    verdicts = [row["latency_met"] is not None for row in results["request_summaries"]]
+    judged = f"{sum(verdicts)} of {len(verdicts)} requests served have a latency verdict (≥ 90%)"
+    yield judged, statistics.fmean(verdicts) >= 0.9
     rows = list(alone_rows(results))
     delivered = min(row["delivered"] / row["sent"] for row in rows)
     flagged = sum(row["limited"] for row in rows)

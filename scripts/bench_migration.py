@@ -14,7 +14,7 @@ STATEFUL = ("firewall", "nat")
 
 
 def migrate(folder: Path, flows: int, moves: int) -> dict[str, Any]:
-    flags = ["--rate", "2000", "--flows", str(flows), "--repeat", str(moves), "--out", str(folder)]
+    flags = ["--rate", "10000", "--flows", str(flows), "--repeat", str(moves), "--out", str(folder)]
     command = [sys.executable, "-m", "testbed.cli.main", "migrate", *flags]
     subprocess.run(command, cwd=Path(__file__).parents[1], stdout=subprocess.DEVNULL, check=False)
     return dict(json.loads((folder / "results.json").read_text()))
@@ -27,7 +27,7 @@ def live(results: dict[str, Any], key: str, kinds: tuple[str, ...] = ()) -> list
 
 def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
-        usual = migrate(Path(scratch, "usual"), 10_000, 100)
+        usual = migrate(Path(scratch, "usual"), 10_000, 200)
         large = migrate(Path(scratch, "large"), 100_000, 20)
     demo, gaps = usual["demo"], live(usual, "gap_ms")
     median, tail, cold = statistics.median(gaps), numpy.percentile(gaps, 99), demo["cold"]["gap_ms"]
@@ -42,7 +42,7 @@ def main() -> int:
             (
                 f"{len(live(results, 'lost'))} moves, {results['demo']['flows_open']:,} flows, "
                 f"{packets:,} packets: lost, duplicated, reordered = {harm}",
-                not any(harm) and not results["failed_migrations"],
+                not any(harm) and not stream["unsent"] and not results["failed_migrations"],
             ),
             (
                 f"  TCP: {download['outcome']}, {download['bytes_received']:,} bytes, one hash",
@@ -50,7 +50,7 @@ def main() -> int:
             ),
         ]
     checks += [
-        (f"median gap {median:.1f} ms (≤ 20)", median <= 20),
+        (f"median gap {median:.1f} ms (≤ 10)", median <= 10),
         (f"99th percentile {tail:.1f} ms (≤ 50)", tail <= 50),
         (
             f"median gap ÷ the cold move's {cold:.0f} ms = 1/{cold / median:.0f}",

@@ -184,12 +184,12 @@ def test_packets_alone_exhaust_a_servers_cpu_and_only_then_are_some_lost(rig, mo
     back_by(rig, monkeypatch, room, room)
     rig.lab.enforce_budgets()
     assert rig.watch(first, 1)[0].lost == 0
-    crowd = [first, add(), add(), add()]
+    crowd = [first, *(add() for _ in range(5))]
     rig.lab.enforce_budgets()
     rig.watch(first, 0.5)
     window, interval = observe(rig.lab, crowd, 2, drain_s=5)
     shares = [counts.delivered / counts.sent for counts in window.forward.values()]
-    assert fmean(shares) == pytest.approx(0.5, abs=0.25)
+    assert 0.15 < fmean(shares) < 0.75  # 1.6 ÷ 6, and a backlog makes packets cheaper
     assert min(shares) > 0.5 * fmean(shares)
     assert interval.shortage(instance) == "server e1"
     assert window.forward[first.stream].lane_latency_s[0] > QUEUE_SECONDS / 2
