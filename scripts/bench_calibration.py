@@ -36,7 +36,7 @@ from testbed.calibration.store import read_calibration  # noqa: E402
 from testbed.inputs.scenario_file import load_scenario  # noqa: E402
 from testbed.report.files import claim_folder  # noqa: E402
 
-SEEDS = (11, 12, 13, 14, 15)
+SEEDS = (21, 22, 23, 24, 25)
 TRIALS = 1000
 FULL = 0.8
 MOST_SECONDS = 300

@@ -58,8 +58,8 @@ def default_run(folder: Path) -> Iterator[Check]:
     yield f"and {before - least:.2f} GiB of the machine's memory (≤ 4)", before - least <= 4
     summary, scaling = results["summary"], results["platform"]["scaling"]
     yield (
-        f"one Mbit/s is {scaling['wire_scale']:g} on the wire, in {scaling['frame_bytes']}-byte frames: "
-        f"{summary['wire_mbps']:.1f} Mbit/s and {summary['wire_pps']:,.0f} packets/s at the sink",
+        f"one Mbit/s is {scaling['wire_scale']:g} on the wire, in {scaling['frame_bytes']}-byte "
+        f"frames: {summary['wire_mbps']:.1f} Mbit/s and {summary['wire_pps']:,.0f} packets/s at the sink",
         scaling["wire_scale"] == 1 and results["platform"]["work"] == "own",
     )
     limited = summary["limited_slots"]

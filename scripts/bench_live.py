@@ -44,7 +44,7 @@ class _HalfTheTime(LiveView):
 
 
 def _steady_scenario(folder: Path) -> Scenario:
-    scenario = api.load_scenario("autonomous")
+    scenario = api.load_scenario("autonomous", workload="profiled")
     run = api.simulate(scenario, out=folder, calibration="none", report=False)
     busiest = max(run.table("slots"), key=lambda row: row["in_service"])["slot"]
     names = {row["request"] for row in run.table("request_slots") if row["slot"] == busiest}

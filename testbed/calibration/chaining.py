@@ -9,11 +9,12 @@ from testbed.calibration.plan import SERVERS, ChainRun, Tenant, utilization
 from testbed.calibration.rig import Rig
 from testbed.emulator.instance import QUEUE_SECONDS
 from testbed.emulator.observation import observe
+from testbed.emulator.service import Service
 from testbed.inputs.vnf_costs import PLANNED_USE
 
 _SYNTHETIC_CORE_LOAD = 0.75  # of the VNFs' core, when every server is full
 _WARM_UP_SECONDS = 8 * QUEUE_SECONDS  # a chain's queues fill one after another
-_DRAIN_SECONDS = 3.0
+_TRIAL_SECONDS, _DRAIN_SECONDS = 0.75, 3.0
 
 
 def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
@@ -31,6 +32,8 @@ def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
             for instance, tenant in zip(service.instances.values(), tenants, strict=True):
                 rig.give_trimmed_work(instance, tenant, rates[tenant])
                 held.append(rig.with_real_memory(tenant, instance) if own else tenant)
+        if own:
+            _follow_speed(rig, services)
         rig.lab.enforce_budgets()
         time.sleep(_WARM_UP_SECONDS)
         window, interval = observe(rig.lab, services, rig.settings.seconds, _DRAIN_SECONDS)
@@ -46,6 +49,15 @@ def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
         delivered = counts.delivered / max(1, counts.sent)
         chains.append(Chain(f"chain{number}", path, delivered, name, unsound))
     return chains
+
+
+def _follow_speed(rig: Rig, services: Sequence[Service]) -> None:
+    """Size the CPU unit by what the packets cost now, while no limit is in force."""
+    time.sleep(_TRIAL_SECONDS / 2)  # a program's first packets cost more
+    _, interval = observe(rig.lab, services, _TRIAL_SECONDS, _DRAIN_SECONDS)
+    used = sum(use.cpu_seconds for use in interval.vnfs.values()) / interval.seconds
+    declared = sum(instance.vnf.cpu for instance in interval.vnfs)
+    rig.lab.sizing = replace(rig.lab.sizing, cores_per_unit=used / declared / PLANNED_USE)
 
 
 def _fitted_to_costs(rig: Rig, run: ChainRun) -> ChainRun:

@@ -10,9 +10,8 @@ from testbed.emulator.observation import snapshot
 from testbed.emulator.profile import BURST_SECONDS
 from testbed.emulator.service import Service
 
-CROWD_SECONDS = 12 * BURST_SECONDS
+CROWD_SECONDS = 12 * BURST_SECONDS  # a whole number of quota periods
 _ALONE_SECONDS = 4 * BURST_SECONDS
-_SETTLE_SECONDS = 3 * BURST_SECONDS
 _CAPTURE_DELAY_SECONDS = 0.012  # pktstat gets its frames after they have passed
 _FULL_RATE = 0.85  # a turn may lack one burst
 
@@ -53,7 +52,7 @@ def read_crowd(rig: Rig, offered_pps: Mapping[Service, float]) -> tuple[Reading,
     lab, services = rig.lab, list(offered_pps)
     for service, pps in offered_pps.items():
         lab.traffic.set_rate(service.stream, pps)
-    time.sleep(_SETTLE_SECONDS)
+    time.sleep(BURST_SECONDS + only_instance(services[0]).budget.period_s)  # spends its quota once
     first = snapshot(lab, services)
     time.sleep(max(0.0, first.at + CROWD_SECONDS - time.monotonic()))
     last = snapshot(lab, services)

@@ -34,7 +34,6 @@ from vnf_images.snort.rule_sets import FULL_RULES, generated_rules
 _SYNTHETIC_SERVER_BYTES = 256 << 20  # larger than a processor's caches
 _MEMORY_STEP_BYTES = 32 << 20
 _PROFILE_PPS = 6000
-_TESTBED_LOAD = 0.85  # higher than in a scenario, since so few switches take little polling
 _MOST_CROWD_CORES = 0.5
 _MOST_CORRECTION = 1.5  # of a rate, from the one that the self-measurement gave
 _MOST_BURST_PACKETS = 10
@@ -72,7 +71,7 @@ class Rig:
             return cores.share
         overload = PLANNED_USE * self.settings.overcommit  # at full utilization
         hops = 1 + 1 / max(1.0, overload)
-        pps = self.profile.most_carried(1, hops, cores.share * len(cores.testbed), _TESTBED_LOAD)
+        pps = self.profile.most_carried(1, hops, cores.share * len(cores.testbed))
         backings = [_MOST_CROWD_CORES * cores.share]
         for crowd in self._crowds:
             costs = [(tenant.cpu, self.profile.costs[tenant.kind]) for tenant in crowd]

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 _MIB = 1 << 20
 _SHORTEST_PERIOD_SECONDS = 0.08  # a spent budget stalls packets until its period ends
-_TICK_SECONDS, _MOST_PERIODS = 0.004, 3
+_FAIR_QUOTA_SECONDS = 0.008  # for each VNF: two ticks of the kernel's clock
+_MOST_PERIODS = 3
 
 
 def quota_period_s(burst_seconds: float) -> float:
@@ -44,7 +45,9 @@ def backing_units(server: Server, vnfs: Sequence[Vnf], overcommit: float) -> flo
 
 def fair_period_s(shortest_s: float, cores: float, vnfs: int) -> float:
     """The kernel hands out a quota by the clock tick, and can leave the third VNF with none."""
-    wanted = math.ceil(vnfs * _TICK_SECONDS / (cores * shortest_s)) if vnfs > 2 and cores else 1
+    wanted = (
+        math.ceil(vnfs * _FAIR_QUOTA_SECONDS / (cores * shortest_s)) if vnfs > 2 and cores else 1
+    )
     return shortest_s * min(wanted, _MOST_PERIODS)
 
 
@@ -58,6 +61,7 @@ class ServerBudget:
         self.server, self.group = server, group
         self.tenants: list[Instance] = []
         self._limited: Sizing | None = None
+        self.period_s = 0.0  # of the quotas in force
         self._enforced: list[str | None] = []
 
     def lift(self) -> None:
@@ -81,7 +85,7 @@ class ServerBudget:
         was_lifted = self._limited is None
         vnfs = [tenant.vnf for tenant in self.tenants]
         cores = backing_units(self.server, vnfs, sizing.overcommit) * sizing.cores_per_unit
-        period_s = fair_period_s(sizing.period_s, cores, len(vnfs))
+        period_s = self.period_s = fair_period_s(sizing.period_s, cores, len(vnfs))
         if not was_lifted:  # cgroup v1 refuses a VNF's quota above its server's
             self.group.limit_cpu(None, period_s)
         for tenant in self.tenants:

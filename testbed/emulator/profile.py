@@ -24,9 +24,11 @@ _STEP_SECONDS, _PHASE_SECONDS = 0.25, 0.75
 _STEPS = (1 / 64, 1 / 16, 1 / 4, 1)  # of the rate that is asked for
 _FEWEST_PPS = 48
 _LOW_SHARE = 1 / 6
+_LEAST_SLOPE = 0.1  # of the mean cost of a packet
 _MOST_PPS_IN_ALL = 20_000
 # In `hop_cpu_seconds`: the switch, for each hop; sender, delay line and sink, for each packet.
 _SWITCH_COST, _HOSTS_COST = 1.1, 1.6
+_TESTBED_LOAD = 0.55  # the rest is for waking up, for the switch's polling, and for drift
 _WORK_BYTES = 128 << 10
 _USUAL_LATENCY_SECONDS = 0.0015  # if only a user's own kind runs, and it drops our packets
 
@@ -60,15 +62,12 @@ class Profile:
     hop_seconds: float  # the time that a hop takes
     hop_cpu_seconds: float  # what it costs to take a packet from one port and send it on another
 
-    def most_carried(self, packets: float, hops: float, testbed_cores: float, load: float) -> float:
-        """How many times a second the testbed can carry so many packets and their hops.
-
-        The `load` of its cores must leave time for the switch's polling, and for drift.
-        """
+    def most_carried(self, packets: float, hops: float, testbed_cores: float) -> float:
+        """How many times a second the testbed can carry so many packets and their hops."""
         switch_s = self.hop_cpu_seconds * _SWITCH_COST * hops
         hosts_s = self.hop_cpu_seconds * _HOSTS_COST * packets
         # The switch has one thread.
-        return load / max(1e-15, switch_s, (switch_s + hosts_s) / testbed_cores)
+        return _TESTBED_LOAD / max(1e-15, switch_s, (switch_s + hosts_s) / testbed_cores)
 
     def give_work(self, instance: Instance, cost: Cost, cores: float, pps: float) -> None:
         """Synthetic work, trimmed so that the VNF uses `SYNTHETIC_USE` of `cores` at `pps`.
@@ -91,7 +90,7 @@ class _Phase:
     pps: Mapping[str, float]
     cores: Mapping[str, float]
     latency_s: float
-    hop_cpu_seconds: float
+    line_cores: float
     kept_up: bool
 
 
@@ -126,7 +125,8 @@ def measure_profile(
                 break
             high_pps = trial_pps
     high, low = phase(high_pps, 2 * _PHASE_SECONDS), phase(high_pps * _LOW_SHARE)
-    costs = {name: _cost(name, low, high) for name in services}
+    costs = {n: _cost(*((each.pps[n], each.cores[n]) for each in (low, high))) for n in services}
+    line = _cost(*((sum(each.pps.values()), each.line_cores) for each in (low, high)))
     state_bytes = {n: s.instances["vnf"].group.state_bytes() for n, s in services.items()}
     work_seconds_per_byte = None
     if lab.extra_work:
@@ -140,9 +140,7 @@ def measure_profile(
     for service in running:
         lab.traffic.stop(service.stream)
     withdraw(lab, running)
-    return Profile(
-        costs, state_bytes, work_seconds_per_byte, low.latency_s / 2, high.hop_cpu_seconds
-    )
+    return Profile(costs, state_bytes, work_seconds_per_byte, low.latency_s / 2, line.per_packet)
 
 
 def _service(lab: Lab, server: str, specimen: Specimen) -> Service:
@@ -163,13 +161,13 @@ def _measure(lab: Lab, services: Mapping[str, Service], seconds: float) -> _Phas
         pps[name], cores[name] = use.offered / interval.seconds, use.cpu_seconds / interval.seconds
         latencies_s += counts.lane_latency_s
     latency_s = statistics.median(latencies_s or [_USUAL_LATENCY_SECONDS])
-    sent = sum(counts.sent for counts in window.forward.values())
     kept_up = not window.unsent and max(latencies_s, default=0) < _STEP_SECONDS / 2
-    return _Phase(pps, cores, latency_s, interval.line_cpu_seconds / max(1, sent), kept_up)
+    return _Phase(pps, cores, latency_s, interval.line_cpu_seconds / interval.seconds, kept_up)
 
 
-def _cost(name: str, low: _Phase, high: _Phase) -> Cost:
-    """The line through both phases, unless noise would give an idle VNF a negative cost."""
-    slope = (high.cores[name] - low.cores[name]) / max(1.0, high.pps[name] - low.pps[name])
-    per_packet = max(1e-7, min(slope, high.cores[name] / max(1.0, high.pps[name])))
-    return Cost(max(0.0, high.cores[name] - per_packet * high.pps[name]), per_packet)
+def _cost(low: tuple[float, float], high: tuple[float, float]) -> Cost:
+    """The line through two pairs of packets/s and cores, as far as noise leaves it plausible."""
+    (low_pps, low_cores), (pps, cores) = low, high
+    slope, mean = (cores - low_cores) / max(1.0, pps - low_pps), cores / max(1.0, pps)
+    per_packet = max(1e-7, _LEAST_SLOPE * mean, min(slope, mean))
+    return Cost(max(0.0, cores - per_packet * pps), per_packet)

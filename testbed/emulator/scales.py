@@ -17,8 +17,7 @@ from testbed.inputs.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE
 
 _SLOT_SECONDS = 2.5
 _CORE_LOAD = 0.8  # the most that is planned for a VNFs' core
-_TESTBED_LOAD = 0.7
-_NEEDIEST_USE = 0.92  # of its declared CPU
+_NEEDIEST_USE = 0.95  # of its declared CPU
 _LARGER_FRAME_BYTES = packet_rates.PROFILED_FRAME_BYTES
 _SYNTHETIC_PPS, _FEWEST_TYPICAL_PPS, _SYNTHETIC_HOPS_PER_SECOND = 200, 48, 6000
 _BARE_SHARE = 0.8  # under synthetic work, the most of a VNF's use that its own work may take
@@ -96,7 +95,6 @@ def _most_carried(
             peak(lambda r: r.rate_mbps * packet_rates.entry_share(r)),
             peak(lambda r: r.rate_mbps * packet_rates.hop_share(r)),
             machine.testbed_cores,
-            _TESTBED_LOAD,
         ),
         (_CORE_LOAD * machine.vnf_cores - idle_cores)
         / peak(lambda r: sum(d.cost.per_packet * d.rate_mbps for d in demands[r.name])),

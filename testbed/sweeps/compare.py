@@ -16,8 +16,9 @@ from testbed.calibration.store import Calibration, Shape, choose_calibration
 from testbed.emulator.options import EmulationOptions
 from testbed.emulator.preflight import check_emulable
 from testbed.experiment import Observer, run_experiment
+from testbed.inputs.packet_rates import frame_bytes
 from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
-from testbed.sweeps.outcomes import SCALES, Outcome, read_outcome
+from testbed.sweeps.outcomes import Outcome, read_outcome, shared_scales
 from testbed.sweeps.plugins import pack_plugin
 from testbed.sweeps.pool import Machines, run_jobs
 from testbed.sweeps.progress import Listener
@@ -193,12 +194,19 @@ def _emulate(
     if (plugin := variant.plugin) and pack_plugin(plugin.path, plugin.class_name) != plugin:
         raise InputError(f"{plugin.path} changed while the comparison ran; put it back to go on")
     name = variant.run_name(seed)
-    options = replace(comparison.emulation, **_scales_in_use(store, seed))
+    scenario, scaling = (
+        scenario_for(variant, comparison.workloads[seed]),
+        _first_scaling(store, seed),
+    )
+    shared = shared_scales(comparison.emulation.extra_work)
+    options = replace(comparison.emulation, **{k: scaling[k] for k in shared if scaling.get(k)})
+    if (size := scaling.get("frame_bytes")) and size != frame_bytes(scenario):
+        scenario = replace(scenario, traffic=replace(scenario.traffic, frame_bytes=size))
     store.note_start(name)
     listener.note(f"Emulating {variant.label}, seed {seed}.")
     seed_global_generators(seed)
     run_experiment(
-        scenario_for(variant, comparison.workloads[seed]),
+        scenario,
         variant.algorithm,
         comparison.interference,
         store.path / name,
@@ -211,14 +219,13 @@ def _emulate(
     )
 
 
-def _scales_in_use(store: Store, seed: int) -> dict[str, Any]:
-    """Those of the first finished run of this seed, even of an algorithm not asked for now."""
+def _first_scaling(store: Store, seed: int) -> dict[str, Any]:
+    """That of the first finished run of this seed, even of an algorithm not asked for now."""
     for name in store.order:
         if name.endswith(f"-seed{seed}"):
             results = read_saved(store.path / name / "results.json")
             if results and results.get("complete"):
-                scaling = results["platform"].get("scaling") or {}
-                return {key: scaling[key] for key in SCALES if scaling.get(key) is not None}
+                return dict(results["platform"].get("scaling") or {})
     return {}
 
 

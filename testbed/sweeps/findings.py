@@ -8,7 +8,7 @@ from itertools import combinations
 from testbed.report.work import synthetic_label, synthetic_warning
 from testbed.sweeps import intervals
 from testbed.sweeps.intervals import Estimate
-from testbed.sweeps.outcomes import SCALES, Outcome
+from testbed.sweeps.outcomes import Outcome, shared_scales
 
 _PREDICTED = (
     "reward_mbps",
@@ -144,7 +144,8 @@ class Findings:
             )
         scales = defaultdict(set)
         for run in self.outcomes:
-            scales[run.seed].add(tuple(run.figures[key] for key in SCALES))
+            shared = shared_scales(extra_work=run.figures.get("work") == "trimmed")
+            scales[run.seed].add(tuple(run.figures[key] for key in shared))
         if uneven := [str(seed) for seed, seen in scales.items() if len(seen) > 1]:
             yield f"The runs of seed {', '.join(uneven)} did not all use the same scales."
         for key in ("system", "datapath", "ids_engine"):

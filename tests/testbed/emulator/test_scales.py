@@ -14,7 +14,7 @@ from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
 from testbed.inputs.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE, cost_table
 
 
-def scaled(name="autonomous", workload="profiled", seed=1, slowness=1.0, hop_us=7, **options):
+def scaled(name="autonomous", workload="profiled", seed=1, slowness=1.0, hop_us=5.5, **options):
     """On a machine that is `slowness` times as slow as the one of the table of costs."""
     scenario = resolve_scenario(name, ScenarioOptions(seed=seed, workload=workload))
     specimens = choose_specimens(scenario)
@@ -39,14 +39,14 @@ def test_profiled_driving_has_true_rates_and_uses_the_cpu_that_it_declares(seed,
         assert use == pytest.approx(PLANNED_USE, abs=0.03)
 
 
-@pytest.mark.parametrize(("factor", "unit"), [(10, 1), (0.1, 10 * PLANNED_USE / 0.92)])
+@pytest.mark.parametrize(("factor", "unit"), [(10, 1), (0.1, 10 * PLANNED_USE / 0.95)])
 def test_the_unit_keeps_its_size_unless_a_vnf_declares_too_little(factor, unit):
     scenario, demands, _ = scaled()
     wrong = {
         name: [replace(d, vnf=replace(d.vnf, cpu=factor * d.vnf.cpu)) for d in own]
         for name, own in demands.items()
     }
-    machine = Machine(Profile({}, {}, None, 0.0005, 7e-6), 1, 1)
+    machine = Machine(Profile({}, {}, None, 0.0005, 5e-6), 1, 1)
     scales = choose_scales(scenario, EmulationOptions(), machine, wrong)
     assert scales.cpu_scale == pytest.approx(unit * CORES_PER_CPU_UNIT, rel=0.02)
 
@@ -64,7 +64,7 @@ def test_every_vnf_can_afford_its_packets_and_those_served_fit_the_core(name, wo
     scenario, demands, scales = scaled(name, workload, slowness=slowness)
     largest = max(server.cpu for server in scenario.slice.servers)
     for demand in (d for own in demands.values() for d in own if d.vnf.cpu <= largest):
-        assert demand.cores(scales.rate_scale) < 0.93 * demand.vnf.cpu * scales.cpu_scale
+        assert demand.cores(scales.rate_scale) < 0.96 * demand.vnf.cpu * scales.cpu_scale
     for requests in busy_slots(scenario):
         assert sum(d.cores(scales.rate_scale) for r in requests for d in demands[r.name]) <= 0.8
 
@@ -105,7 +105,7 @@ def test_a_quota_period_holds_whole_bursts(bursts):
 
 
 def test_only_a_small_budget_for_many_vnfs_gets_a_longer_period():
-    cases = ((0.03, 2), (0.5, 8), (0.1, 4), (0.03, 4))
+    cases = ((0.03, 2), (0.5, 4), (0.25, 4), (0.03, 4))
     assert [fair_period_s(0.08, *case) for case in cases] == pytest.approx([0.08, 0.08, 0.16, 0.24])
 
 

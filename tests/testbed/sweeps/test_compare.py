@@ -138,6 +138,8 @@ def lab(monkeypatch):
         lab.runs.append(folder.name)
         emulator = FakeEmulator(limited=(1,), share=lab.shares.get(folder.name[:3], 1.0))
         emulator.platform["scaling"] = {k: getattr(options, k) or len(lab.runs) for k in SCALES}
+        size = scenario.traffic.frame_bytes or 300 + len(lab.runs)
+        emulator.platform["scaling"]["frame_bytes"] = size
         yield emulator
 
     backend = SimpleNamespace(open_emulator=open_emulator)
@@ -160,8 +162,12 @@ def test_emulated_runs_are_shuffled_and_keep_a_seeds_scales_across_a_resume(olai
     table = rows("c/runs.csv")
     scales = {(row["seed"], row["rate_scale"], row["slot_seconds"]) for row in table}
     assert scales == {("1", "1", "0.5"), ("2", "4", "0.5"), ("3", "7", "0.5")}
+    assert len({row["cpu_scale"] for row in table}) == 9  # it follows the machine in every run
+    assert "same scales" not in out
     for row in table:
-        summary = read_results(Path("c", row["folder"]))["summary"]
+        results = read_results(Path("c", row["folder"]))
+        assert results["platform"]["scaling"]["frame_bytes"] == 300 + int(row["rate_scale"])
+        summary = results["summary"]
         assert float(row["measured_reward_mbps"]) == pytest.approx(summary["measured_reward_mbps"])
 
 
