@@ -59,7 +59,7 @@ def default_run(folder: Path) -> Iterator[Check]:
     summary, scaling = results["summary"], results["platform"]["scaling"]
     yield (
         f"one Mbit/s is {scaling['wire_scale']:g} on the wire, in {scaling['frame_bytes']}-byte "
-        f"frames: {summary['wire_mbps']:.1f} Mbit/s and {summary['wire_pps']:,.0f} packets/s at the sink",
+        f"frames: {summary['wire_mbps']:.1f} Mbit/s, {summary['wire_pps']:,.0f} packets/s",
         scaling["wire_scale"] == 1 and results["platform"]["work"] == "own",
     )
     limited = summary["limited_slots"]

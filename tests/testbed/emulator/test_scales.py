@@ -36,7 +36,7 @@ def test_profiled_driving_has_true_rates_and_uses_the_cpu_that_it_declares(seed,
     assert scales.cpu_scale == pytest.approx(slowness * CORES_PER_CPU_UNIT, rel=0.02)
     for demand in (d for own in demands.values() for d in own):
         use = demand.cores(scales.rate_scale) / (demand.vnf.cpu * scales.cpu_scale)
-        assert use == pytest.approx(PLANNED_USE, abs=0.03)
+        assert 0.95 < use / PLANNED_USE < 1.01  # declared CPU is rounded up to a tenth
 
 
 @pytest.mark.parametrize(("factor", "unit"), [(10, 1), (0.1, 10 * PLANNED_USE / 0.95)])

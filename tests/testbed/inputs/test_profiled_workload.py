@@ -68,7 +68,7 @@ def test_each_vnf_declares_what_auto_would(name, monkeypatch):
 
 def test_driving_has_its_true_rate():
     scenario = profiled()
-    assert (scenario.traffic.rate_scale, frame_bytes(scenario)) == (None, 200)
+    assert (scenario.traffic.rate_scale, frame_bytes(scenario)) == (None, 400)
 
 
 @pytest.mark.parametrize("name", BUILT_IN_NAMES)

@@ -66,7 +66,7 @@ def test_a_script_states_its_use_cases_real_parameters(case):
         f"{traffic.frame_bytes}-byte" if traffic.frame_bytes else "byte",
         f"{traffic.bursts_per_second} bursts a second, {traffic.flows} flows",
         f"1 in {traffic.reply_every} is answered",
-        f" {traffic.rate_scale or 625:,g} a second for each Mbit/s",
+        f" {traffic.rate_scale or 125_000 / traffic.frame_bytes:,g} a second for each Mbit/s",
     ):
         assert fact in text
 
