@@ -60,10 +60,6 @@ def lanes(request: Request) -> tuple[Lane, ...]:
     return tuple(arriving[OUT])
 
 
-def buckets_of(flow: Flow, all_lanes: Sequence[Lane]) -> list[int]:
-    return [bucket for lane in all_lanes if flow in lane.flows for bucket in lane.buckets]
-
-
 def prefixes(buckets: Sequence[int]) -> Iterator[tuple[int, int]]:
     """The fewest (value, mask) prefixes that match exactly these buckets."""
     members = set(buckets)

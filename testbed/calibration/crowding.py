@@ -60,14 +60,16 @@ def _take_turn(rig: Rig, tenants: Mapping[Service, Tenant], rates: dict[Tenant, 
     """With their own work, it corrects `rates` to those at which each uses the planned CPU."""
     lab, services, sorts = rig.lab, list(tenants), list(tenants.values())
     first, window = snapshot(lab, services), lab.traffic.open_window()
-    alone = {}
+    alone, cores = {}, {}
     for index in sorted({sorts.index(tenant) for tenant in sorts}):
         tenant = sorts[index]
         alone[index] = reading = read_alone(rig, services[index], rates[tenant])
         if rig.settings.work == "own" and not reading.starved:
             rates[tenant] = rig.corrected_rate(tenant, reading.offered_pps, reading.cpu_cores)
+            cores[tenant] = reading.cpu_cores * rates[tenant] / reading.offered_pps
     together = read_crowd(rig, {service: rates[tenant] for service, tenant in tenants.items()})
     lab.traffic.close_window(window)
     interval = between(lab, first, snapshot(lab, services))
     doubts = rig.doubts(lab.traffic.collect(window, [], drain_s=1), interval)
-    return Turn(alone, together, next(iter(doubts), ""))
+    use = sum(cores.get(t, 0.0) for t in sorts) / sum(map(rig.cores, sorts))
+    return Turn(alone, together, next(iter(doubts), ""), use)

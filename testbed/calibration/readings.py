@@ -43,9 +43,11 @@ def read_alone(rig: Rig, service: Service, pps: float) -> Reading:
     before = snapshot(lab, [service]).vnfs[instance]
     send(_ALONE_SECONDS)
     use = snapshot(lab, [service]).vnfs[instance].since(before)
-    seconds = max(1, use.offered) / pps
-    rates = use.processed / seconds, use.cpu_seconds / seconds
-    return Reading(pps, *rates, _mem_mib(instance), starved=not use.offered)
+    markers = int(instance.passes_markers)  # one has shown that its queue was empty
+    offered, processed = use.offered - markers, use.processed - markers
+    seconds = max(1, offered) / pps
+    rates = processed / seconds, use.cpu_seconds / seconds
+    return Reading(pps, *rates, _mem_mib(instance), starved=offered < 1)
 
 
 def read_crowd(rig: Rig, offered_pps: Mapping[Service, float]) -> tuple[Reading, ...]:

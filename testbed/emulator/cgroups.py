@@ -93,8 +93,9 @@ class Group:
         elif version() == 2:
             self._file("cpu", "cpu.max").write_text(f"{quota_us or 'max'} {period_us}")
         else:
-            self._file("cpu", "cpu.cfs_period_us").write_text(str(period_us))
-            self._file("cpu", "cpu.cfs_quota_us").write_text(str(quota_us or -1))
+            # The old quota in a new period might be less than that of a group inside.
+            for name, value in (("quota", -1), ("period", period_us), ("quota", quota_us or -1)):
+                self._file("cpu", f"cpu.cfs_{name}_us").write_text(str(value))
 
     def cpu_quota(self) -> str | None:
         """As the kernel has it now; None if the group is gone."""

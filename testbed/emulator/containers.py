@@ -16,6 +16,7 @@ from docker.types import Mount
 
 from controller.model.equipment import CustomKind
 from controller.model.errors import OlaiaError
+from controller.model.request import BUILT_IN_KINDS
 from controller.openflow.fabric import Fabric
 from controller.openflow.rules import marker_rules
 from testbed.emulator.budgets import Sizing, program_bytes
@@ -53,6 +54,7 @@ class Containers:
         self._fabric, self._ovs, self._steering, self._cpus = fabric, ovs, steering, cpus
         self._marker_cookies: dict[Instance, int] = {}
         self._numbers = itertools.count(1)
+        self._kind_numbers = {kind: itertools.count() for kind in BUILT_IN_KINDS}
         self._namespace = f"/proc/{os.getpid()}/task/{threading.get_native_id()}/ns/net"
         self._pidfds: set[int] = set()
         self.on_wired: Callable[[Instance], None] = lambda _: None
@@ -119,7 +121,7 @@ class Containers:
         settings = {
             **instance.settings,
             "queue_frames": instance.queue and instance.queue.frames,
-            "number": instance.number,
+            "number": next(self._kind_numbers[instance.vnf.kind]),  # spreads a kind over the cores
         }
         table_bytes = memory_bytes if instance.settings.get("extra_work") else 0
         instance.channel.call("start", settings=settings, table_bytes=table_bytes)

@@ -27,6 +27,7 @@ from vnf_images.runtime.frames import DESTINATION_IP, MARKER, SOURCE_IP
 _MAX_QUEUED = 200_000
 _REST_SECONDS = 0.002
 _MARKER_RETRY_SECONDS = 0.05  # a full queue can drop one
+_CATCH_UP_SPEED = 4  # times the speed at which held packets came
 _IPV4 = 0x0800
 _SERVER_ADDRESSES = addresses.STREAMS * addresses.BUCKETS
 
@@ -49,6 +50,14 @@ class _Gate:
     queued: int = 0
     held: bool = True
     scheduled: bool = False
+
+    def spread_backlog(self, now: float) -> None:
+        """All that is overdue at once would overflow a VNF whose queue cannot be lengthened."""
+        oldest = min(now, self.queue[0][0]) if self.queue else now
+        self.queue = deque(
+            (max(due, now + (due - oldest) / _CATCH_UP_SPEED), rows, sizes)
+            for due, rows, sizes in self.queue
+        )
 
 
 class DelayLine:
@@ -91,11 +100,12 @@ class DelayLine:
             gate.held = True
 
     def release(self, stream: int, layout: int, delays_s: list[float]) -> None:
-        """What is queued takes this layout too, but keeps its time."""
+        """What is queued takes this layout too."""
         for pair, delay_s in zip(self._gates[stream], delays_s, strict=True):
             for reply, gate in zip((False, True), pair, strict=True):
                 gate.tag = np.frombuffer(_mac(addresses.layout_tag(layout, reply)), np.uint8)
                 gate.delay_s, gate.held = delay_s, False
+                gate.spread_backlog(time.time())
                 self._flush(gate, time.time())
 
     def emptied(self, stream: int) -> Later:

@@ -15,6 +15,12 @@ def served_requests(scenario: Scenario) -> list[Request]:
     return [request for request in scenario.requests if request.arrival < scenario.slots]
 
 
+def placeable_requests(scenario: Scenario) -> list[Request]:
+    """Those with no VNF that is too large for every server."""
+    largest = max(server.cpu for server in scenario.slice.servers)
+    return [r for r in served_requests(scenario) if all(vnf.cpu <= largest for vnf in r.vnfs)]
+
+
 def peak_offered(scenario: Scenario, amount: Callable[[Request], float]) -> float:
     changes: defaultdict[int, float] = defaultdict(float)
     for request in served_requests(scenario):
@@ -34,7 +40,7 @@ def busy_slots(scenario: Scenario) -> list[list[Request]]:
     All that is offered would be far more than any algorithm can admit. One yardstick for every
     algorithm keeps their runs comparable.
     """
-    requests = {request.name: request for request in served_requests(scenario)}
+    requests = {request.name: request for request in placeable_requests(scenario)}
     records = run_slots(scenario, "olaia", Interference(), NoBackend(), detail=True)
     served = {frozenset(record.requests) for record in records}
     return [[requests[name] for name in names] for names in (*served, *zip(requests))]

@@ -22,7 +22,7 @@ def measured_move(
     traffic, stream = service.lab.traffic, service.stream
     for instance in service.instances.values():
         instance.budget.lift()
-    service.flush()  # of an overloaded server's backlog
+    service.flush(flowing=True)  # of an overloaded server's backlog
     if service.lab.ovs.datapath == "kernel" and service.layout:
         prime(service, service.layout)  # it may have been admitted a moment ago
     traffic.judge_order_within(stream, service.blocks(deployment))

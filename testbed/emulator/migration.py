@@ -38,6 +38,7 @@ class Move:
         if standby and standby.budget.server.name == server and not plan.cold:
             self.new, self.to_standby = service.standbys.pop(vnf), True
         self._old_layout = service.layout
+        self._may_lose_tags = any(instance.custom for instance in service.instances.values())
         self._layouts = [service.layout]  # those whose rules the switches have
         self.phases_ms: dict[str, float] = {}
         self.bytes_copied = 0
@@ -68,6 +69,8 @@ class Move:
                 self._hand_over(layout)
         except OlaiaError as error:
             self._lab.check()
+            if self._service.layout is not self._old_layout:
+                raise  # past the point of return
             self.failure = str(error)
             self._keep_only(self._old_layout)
             self._lab.containers.remove([self.new])
@@ -88,6 +91,8 @@ class Move:
         with self._phase("start"):
             if not self.to_standby:
                 self._lab.containers.start([self.new], self._lab.sizing)
+            if self._may_lose_tags:
+                self._lab.ovs.refresh_caches_often()
             self._plan.prepare(self.new)
             layout = service.add_layout(
                 self._deployment, {**service.instances, self._vnf: self.new}
@@ -132,11 +137,11 @@ class Move:
             with self._phase("switch"):
                 if self.new.has_died():
                     raise self._lab.containers.death(self.new)
-                if any(instance.custom for instance in service.instances.values()):
-                    # If it rewrites MAC addresses, its packets follow the oldest layout.
+                resumed = layout
+                if self._may_lose_tags:  # such packets follow the oldest layout
                     self._keep_only(layout)
                     self._lab.ovs.await_caches()
-                self.switched_at, resumed = time.time(), layout
+                self.switched_at = time.time()
         finally:
             service.release(resumed)
             self.pause_ms = 1000 * (time.perf_counter() - began)

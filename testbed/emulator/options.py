@@ -18,3 +18,4 @@ class EmulationOptions:
     extra_work: bool = False  # synthetic work, which makes each VNF use SYNTHETIC_USE
     mininet_cli: bool = False
     capture: tuple[str, ...] = ()  # each REQUEST/VNF or NODE:NODE
+    frame_bytes: int | None = None  # in place of the scenario's, with its declared CPU unchanged

@@ -7,8 +7,9 @@ from controller.model.request import Vnf
 from controller.model.scenario import Scenario
 from testbed.emulator.capture import resolve_places
 from testbed.emulator.cores import Cores
-from testbed.emulator.demand import peak_offered, round_down, served_requests
+from testbed.emulator.demand import peak_offered, served_requests
 from testbed.emulator.options import SYNTHETIC_USE, EmulationOptions
+from testbed.inputs.packet_rates import LARGEST_FRAME_BYTES, SMALLEST_FRAME_BYTES
 
 MAX_NODES = 100
 MAX_LIVE_VNFS = 120
@@ -21,6 +22,9 @@ _ADVICE = "Use `olaia simulate`, or fewer servers or requests"
 def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
     """Raises InputError."""
     resolve_places(scenario, options.capture)
+    size, low, high = options.frame_bytes, SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES
+    if size is not None and not low <= size <= high:
+        raise InputError(f"frame_bytes must be from {low} to {high}, but is {size}")
     if (nodes := len(scenario.slice.nodes)) > MAX_NODES:
         raise InputError(f"{nodes} nodes are too many to emulate (at most {MAX_NODES}). {_ADVICE}")
     if not (vnfs := _fitting_vnfs(scenario)):
@@ -30,28 +34,30 @@ def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
         raise InputError(
             f"{live:.0f} VNFs at once are too many to emulate (at most {MAX_LIVE_VNFS}). {_ADVICE}"
         )
-    # With their own work too, VNFs that would each get less than that have no time for packets.
     cores = len(Cores.of_this_machine().vnfs)
-    typical_cores = synthetic_cpu_scale(scenario, options, cores) * _typical_cpu(vnfs)
-    if not options.cpu_scale and typical_cores < _FEWEST_CORES_PER_VNF:
+    scale = synthetic_cpu_scale(scenario, cores) if options.extra_work else _share(scenario, cores)
+    if not options.cpu_scale and scale * _typical_cpu(vnfs) < _FEWEST_CORES_PER_VNF:
         raise InputError(
             f"{_live_cpu(scenario, vnfs):.0f} CPU units at once are too many for the {cores} "
             f"core(s) that this machine has for VNFs. {_ADVICE}"
         )
 
 
-def synthetic_cpu_scale(scenario: Scenario, options: EmulationOptions, vnf_cores: float) -> float:
+def synthetic_cpu_scale(scenario: Scenario, vnf_cores: float) -> float:
     """The cores for each CPU unit at which all VNFs can be made to use what they declare."""
-    vnfs = _fitting_vnfs(scenario)
-    if options.cpu_scale or not vnfs:
-        return options.cpu_scale or _MOST_CORES_PER_UNIT
-    return round_down(
-        min(
-            _CORE_LOAD * vnf_cores / (SYNTHETIC_USE * max(_live_cpu(scenario, vnfs), 1e-9)),
-            _CORE_LOAD / max(1e-9, *(vnf.cpu for vnf in vnfs)),  # a VNF has one thread
-            max(_MOST_CORES_PER_UNIT, 10 * _FEWEST_CORES_PER_VNF / _typical_cpu(vnfs)),
-        )
+    if not (vnfs := _fitting_vnfs(scenario)):
+        return _MOST_CORES_PER_UNIT
+    return min(
+        _share(scenario, vnf_cores),
+        _CORE_LOAD / max(1e-9, *(vnf.cpu for vnf in vnfs)),  # a VNF has one thread
+        max(_MOST_CORES_PER_UNIT, 10 * _FEWEST_CORES_PER_VNF / _typical_cpu(vnfs)),
     )
+
+
+def _share(scenario: Scenario, vnf_cores: float) -> float:
+    """The cores that are there for each CPU unit in use."""
+    live_cpu = _live_cpu(scenario, _fitting_vnfs(scenario))
+    return _CORE_LOAD * vnf_cores / (SYNTHETIC_USE * max(live_cpu, 1e-9))
 
 
 def _fitting_vnfs(scenario: Scenario) -> list[Vnf]:

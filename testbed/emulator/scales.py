@@ -7,7 +7,13 @@ from dataclasses import dataclass
 
 from controller.model.request import Request
 from controller.model.scenario import Scenario
-from testbed.emulator.demand import busy_slots, peak_offered, round_down, served_requests
+from testbed.emulator.demand import (
+    busy_slots,
+    peak_offered,
+    placeable_requests,
+    round_down,
+    served_requests,
+)
 from testbed.emulator.options import SYNTHETIC_USE, EmulationOptions
 from testbed.emulator.preflight import synthetic_cpu_scale
 from testbed.emulator.profile import Profile
@@ -55,18 +61,20 @@ class Machine:
 def choose_scales(
     scenario: Scenario, options: EmulationOptions, machine: Machine, demands: Demands
 ) -> Scales:
-    size = packet_rates.frame_bytes(scenario)
+    size = options.frame_bytes or packet_rates.frame_bytes(scenario)
     rate_scale = options.rate_scale or packet_rates.nominal_rate_scale(scenario.traffic, size)
     cpu_scale, latency_scale = options.cpu_scale or CORES_PER_CPU_UNIT, 1.0
     if demands:
         latency_scale = _latency_scale(scenario, machine.profile)
     if demands and options.extra_work:
-        cpu_scale = synthetic_cpu_scale(scenario, options, machine.vnf_cores)
+        cpu_scale = options.cpu_scale or round_down(
+            synthetic_cpu_scale(scenario, machine.vnf_cores)
+        )
         rate_scale = options.rate_scale or _synthetic_rate_scale(scenario, demands, cpu_scale)
     elif demands:
         if not options.rate_scale:
             most = _most_carried(scenario, options, machine, demands)
-            size = _frame_bytes(scenario, size, most)
+            size = options.frame_bytes or _frame_bytes(scenario, size, most)
             nominal = packet_rates.nominal_rate_scale(scenario.traffic, size)
             rate_scale = nominal if nominal <= most else round_down(most)
         cpu_scale = options.cpu_scale or _own_cpu_scale(scenario, demands, rate_scale)
@@ -87,22 +95,22 @@ def _most_carried(
     slots = busy_slots(scenario)
 
     def peak(amount: Callable[[Request], float]) -> float:
-        return max(1e-12, *(sum(map(amount, requests)) for requests in slots))
+        return max([1e-12, *(sum(map(amount, requests)) for requests in slots)])
 
     idle_cores = peak(lambda r: sum(d.cost.per_second for d in demands[r.name]))
+    carried = machine.profile.most_carried(
+        peak(lambda r: r.rate_mbps * packet_rates.entry_share(r)),
+        peak(lambda r: r.rate_mbps * packet_rates.hop_share(r)),
+        machine.testbed_cores,
+    )
     limits = [
-        machine.profile.most_carried(
-            peak(lambda r: r.rate_mbps * packet_rates.entry_share(r)),
-            peak(lambda r: r.rate_mbps * packet_rates.hop_share(r)),
-            machine.testbed_cores,
-        ),
         (_CORE_LOAD * machine.vnf_cores - idle_cores)
         / peak(lambda r: sum(d.cost.per_packet * d.rate_mbps for d in demands[r.name])),
     ]
-    for demand in (d for own in demands.values() for d in own if d.rate_mbps):
+    for demand in (d for r in placeable_requests(scenario) for d in demands[r.name] if d.rate_mbps):
         cores = _NEEDIEST_USE * demand.vnf.cpu * options.cpu_scale if options.cpu_scale else 1
         limits.append(demand.most_rate_scale(min(cores, _CORE_LOAD * PLANNED_USE)))
-    return max(min(limits), _fewest_rate_scale(scenario))
+    return min(carried, max(min(limits), _fewest_rate_scale(scenario)))
 
 
 def _frame_bytes(scenario: Scenario, size: int, most_rate_scale: float) -> int:
@@ -133,12 +141,11 @@ def documented_unit(demands: Demands, rate_scale: float) -> float:
 
 def neediest(scenario: Scenario, demands: Demands, rate_scale: float) -> tuple[str, float]:
     """The VNF that needs the largest CPU unit to keep up, and that unit."""
-    largest = max(server.cpu for server in scenario.slice.servers)
     needs = {
-        f"{request}/{d.vnf.name}": d.cores(rate_scale) / d.vnf.cpu / _NEEDIEST_USE
-        for request, own in demands.items()
-        for d in own
-        if 0 < d.vnf.cpu <= largest
+        f"{request.name}/{d.vnf.name}": d.cores(rate_scale) / d.vnf.cpu / _NEEDIEST_USE
+        for request in placeable_requests(scenario)
+        for d in demands[request.name]
+        if d.vnf.cpu
     }
     return max(needs.items(), key=lambda need: need[1], default=("", 0.0))
 

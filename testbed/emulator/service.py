@@ -81,7 +81,7 @@ class Service:
 
     @property
     def all_instances(self) -> list[Instance]:
-        return [*self.instances.values(), *self.standbys.values()]
+        return [*self.standbys.values(), *self.instances.values()]  # the last report counts
 
     def add_layout(self, deployment: Deployment, instances: Mapping[str, Instance]) -> Layout:
         """No packet takes it until `release`."""
@@ -161,14 +161,17 @@ class Service:
         self.release(self.add_layout(deployment, self.instances))
         self.lab.steering.remove([old.cookie])
 
-    def flush(self, timeout_s: float = _PROBE_SECONDS) -> None:
-        """Wait until the packets that have left the delay line have left the slice too."""
+    def flush(self, timeout_s: float = _PROBE_SECONDS, flowing: bool = False) -> None:
+        """Wait until the packets that have left the delay line have left the slice too.
+
+        While more are `flowing`, a VNF that passes no markers gives no sign, and is left out.
+        """
         # A marker can overtake the packets in its own batch of the switch; the next cannot.
         stages = [[addresses.FENCE_TAG]]
         order = [self.instances[name] for name in topological_order(self.request)]
         for both_ways in zip(order, reversed(order), strict=True):
             alive = [(side, i) for side, i in enumerate(both_ways) if not i.has_died()]
-            for instance in (i for _, i in alive if not i.passes_markers):
+            for instance in (i for _, i in alive if not (i.passes_markers or flowing)):
                 self.lab.line.call("probe", timeout_s, stages=stages)
                 stages = []
                 _await_silence(instance, timeout_s)

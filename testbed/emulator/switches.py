@@ -72,6 +72,10 @@ class OpenVSwitch:
         self.check()
         return run("ovs-vsctl", "--timeout=30", *arguments)
 
+    def refresh_caches_often(self) -> None:
+        """Every 0.1 s, which is the most, so that `await_caches` is short."""
+        self.vsctl("set", "Open_vSwitch", ".", "other_config:max-revalidator=100")
+
     def await_caches(self) -> None:
         """A barrier does not wait until cached flows follow the rules. This does."""
         for _ in range(2):  # the first round may have begun before the change

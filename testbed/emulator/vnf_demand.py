@@ -42,28 +42,32 @@ def choose_specimens(scenario: Scenario) -> dict[str, Specimen]:
 
 
 def vnf_demands(
-    scenario: Scenario, specimens: Mapping[str, Specimen], costs: Mapping[str, Cost]
+    scenario: Scenario,
+    specimens: Mapping[str, Specimen],
+    costs: Mapping[str, Cost],
+    sent_bytes: int | None = None,
 ) -> dict[str, list[VnfDemand]]:
-    """By request."""
+    """By request. `sent_bytes` is the size of the frames, if it is not the scenario's own."""
     size, table = packet_rates.frame_bytes(scenario), cost_table().costs
 
     nominal = packet_rates.nominal_rate_scale(scenario.traffic, size)
 
-    def demand(own: Specimen, rate_mbps: float) -> VnfDemand:
+    def demand(own: Specimen, sent: Specimen, rate_mbps: float) -> VnfDemand:
         key = cost_key(own.vnf)
         cost, row = costs[key], table.get(key)
         if row is None:
             return VnfDemand(own.vnf, rate_mbps, cost, 0.0)
         # The shipped table says how the cost of a packet follows its size.
-        ours, theirs = (row.packet_seconds(s.frame_bytes) for s in (own, specimens[key]))
+        ours, theirs = (row.packet_seconds(s.frame_bytes) for s in (sent, specimens[key]))
         cost = replace(cost, per_packet=cost.per_packet * ours / theirs)
         return VnfDemand(own.vnf, rate_mbps, cost, row.cores(rate_mbps * nominal, own.frame_bytes))
 
     demands = {}
     for request in served_requests(scenario):
         shares = packet_rates.packet_shares(request)
+        both = (_specimens(scenario, request, each) for each in (size, sent_bytes or size))
         demands[request.name] = [
-            demand(own, request.rate_mbps * shares[own.vnf.name])
-            for own in _specimens(scenario, request, size)
+            demand(own, sent, request.rate_mbps * shares[own.vnf.name])
+            for own, sent in zip(*both, strict=True)
         ]
     return demands

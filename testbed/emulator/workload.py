@@ -39,7 +39,11 @@ class Workload:
         share = lab.cores.share
         machine = Machine(self.profile, share * len(lab.cores.testbed), share * len(lab.cores.vnfs))
         demands = vnf_demands(scenario, specimens, self.profile.costs)
-        scales = self.scales = choose_scales(scenario, options, machine, demands)
+        size = choose_scales(scenario, options, machine, demands).frame_bytes
+        # Larger frames than the scenario's cost more each.
+        demands = vnf_demands(scenario, specimens, self.profile.costs, size)
+        sized = replace(options, frame_bytes=size)
+        scales = self.scales = choose_scales(scenario, sized, machine, demands)
         period_s = quota_period_s(self._burst_seconds)
         lab.sizing = Sizing(
             scales.cpu_scale, scales.bytes_per_mem_unit, options.overcommit, period_s

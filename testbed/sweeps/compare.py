@@ -16,7 +16,6 @@ from testbed.calibration.store import Calibration, Shape, choose_calibration
 from testbed.emulator.options import EmulationOptions
 from testbed.emulator.preflight import check_emulable
 from testbed.experiment import Observer, run_experiment
-from testbed.inputs.packet_rates import frame_bytes
 from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
 from testbed.sweeps.outcomes import Outcome, read_outcome, shared_scales
 from testbed.sweeps.plugins import pack_plugin
@@ -194,19 +193,14 @@ def _emulate(
     if (plugin := variant.plugin) and pack_plugin(plugin.path, plugin.class_name) != plugin:
         raise InputError(f"{plugin.path} changed while the comparison ran; put it back to go on")
     name = variant.run_name(seed)
-    scenario, scaling = (
-        scenario_for(variant, comparison.workloads[seed]),
-        _first_scaling(store, seed),
-    )
-    shared = shared_scales(comparison.emulation.extra_work)
+    scaling = _first_scaling(store, seed)
+    shared = (*shared_scales(comparison.emulation.extra_work), "frame_bytes")
     options = replace(comparison.emulation, **{k: scaling[k] for k in shared if scaling.get(k)})
-    if (size := scaling.get("frame_bytes")) and size != frame_bytes(scenario):
-        scenario = replace(scenario, traffic=replace(scenario.traffic, frame_bytes=size))
     store.note_start(name)
     listener.note(f"Emulating {variant.label}, seed {seed}.")
     seed_global_generators(seed)
     run_experiment(
-        scenario,
+        scenario_for(variant, comparison.workloads[seed]),
         variant.algorithm,
         comparison.interference,
         store.path / name,

@@ -12,7 +12,7 @@ from vnf_images.snort.engine import Engine, start_engine
 
 _OURS, _ENGINES = "ids0", "ids1"
 _SIDES = CLIENT_SIDE, SERVER_SIDE
-_SHORTEST_RING, _LONG_RING = 256, 4096
+_SHORTEST_RING, _LONG_RING = 64, 4096
 _WORKDIR = Path("/tmp/ids")
 _MAX_ALERTS = 1000
 

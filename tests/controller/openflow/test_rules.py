@@ -11,7 +11,7 @@ from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.model.slice import Link, Server, Slice
 from controller.online.records import Admitted
 from controller.openflow import addresses, rules
-from controller.openflow.buckets import alike_blocks, buckets_of, lanes, prefixes
+from controller.openflow.buckets import alike_blocks, lanes, prefixes
 from controller.openflow.fabric import (
     CLIENT_PORT,
     HUB,
@@ -209,7 +209,9 @@ def test_a_merge_and_then_a_split_uses_every_path():
     assert len(found) == 4
     assert sorted(bucket for lane in found for bucket in lane.buckets) == list(range(256))
     for flow in flows:
-        assert len(buckets_of(flow, found)) == pytest.approx(256 * flow.share, abs=1)
+        assert sum(len(lane.buckets) for lane in found if flow in lane.flows) == pytest.approx(
+            256 * flow.share, abs=1
+        )
 
 
 def test_prefixes_match_exactly_their_buckets():

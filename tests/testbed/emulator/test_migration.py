@@ -4,6 +4,7 @@ from itertools import product
 import pytest
 
 from controller.openflow.addresses import server_ip
+from testbed.emulator.instance import Queue
 from testbed.emulator.measured_move import measured_move
 from testbed.emulator.migration import Move, MovePlan
 from testbed.traffic.packets import VARIANTS, numbered_frames
@@ -82,6 +83,14 @@ def test_moves_to_standbys_start_no_container_and_carry_only_fresh_state(rig, do
     assert service.reports["pktstat"]["totals"]["udp_frames"] == pytest.approx(
         sent * 8 / 7, abs=300
     )
+
+
+def test_a_long_pause_does_not_overflow_the_ring_of_an_ids(rig):
+    service = rig.deploy(request({"ids": "snort", "v": "nat"}), queue=Queue.for_rate(2000, 200))
+    rig.send(service, 2000)
+    outcome = move(service, "v", "e2", on_phase=lambda name, _: time.sleep(name == "last copy"))
+    assert outcome.measured.pause_ms > 1000
+    assert_harmless(outcome)
 
 
 def move_while_idle(service, vnf):

@@ -69,6 +69,24 @@ def test_every_vnf_can_afford_its_packets_and_those_served_fit_the_core(name, wo
         assert sum(d.cores(scales.rate_scale) for r in requests for d in demands[r.name]) <= 0.8
 
 
+def test_only_a_request_that_can_be_placed_sets_the_rates_and_never_above_the_switchs():
+    scenario, _, _ = scaled()
+    first = scenario.requests[0]
+    small = tuple(replace(request, rate_mbps=0.01) for request in scenario.requests[1:])
+
+    def rate_scale(cpu):
+        vnfs = tuple(replace(vnf, cpu=cpu) for vnf in first.vnfs)
+        big = replace(scenario, requests=(replace(first, rate_mbps=5000, vnfs=vnfs), *small))
+        specimens = choose_specimens(big)
+        costs = dict.fromkeys(specimens, Cost(0, 1e-5))
+        machine = Machine(Profile(costs, {}, None, 0.0005, 5e-6), 1, 1)
+        demands = vnf_demands(big, specimens, costs)
+        return choose_scales(big, EmulationOptions(), machine, demands).rate_scale
+
+    assert rate_scale(cpu=10**6) == 312.5
+    assert 5000 * rate_scale(cpu=1) < 50_000
+
+
 def test_a_slow_switch_cuts_the_rates_and_video_is_scaled_down():
     assert scaled(hop_us=40)[2].wire_scale < 0.5
     assert scaled("video", "emulation")[2].wire_scale < 0.01

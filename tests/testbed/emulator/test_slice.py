@@ -195,6 +195,18 @@ def test_packets_alone_exhaust_a_servers_cpu_and_only_then_are_some_lost(rig, mo
     assert window.forward[first.stream].lane_latency_s[0] > QUEUE_SECONDS / 2
 
 
+def test_a_servers_quota_and_its_period_can_change_under_its_vnfs(rig, monkeypatch):
+    service = rig.deploy(request({"a": "firewall", "b": "firewall", "c": "firewall"}))
+    budget, periods = service.instances["a"].budget, []
+    for cores in (0.5, 0.1, 0.6):
+        back_by(rig, monkeypatch, cores, cores)
+        rig.lab.enforce_budgets()
+        periods.append(budget.period_s)
+        quota_us = int(budget.group.cpu_quota().split()[0])
+        assert quota_us == pytest.approx(1e6 * cores * budget.period_s, rel=0.01)
+    assert periods == pytest.approx([1 / 12, 1 / 4, 1 / 12])
+
+
 def test_pktstat_short_of_cpu_forwards_only_what_it_counts(rig, monkeypatch):
     service = rig.deploy(request({"monitor": "pktstat"}), queue=Queue.for_rate(10_000, 200))
     back_by(rig, monkeypatch, 0.03, 0.03)

@@ -138,7 +138,7 @@ def lab(monkeypatch):
         lab.runs.append(folder.name)
         emulator = FakeEmulator(limited=(1,), share=lab.shares.get(folder.name[:3], 1.0))
         emulator.platform["scaling"] = {k: getattr(options, k) or len(lab.runs) for k in SCALES}
-        size = scenario.traffic.frame_bytes or 300 + len(lab.runs)
+        size = options.frame_bytes or 300 + len(lab.runs)
         emulator.platform["scaling"]["frame_bytes"] = size
         yield emulator
 
