@@ -9,9 +9,8 @@ adds a new layout, has the delay line write its tag, and removes the old one. So
 old way or the new one, never a mixture. What matches no rule is dropped.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from controller.model.deployment import Route
@@ -147,15 +146,28 @@ def layout_rules(
             # Replayed frames have no bucket, so the only way on takes everything.
             siblings = (other for h, other in legs.items() if _same_sender(h, hop))
             only_way = sum(len(other.routes) for other in siblings) == 1
-            for split in [{}] if only_way else _bucket_matches(stream, buckets, hop.reply):
+            splits: Iterable[Match] = (
+                [{}] if only_way else _bucket_matches(stream, buckets, hop.reply)
+            )
+            for split in splits:
                 if leg.sender_port is None:
-                    entering = {"in_port": line_port(stream), "eth_dst": tag, **split}
+                    entering: Match = {"in_port": line_port(stream), "eth_dst": tag, **split}
                     yield Rule(HUB, entering, tag=route_tag, output=fabric.hub_port(nodes[0]))
                     continue
                 leaving: Match = {"in_port": leg.sender_port, **split}
-                choose = partial(Rule, fabric.dpids[nodes[0]], tag=route_tag, goto=FORWARD_TABLE)
-                yield choose({**leaving, "eth_dst": tag}, CHOICE_TABLE, _TAGGED_PRIORITY)
-                yield choose(leaving, CHOICE_TABLE, untagged_priority)
+                first = fabric.dpids[nodes[0]]
+                untagged = Rule(
+                    first,
+                    leaving,
+                    CHOICE_TABLE,
+                    untagged_priority,
+                    tag=route_tag,
+                    goto=FORWARD_TABLE,
+                )
+                yield untagged
+                yield replace(
+                    untagged, match={**leaving, "eth_dst": tag}, priority=_TAGGED_PRIORITY
+                )
             yield from _route_rules(fabric, nodes, route_tag)
             last, arrived = fabric.dpids[nodes[-1]], {"eth_dst": route_tag}
             if leg.receiver_port is None:

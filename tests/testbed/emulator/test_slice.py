@@ -217,7 +217,8 @@ def test_pktstat_short_of_cpu_forwards_only_what_it_counts(rig, monkeypatch):
     forwarded = interface_packets()[service.instances["monitor"].interfaces[1]][0]
     rig.clear()
     assert forwarded < 0.8 * sent
-    assert service.reports["monitor"]["totals"]["udp_frames"] == pytest.approx(forwarded, abs=10)
+    counted = service.reports["monitor"]["totals"]["udp_frames"]
+    assert counted == pytest.approx(forwarded, rel=0.02)  # markers are forwarded too
 
 
 def test_a_switch_that_falls_behind_is_reported(rig):
