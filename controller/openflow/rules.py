@@ -119,7 +119,8 @@ def marker_rules(fabric: Fabric, server: str, ports: Sequence[int]) -> Iterator[
     """Bring markers to a VNF's ports. They use no link, so no meter or fault can stop them."""
     for port in ports:
         tagged = {"eth_dst": addresses.marker_tag(port)}
-        from_line, from_hub = {"in_port": LINE_PORTS[0], **tagged}, {"in_port": HUB_PORT, **tagged}
+        from_line: Match = {"in_port": LINE_PORTS[0], **tagged}
+        from_hub: Match = {"in_port": HUB_PORT, **tagged}
         yield Rule(HUB, from_line, MARKER_TABLE, output=fabric.hub_port(server))
         yield Rule(fabric.dpids[server], from_hub, MARKER_TABLE, output=port)
 

@@ -34,6 +34,7 @@ from vnf_images.snort.rule_sets import FULL_RULES, generated_rules
 _SYNTHETIC_SERVER_BYTES = 256 << 20  # larger than a processor's caches
 _MEMORY_STEP_BYTES = 32 << 20
 _PROFILE_PPS = 6000
+_SMALL_SLICE_GAIN = 1.2  # so few switches and ports take less polling than a scenario's
 _MOST_CROWD_CORES = 0.5
 _MOST_CORRECTION = 1.5  # of a rate, from the one that the self-measurement gave
 _MOST_BURST_PACKETS = 10
@@ -72,6 +73,7 @@ class Rig:
         overload = PLANNED_USE * self.settings.overcommit  # at full utilization
         hops = 1 + 1 / max(1.0, overload)
         pps = self.profile.most_carried(1, hops, cores.share * len(cores.testbed))
+        pps *= _SMALL_SLICE_GAIN
         backings = [_MOST_CROWD_CORES * cores.share]
         for crowd in self._crowds:
             costs = [(tenant.cpu, self.profile.costs[tenant.kind]) for tenant in crowd]

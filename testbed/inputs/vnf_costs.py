@@ -21,7 +21,7 @@ from testbed.inputs.packet_rates import (
 
 TABLE_PATH = Path(__file__).with_name("vnf_costs.json")
 CORES_PER_CPU_UNIT = 0.005  # of a core of the table's machine
-PLANNED_USE = 0.85  # of what a VNF declares; the rest is headroom
+PLANNED_USE = 0.8  # of what a VNF declares; the rest is headroom
 AUTO_CPU = 0.0  # a VNF's `cpu` until `declare_cpu` fills it in; no input can state it
 
 _STEPS_PER_UNIT = 10
