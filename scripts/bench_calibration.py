@@ -82,13 +82,14 @@ def measured_range(folder: Path) -> list[tuple[float, float]]:
 
 def check_load(folder: Path) -> Iterator[Check]:
     """Packets alone must exhaust a full server's CPU."""
-    fit, used = document(folder), defaultdict(float)
+    fit = document(folder)
     if fit["platform"]["work"] != "own":
         raise OlaiaError(f"{folder} was measured with synthetic work")
-    for sample in read_samples(folder / "samples.csv"):
-        if sample.vnfs != 1 and sample.cpu_utilization > FULL and not sample.discarded:
-            used[sample.run, sample.second] += sample.cpu_cores
-    share = median(used.values()) / fit["platform"]["server_cores"]
+    share = median(
+        sample.cpu_share * sample.planned_use * sample.overcommit * sample.cpu_utilization
+        for sample in read_samples(folder / "samples.csv")
+        if sample.vnfs != 1 and sample.cpu_utilization > FULL and not sample.discarded
+    )
     yield Check(f"{folder.name}: CPU used ÷ backing, at utilizations over {FULL}", share, 1.1, 0.95)
     kpps = fit["samples"]["median_server_pps"] / 1000
     yield Check(

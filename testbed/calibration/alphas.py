@@ -19,7 +19,6 @@ class Turn:
     alone: Mapping[int, Reading]  # by the first tenant of each sort
     together: Sequence[Reading]
     unsound: str = ""  # why it shows the testbed's limit instead of the VNFs'
-    planned_use: float | None = None  # by the costs alone; the switch may have capped the rates
 
 
 def to_samples(tenants: Sequence[Tenant], turns: Sequence[Turn], blank: Sample) -> list[Sample]:
@@ -33,7 +32,6 @@ def to_samples(tenants: Sequence[Tenant], turns: Sequence[Turn], blank: Sample) 
     samples = []
     for number, (turn, reason) in enumerate(zip(turns, reasons, strict=True), 1):
         shared = replace(blank, second=number * CROWD_SECONDS, discarded=spoiled or reason)
-        shared = replace(shared, planned_use=turn.planned_use or blank.planned_use)
         for readings in (*({i: r} for i, r in turn.alone.items()), dict(enumerate(turn.together))):
             cpu, mem = utilization([tenants[index] for index in readings])
             server = replace(shared, cpu_utilization=cpu, mem_utilization=mem, vnfs=len(readings))

@@ -22,6 +22,7 @@ from testbed.emulator.observation import between, snapshot
 from testbed.emulator.service import Service
 
 _WARM_UP_SECONDS = 0.3  # a program's first packets cost more
+_BACK_OFF = 0.8  # of the rates, after the switch has fallen behind
 _LOOP_SECONDS = 1 / 6  # of a capture; no longer than a turn alone
 
 
@@ -57,19 +58,18 @@ def stretch(capture: Sequence[bytes], count: int, rng: Random) -> Sequence[bytes
 
 
 def _take_turn(rig: Rig, tenants: Mapping[Service, Tenant], rates: dict[Tenant, float]) -> Turn:
-    """With their own work, it corrects `rates` to those at which each uses the planned CPU."""
+    """With their own work, it corrects `rates` by what the packets cost alone."""
     lab, services, sorts = rig.lab, list(tenants), list(tenants.values())
     first, window = snapshot(lab, services), lab.traffic.open_window()
-    alone, cores = {}, {}
-    for index in sorted({sorts.index(tenant) for tenant in sorts}):
-        tenant = sorts[index]
-        alone[index] = reading = read_alone(rig, services[index], rates[tenant])
-        if rig.settings.work == "own" and not reading.starved:
-            rates[tenant] = rig.corrected_rate(tenant, reading.offered_pps, reading.cpu_cores)
-            cores[tenant] = reading.cpu_cores * rates[tenant] / reading.offered_pps
+    firsts = sorted({sorts.index(tenant) for tenant in sorts})
+    alone = {index: read_alone(rig, services[index], rates[sorts[index]]) for index in firsts}
+    if rig.settings.work == "own" and all(r.cpu_cores and not r.starved for r in alone.values()):
+        seconds = {sorts[index]: r.cpu_cores / r.offered_pps for index, r in alone.items()}
+        rates |= rig.balance(sorts, seconds, sum(rates[tenant] for tenant in sorts))
     together = read_crowd(rig, {service: rates[tenant] for service, tenant in tenants.items()})
+    if rig.settings.work == "own" and any(reading.starved for reading in together):
+        rates |= {tenant: _BACK_OFF * pps for tenant, pps in rates.items()}
     lab.traffic.close_window(window)
     interval = between(lab, first, snapshot(lab, services))
     doubts = rig.doubts(lab.traffic.collect(window, [], drain_s=1), interval)
-    use = sum(cores.get(t, 0.0) for t in sorts) / sum(map(rig.cores, sorts))
-    return Turn(alone, together, next(iter(doubts), ""), use)
+    return Turn(alone, together, next(iter(doubts), ""))

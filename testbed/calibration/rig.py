@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import combinations
@@ -34,9 +34,8 @@ from vnf_images.snort.rule_sets import FULL_RULES, generated_rules
 _SYNTHETIC_SERVER_BYTES = 256 << 20  # larger than a processor's caches
 _MEMORY_STEP_BYTES = 32 << 20
 _PROFILE_PPS = 6000
-_SMALL_SLICE_GAIN = 1.2  # so few switches and ports take less polling than a scenario's
-_MOST_CROWD_CORES = 0.5
-_MOST_CORRECTION = 1.5  # of a rate, from the one that the self-measurement gave
+_MOST_CROWD_PPS = 26_000  # so that calibrations of different machines have like batches
+_MOST_CROWD_CORES, _LARGEST_BACKING = 0.5, 0.8  # as planned; and when the machine slows down
 _MOST_BURST_PACKETS = 10
 _SWITCH_BURST_PACKETS = 160  # for all VNFs together
 _BARE_SHARE = 0.7  # under synthetic work, the most of a VNF's use that its own work may take
@@ -73,7 +72,7 @@ class Rig:
         overload = PLANNED_USE * self.settings.overcommit  # at full utilization
         hops = 1 + 1 / max(1.0, overload)
         pps = self.profile.most_carried(1, hops, cores.share * len(cores.testbed))
-        pps *= _SMALL_SLICE_GAIN
+        pps = min(pps, _MOST_CROWD_PPS)
         backings = [_MOST_CROWD_CORES * cores.share]
         for crowd in self._crowds:
             costs = [(tenant.cpu, self.profile.costs[tenant.kind]) for tenant in crowd]
@@ -103,9 +102,20 @@ class Rig:
         pps = (use * self.cores(tenant) - cost.per_second) / cost.per_packet
         return max(1 / BURST_SECONDS, pps)
 
-    def corrected_rate(self, tenant: Tenant, pps: float, used_cores: float) -> float:
-        wanted = pps * PLANNED_USE * self.cores(tenant) / max(used_cores, 1e-9)
-        return max(1 / BURST_SECONDS, min(wanted, _MOST_CORRECTION * self.planned_rate(tenant)))
+    def balance(
+        self, tenants: Sequence[Tenant], seconds: Mapping[Tenant, float], total_pps: float
+    ) -> dict[Tenant, float]:
+        """Rates and a CPU unit with which each uses the planned share, if a packet costs `seconds`.
+
+        The switch limits the packets, so it is the server that follows the machine's speed.
+        """
+        unit = total_pps / sum(PLANNED_USE * tenant.cpu / seconds[tenant] for tenant in tenants)
+        unit = min(unit, _LARGEST_BACKING * self.lab.cores.share * self.settings.overcommit)
+        self.lab.sizing = replace(self.lab.sizing, cores_per_unit=unit)
+        self.lab.enforce_budgets()
+        return {
+            t: max(1 / BURST_SECONDS, PLANNED_USE * self.cores(t) / seconds[t]) for t in tenants
+        }
 
     def first_rates(self, tenants: Sequence[Tenant]) -> dict[Tenant, float]:
         if self._own:
