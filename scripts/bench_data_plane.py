@@ -1,8 +1,8 @@
 """What our data plane carries, beside plain Mininet. Run it as root on an idle machine.
 
-Ours is the default slice of 15 switches, with a server for each VNF, metered links and the delay
-line. The baseline is one Mininet switch with veth ports and static rules. Both use the same VNF
-containers, sender, datapath and cores, and take turns, since a machine's speed drifts.
+Ours has a server for each VNF, metered links and the delay line: first those servers alone, then
+the whole default slice. The baseline is one Mininet switch with veth ports and static rules. Both
+use the same VNFs, sender, datapath and cores, and take turns, since a machine's speed drifts.
 """
 
 import socket
@@ -21,7 +21,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from mininet.net import Mininet
-from mininet.node import OVSSwitch
+from mininet.node import Host, OVSSwitch
 
 from controller.model.request import Vnf
 from controller.model.slice import Slice
@@ -102,7 +102,7 @@ def plain_mininet(lab: Lab, service: Service) -> Iterator[Hosts]:
             node.cleanup()
 
 
-def _address(host: object, mac: str, address: str, other_mac: str) -> None:
+def _address(host: Host, mac: str, address: str, other_mac: str) -> None:
     interface = host.intf().name
     with inside_namespace_of(host.pid):
         quieten()
