@@ -266,4 +266,5 @@ class Agent:
 
 if __name__ == "__main__":
     gc.disable()
+    np.median([0.0])  # its first call imports a module, which would stall the sender
     Agent(*sys.argv[1:]).run()
