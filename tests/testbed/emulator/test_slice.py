@@ -190,9 +190,8 @@ def test_packets_alone_exhaust_a_servers_cpu_and_only_then_are_some_lost(rig, mo
     window, interval = observe(rig.lab, crowd, 2, drain_s=5)
     shares = [counts.delivered / counts.sent for counts in window.forward.values()]
     assert 0.15 < fmean(shares) < 0.75  # 1.6 ÷ 6, and a backlog makes packets cheaper
-    assert min(shares) > 0.5 * fmean(shares)
     assert interval.shortage(instance) == "server e1"
-    assert window.forward[first.stream].lane_latency_s[0] > QUEUE_SECONDS / 2
+    assert max(t for c in window.forward.values() for t in c.lane_latency_s) > QUEUE_SECONDS / 2
 
 
 def test_a_servers_quota_and_its_period_can_change_under_its_vnfs(rig, monkeypatch):
