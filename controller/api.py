@@ -1,5 +1,6 @@
 """What an algorithm of your own imports; see docs/writing-an-algorithm.md."""
 
+from controller.engine.view import Algorithm, Move, Place, Refusal, View
 from controller.model.deployment import Deployment, Route
 from controller.model.errors import InputError, OlaiaError
 from controller.model.graph import ideal_throughput_mbps, path_rates, paths, topological_order
@@ -7,7 +8,6 @@ from controller.model.interference import Interference, Knee
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.model.scenario import PathLoss, Scenario
 from controller.model.slice import Link, Server, Slice
-from controller.online.view import Algorithm, Move, Place, Refusal, View
 
 __all__ = [
     "IN",

@@ -14,12 +14,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from controller.model.request import BUILT_IN_KINDS, Vnf
 from controller.model.slice import Server, Slice
-from testbed.calibration.machine import this_platform
-from testbed.emulator.lab import open_lab
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.profile import Profile, Specimen, measure_profile
-from testbed.inputs.ids_rules import FULL
-from testbed.inputs.vnf_costs import TABLE_PATH, cost_key
+from testbed.catalog.ids_rules import FULL
+from testbed.catalog.vnf_costs import TABLE_PATH, cost_key
+from testbed.emulator.scaling.self_measurement import SelfMeasurement, Specimen, measure_profile
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.emulator.slice.running import open_slice
+from testbed.run.results.machine import this_platform
 
 ROUNDS, PPS = 5, 2000
 SMALL_BYTES, LARGE_BYTES = 200, 700
@@ -36,7 +36,7 @@ def specimens(frame_bytes: int) -> dict[str, Specimen]:
     }
 
 
-def row(key: str, small: list[Profile], large: list[Profile]) -> dict[str, float]:
+def row(key: str, small: list[SelfMeasurement], large: list[SelfMeasurement]) -> dict[str, float]:
     idle = statistics.median(profile.costs[key].per_second for profile in (*small, *large))
     small_s, large_s = (
         (statistics.median(profile.costs[key].cores(PPS) for profile in profiles) - idle) / PPS
@@ -56,16 +56,16 @@ def main() -> None:
     parser.add_argument("--write", action="store_true")
     write = parser.parse_args().write
     slice_ = Slice((Server("e1", "edge", 100, 100),), ())
-    profiles: dict[int, list[Profile]] = {SMALL_BYTES: [], LARGE_BYTES: []}
+    profiles: dict[int, list[SelfMeasurement]] = {SMALL_BYTES: [], LARGE_BYTES: []}
     with (
         tempfile.TemporaryDirectory() as logs,
-        open_lab(slice_, EmulationOptions(), Path(logs)) as lab,
+        open_slice(slice_, EmulationOptions(), Path(logs)) as running,
     ):
         for _ in range(ROUNDS):
             for size, measured in profiles.items():
-                measured.append(measure_profile(lab, "e1", specimens(size), PPS))
+                measured.append(measure_profile(running, "e1", specimens(size), PPS))
     table = {
-        "machine": f"{this_platform()['machine']}, with {lab.images.ids_engine}",
+        "machine": f"{this_platform()['machine']}, with {running.images.ids_engine}",
         "costs": {key: row(key, *profiles.values()) for key in specimens(SMALL_BYTES)},
     }
     text = json.dumps(table, indent=2) + "\n"

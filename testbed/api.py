@@ -7,18 +7,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from controller.algorithms.registry import check_algorithm
+from controller.engine.view import Algorithm
 from controller.model.errors import InputError, OlaiaError
 from controller.model.scenario import Scenario
-from controller.online.algorithms import check_algorithm
-from controller.online.view import Algorithm
-from testbed.calibration.store import choose_calibration
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.preflight import check_emulable
-from testbed.experiment import run_experiment
-from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
-from testbed.inputs.scenario_file import parse_scenario
-from testbed.report.files import check_folder, claim_folder
-from testbed.report.saved import TABLES, read_results
+from testbed.common.files import check_folder, claim_folder
+from testbed.common.privileges import require_root
+from testbed.emulator.scaling.preflight import check_emulable
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.run.coefficients.store import choose_calibration
+from testbed.run.execute import run_experiment
+from testbed.run.results.saved import TABLES, read_results
+from testbed.scenario.file.reader import parse_scenario
+from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 
 if TYPE_CHECKING:
     import networkx
@@ -204,10 +205,10 @@ def _run(
 
 
 def _check_machine(scenario: Scenario, emulation: EmulationOptions) -> None:
-    from testbed.emulator.hooks import require_images
+    from testbed.emulator.vnfs.hooks import require_images
     from testbed.install import machine
 
-    machine.require_root()
+    require_root("emulation")
     ryu = emulation.controller == "ryu"
     if missing := machine.find_missing(ryu=ryu).describe():
         command = "sudo olaia setup" + (" --ryu" if ryu else "")

@@ -17,10 +17,10 @@ import typer
 import yaml
 from markdown_it import MarkdownIt
 
-from controller.online.algorithms import check_algorithm
+from controller.algorithms.registry import check_algorithm
 from testbed import api
 from testbed.cli.main import _build_app, main
-from testbed.inputs.resolve import BUILT_IN_NAMES
+from testbed.scenario.resolve import BUILT_IN_NAMES
 from vnf_images.snort.rule_sets import RULE_SETS
 
 CHECKOUT = Path(__file__).parents[1]
@@ -110,7 +110,7 @@ def test_a_table_is_read(page, block):
     Path("t.csv").write_text(block.content)
     rows = len(block.content.splitlines()) - 1
     if "cpu_utilization" in block.content:
-        from testbed.calibration.samples import read_samples
+        from testbed.run.results.samples import read_samples
 
         assert len(read_samples(Path("t.csv"))) == rows
     else:

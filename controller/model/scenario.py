@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from controller.model.equipment import CustomKind, TrafficShape
+from controller.model.emulation_settings import CustomKind, TrafficShape
 from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.model.request import Request

@@ -69,7 +69,7 @@ def flow_removal(datapath: Any, cookie: int) -> Any:
     )
 
 
-class Steering(_App):
+class RuleApp(_App):
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -154,7 +154,7 @@ class Steering(_App):
         self.remove_rules([list(group) for group in self._found - wanted])
 
 
-def _serve(app: Steering, path: str) -> None:
+def _serve(app: RuleApp, path: str) -> None:
     socket = importlib.import_module("socket")  # after the framework has patched it
     listener = socket.socket(socket.AF_UNIX)
     listener.bind(path)
@@ -179,9 +179,9 @@ def main() -> None:
     _load("cfg").CONF(["--ofp-listen-host", "127.0.0.1", "--ofp-tcp-listen-port", port])
     manager = app_manager.AppManager.get_instance()
     manager.load_apps([f"{FRAMEWORK}.controller.ofp_handler"])
-    manager.applications_cls[Steering.__name__] = Steering
+    manager.applications_cls[RuleApp.__name__] = RuleApp
     manager.instantiate_apps(**manager.create_contexts())
-    _serve(manager.applications[Steering.__name__], path)
+    _serve(manager.applications[RuleApp.__name__], path)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ _VNF_PORT_PAIRS = 30_000
 
 
 @dataclass(frozen=True)
-class Wire:
+class FabricLink:
     """A link. Its meter sits on `a`'s switch, where both directions draw on it."""
 
     link: Link
@@ -32,16 +32,16 @@ class Fabric:
     def __init__(self, slice_: Slice) -> None:
         self.dpids = {node: HUB + 1 + index for index, node in enumerate(slice_.nodes)}
         last_port = dict.fromkeys(slice_.nodes, HUB_PORT)
-        self.wires: list[Wire] = []
-        self._between: dict[tuple[str, str], Wire] = {}
+        self.wires: list[FabricLink] = []
+        self._between: dict[tuple[str, str], FabricLink] = {}
         for number, link in enumerate(slice_.links, start=1):
             last_port[link.a] += 1
             last_port[link.b] += 1
-            wire = Wire(link, number, last_port[link.a], last_port[link.b])
+            wire = FabricLink(link, number, last_port[link.a], last_port[link.b])
             self.wires.append(wire)
             self._between[link.a, link.b] = self._between[link.b, link.a] = wire
 
-    def wire(self, node: str, neighbour: str) -> Wire:
+    def wire(self, node: str, neighbour: str) -> FabricLink:
         return self._between[node, neighbour]
 
     def port(self, node: str, neighbour: str) -> int:

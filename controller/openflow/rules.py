@@ -24,7 +24,7 @@ from controller.openflow.fabric import (
     LINE_PORTS,
     SERVER_PORT,
     Fabric,
-    Wire,
+    FabricLink,
     line_port,
 )
 
@@ -96,13 +96,13 @@ def meter_rules(fabric: Fabric) -> Iterator[Rule]:
         yield Rule(dpid, {"in_port": wire.port_a}, METER_TABLE, meter=wire.meter, goto=CHOICE_TABLE)
 
 
-def cut_rules(fabric: Fabric, wire: Wire) -> Iterator[Rule]:
+def cut_rules(fabric: Fabric, wire: FabricLink) -> Iterator[Rule]:
     """Drop what crosses a failed link."""
     for node, port in ((wire.link.a, wire.port_a), (wire.link.b, wire.port_b)):
         yield Rule(fabric.dpids[node], {"in_port": port}, METER_TABLE, priority=100)
 
 
-def tap_rule(fabric: Fabric, wire: Wire, node: str, tap_port: int) -> Rule:
+def tap_rule(fabric: Fabric, wire: FabricLink, node: str, tap_port: int) -> Rule:
     """Copy what `node` receives over a link."""
     meter, port = (wire.meter, wire.port_a) if node == wire.link.a else (None, wire.port_b)
     match = {"in_port": port}

@@ -8,15 +8,15 @@ from pathlib import Path
 from controller.model.deployment import Deployment, Route
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.model.slice import Link, Server, Slice
-from testbed.emulator.budgets import Sizing
-from testbed.emulator.lab import Lab, open_lab
-from testbed.emulator.migration import Move, MovePlan
-from testbed.emulator.observation import Interval, observe
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.processes import run
-from testbed.emulator.service import Service, deploy
-from testbed.traffic.control import Counts, Shape
-from testbed.traffic.packets import numbered_frames
+from testbed.emulator.host.processes import run
+from testbed.emulator.measure.observation import Interval, observe
+from testbed.emulator.migration.move import Migration, MovePlan
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.emulator.slice.running import RunningSlice, open_slice
+from testbed.emulator.slice.service import Service, deploy
+from testbed.emulator.traffic.control import Counts, Shape
+from testbed.emulator.traffic.packets import numbered_frames
+from testbed.emulator.vnfs.budgets import Sizing
 
 _FRAME_BYTES, _LINK_PPS, _LINK_MS = 1000, 200, 40
 _CORES_PER_UNIT = 0.01234
@@ -40,10 +40,10 @@ def _deployment(server_of_a: str) -> Deployment:
     return Deployment({"a": server_of_a, "b": "c1"}, tuple(routes), _LINK_MS)
 
 
-def _chain(lab: Lab) -> Service:
+def _chain(running: RunningSlice) -> Service:
     vnfs = Vnf("a", "firewall", 6, 1, 0), Vnf("b", "firewall", 6, 1, 0)
     request = Request("probe", "e1", 0, 1, 1, 100, vnfs, tuple(Flow(*hop, 1) for hop in _HOPS))
-    return Service(lab, request, _deployment("e1"))
+    return Service(running, request, _deployment("e1"))
 
 
 def _kernel_flows() -> list[str]:
@@ -54,20 +54,20 @@ def _check_move(service: Service) -> None:
     """A packet that misses the flow cache can be overtaken, though on one CPU it seldom is."""
     cached = {}
 
-    def note_cache(phase: str, _: Move) -> None:
+    def note_cache(phase: str, _: Migration) -> None:
         time.sleep(0.3 if phase == "stop" else 0)
         cached[phase] = {f.partition(" ")[0] for f in _kernel_flows() if "(0x0800)" in f}
 
-    move = Move(service, "a", _deployment("c1"), MovePlan(on_phase=note_cache))
+    move = Migration(service, "a", _deployment("c1"), MovePlan(on_phase=note_cache))
     move.run()
     assert not move.failure and cached["drain"], move.failure
     _expect("routes first cached during a hand-over", len(cached["stop"] - cached["drain"]), 0, 0)
 
 
 def _measure(service: Service, pps: float, seconds: float = 2) -> tuple[Counts, Interval]:
-    service.lab.traffic.set_rate(service.stream, pps)
+    service.running.traffic.set_rate(service.stream, pps)
     time.sleep(1)
-    window, interval = observe(service.lab, [service], seconds, drain_s=1)
+    window, interval = observe(service.running, [service], seconds, drain_s=1)
     return window.forward[service.stream], interval
 
 
@@ -82,9 +82,9 @@ def _check_link(service: Service) -> None:
 
 def _check_quotas(service: Service) -> None:
     first, second = service.instances.values()
-    service.lab.enforce_budgets()
+    service.running.enforce_budgets()
     run("systemctl", "daemon-reload")  # it rounds the quotas, and the next slot must undo that
-    service.lab.enforce_budgets()
+    service.running.enforce_budgets()
     for name, group, units in (("VNF", first.group, 6), ("server", first.budget.group, 7.5)):
         quota_us, period_us = Path("/sys/fs/cgroup", group.path, "cpu.max").read_text().split()
         cores = units * _CORES_PER_UNIT
@@ -101,14 +101,14 @@ def _check_quotas(service: Service) -> None:
 def main() -> None:
     with (
         tempfile.TemporaryDirectory() as logs,
-        open_lab(_SLICE, EmulationOptions(), Path(logs)) as lab,
+        open_slice(_SLICE, EmulationOptions(), Path(logs)) as running,
     ):
-        lab.sizing = Sizing(_CORES_PER_UNIT, 1 << 20, overcommit=2)
-        lab.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
-        service = _chain(lab)
-        deploy(lab, [service])
+        running.sizing = Sizing(_CORES_PER_UNIT, 1 << 20, overcommit=2)
+        running.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
+        service = _chain(running)
+        deploy(running, [service])
         frames = numbered_frames(service.stream, _FRAME_BYTES)
-        lab.traffic.start(service.stream, frames, service.lanes, Shape(_LINK_PPS / 2))
+        running.traffic.start(service.stream, frames, service.lanes, Shape(_LINK_PPS / 2))
         time.sleep(1)
         _check_move(service)
         _check_link(service)

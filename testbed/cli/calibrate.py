@@ -8,7 +8,11 @@ from typing import Annotated
 import typer
 
 from controller.model.errors import InputError
-from testbed.calibration.settings import (
+from testbed.cli import options
+from testbed.cli.options import ranged
+from testbed.cli.signals import silence
+from testbed.common.privileges import require_root
+from testbed.studies.calibration.measure.settings import (
     ALL_CONFIGURATIONS,
     PROTOCOLS,
     Protocol,
@@ -16,9 +20,6 @@ from testbed.calibration.settings import (
     Work,
     parse_kinds,
 )
-from testbed.cli import options
-from testbed.cli.options import ranged
-from testbed.cli.signals import silence
 
 
 def command(
@@ -79,8 +80,8 @@ def command(
     no_install: options.NoInstall = False,
 ) -> None:
     """Measure interference on this machine, and fit k0, k1 and k2 (root)."""
-    from testbed.calibration.journal import STEM, folder_to_resume
-    from testbed.inputs.scenario_file import load_scenario
+    from testbed.scenario.file.reader import load_scenario
+    from testbed.studies.calibration.journal import STEM, folder_to_resume
 
     if pcap and (packet_size or flows):
         raise InputError("--packet-size and --flows shape the default traffic; --pcap replaces it")
@@ -107,17 +108,18 @@ def command(
         busy_machine=busy_machine,
     )
     unfinished = folder_to_resume(out, settings)
-    options.require_root("calibrate", ", or fit saved samples with `olaia fit`")
+    require_root("`olaia calibrate`", ", or fit saved samples with `olaia fit`")
 
     from testbed.install.machine import ensure_machine
 
     ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
 
-    from testbed.calibration import campaign, store
-    from testbed.emulator.hooks import require_images
-    from testbed.emulator.options import EmulationOptions
-    from testbed.report.calibration_text import summarize
-    from testbed.report.files import claim_folder
+    from testbed.common.files import claim_folder
+    from testbed.emulator.slice.options import EmulationOptions
+    from testbed.emulator.vnfs.hooks import require_images
+    from testbed.run.coefficients import store
+    from testbed.studies.calibration import campaign
+    from testbed.studies.calibration.report.text import summarize
 
     require_images(settings.scenario)
     emulation = EmulationOptions(controller=controller, datapath=datapath, overcommit=overcommit)
@@ -144,7 +146,7 @@ def _say(message: str) -> None:
 
 
 def _checked_rules(rules: str, kinds: tuple[str, ...]) -> str:
-    from testbed.inputs.ids_rules import FULL, LIGHT, rules_text
+    from testbed.catalog.ids_rules import FULL, LIGHT, rules_text
 
     if rules != Settings.rules and "snort" not in kinds:
         raise InputError("--rules is for the IDS, but --kinds does not name snort")
@@ -156,7 +158,7 @@ def _checked_rules(rules: str, kinds: tuple[str, ...]) -> str:
 
 
 def _read_capture(path: Path) -> tuple[bytes, ...]:
-    from testbed.traffic.capture_file import read_frames
+    from testbed.common.pcap import read_frames
 
     capture = read_frames(path)
     facts = [f"{len(capture.frames):,} frames to replay"]

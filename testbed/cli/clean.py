@@ -1,13 +1,13 @@
 """olaia clean"""
 
-from testbed.cli import options
+from testbed.common.privileges import require_root
 
 
 def command() -> None:
     """Remove what killed runs left behind, and nothing else (root)."""
-    options.require_root("clean")
+    require_root("`olaia clean`")
 
-    from testbed.emulator.ownership import remove_dead_runs
+    from testbed.emulator.host.ownership import remove_dead_runs
     from testbed.install.scratch import remove_abandoned_scratch
 
     remove_abandoned_scratch()

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from testbed.cli import options
-from testbed.emulator.options import EmulationOptions
+from testbed.common.privileges import require_root
+from testbed.emulator.slice.options import EmulationOptions
 
 Workers = Annotated[
     int | None, options.ranged("--workers", 1, 1024, "Local processes; by default one a core.")
@@ -77,15 +78,15 @@ def command(
     from dataclasses import asdict
 
     from controller.model.errors import InputError, OlaiaError
-    from testbed.inputs.resolve import ScenarioOptions
-    from testbed.report import comparison as report
-    from testbed.report.numbers import describe_coefficients
-    from testbed.sweeps.compare import plan_comparison, run_comparison
-    from testbed.sweeps.findings import Findings
-    from testbed.sweeps.pool import Machines
-    from testbed.sweeps.progress import SweepTerminal
-    from testbed.sweeps.store import check_store, open_store
-    from testbed.sweeps.variants import parse_variants
+    from testbed.common.numbers import describe_coefficients
+    from testbed.scenario.resolve import ScenarioOptions
+    from testbed.studies.compare import page as report
+    from testbed.studies.compare.comparison import plan_comparison, run_comparison
+    from testbed.studies.compare.findings import Findings
+    from testbed.studies.compare.variants import parse_variants
+    from testbed.studies.sweep.pool import Machines
+    from testbed.studies.sweep.progress import SweepTerminal
+    from testbed.studies.sweep.store import check_store, open_store
 
     emulation = EmulationOptions(
         controller=controller,
@@ -124,10 +125,10 @@ def command(
     )
     check_store(out, comparison.settings())
     if emulate:
-        options.require_root("compare --emulate", ", or leave out --emulate")
-        from testbed.emulator.hooks import require_images
+        require_root("`olaia compare --emulate`", ", or leave out --emulate")
+        from testbed.emulator.vnfs.hooks import require_images
         from testbed.install.machine import ensure_machine
-        from testbed.sweeps.workloads import scenario_of
+        from testbed.studies.sweep.workloads import scenario_of
 
         ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
         require_images(scenario_of(comparison.workloads[seed]).kinds)

@@ -1,14 +1,14 @@
 """olaia doctor"""
 
 from controller.model.errors import OlaiaError
-from testbed.cli import options
+from testbed.common.privileges import require_root
 
 
 def command() -> None:
     """Check this machine by starting a real switch and container (root). Installs nothing."""
-    from testbed.install.checks import run_checks
+    from testbed.emulator.doctor import run_checks
 
-    options.require_root("doctor")
+    require_root("`olaia doctor`")
     failed = 0
     for finding in run_checks():
         print(f"{'FAIL' if finding.fix else 'ok':<5} {finding.subject:<12} {finding.detail}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from controller.model.errors import InputError
-from testbed.report.files import check_folder, claim_folder
+from testbed.common.files import check_folder, claim_folder
 
 
 def command(
@@ -31,8 +31,8 @@ def command(
     ] = None,
 ) -> None:
     """Fit the interference model to saved samples."""
-    from testbed.calibration.refit import refit
-    from testbed.report.calibration_text import summarize
+    from testbed.studies.calibration.refit import refit
+    from testbed.studies.calibration.report.text import summarize
 
     if out:
         _check_out(out, [*samples, *([chains] if chains else [])])

@@ -6,6 +6,7 @@ import typer
 
 from controller.model.errors import OlaiaError
 from testbed.cli import options
+from testbed.common.privileges import require_root
 
 _Vnf = Annotated[
     Literal["firewall", "nat", "snort", "pktstat"] | None,
@@ -38,18 +39,18 @@ def command(
     no_install: options.NoInstall = False,
 ) -> None:
     """Move running VNFs under load, and show from the packets that nothing was lost (root)."""
-    from testbed.report.files import check_folder, claim_folder
+    from testbed.common.files import check_folder, claim_folder
 
     check_folder(out)
-    options.require_root("migrate")
+    require_root("`olaia migrate`")
 
     from testbed.cli.session import live_view
     from testbed.cli.terminal import Terminal
-    from testbed.demo.run import run_demo, shortcomings
-    from testbed.demo.screen import Screen, closing_lines
-    from testbed.demo.script import CHAIN, CORE, EDGE, Script
-    from testbed.emulator.options import EmulationOptions
+    from testbed.emulator.slice.options import EmulationOptions
     from testbed.install.machine import ensure_machine
+    from testbed.studies.migration_demo.run import run_demo, shortcomings
+    from testbed.studies.migration_demo.screen import Screen, closing_lines
+    from testbed.studies.migration_demo.script import CHAIN, CORE, EDGE, Script
 
     vnfs = (vnf,) if vnf else CHAIN
     script = Script(vnfs, CORE if to in ("core", CORE) else EDGE, repeat or len(vnfs), rate, flows)

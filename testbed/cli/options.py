@@ -1,13 +1,10 @@
 """Flags that several verbs share. A verb gives the default: `seed: options.Seed = 1`."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
-
-from controller.model.errors import OlaiaError
 
 
 def between(low: float, high: float) -> Callable[[float | None], float | None]:
@@ -23,11 +20,6 @@ def between(low: float, high: float) -> Callable[[float | None], float | None]:
 
 def ranged(flag: str, low: float, high: float, text: str, metavar: str = "N") -> Any:
     return typer.Option(flag, callback=between(low, high), metavar=metavar, help=text)
-
-
-def require_root(verb: str, instead: str = "") -> None:
-    if os.geteuid() != 0:
-        raise OlaiaError(f"`olaia {verb}` needs root: run it with sudo{instead}")
 
 
 # The scenario

@@ -10,8 +10,8 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")],
 ) -> None:
     """Build a run's report.html again from its results.json."""
-    from testbed.report.run_page import write_report
-    from testbed.report.saved import read_results
+    from testbed.run.page.report import write_report
+    from testbed.run.results.saved import read_results
 
     results = read_results(folder)
     path = write_report(folder, results)

@@ -40,13 +40,13 @@ def command(
     from dataclasses import asdict, replace
 
     from controller.model.errors import OlaiaError
-    from testbed.report import reproduction as report
-    from testbed.report.numbers import describe_coefficients
-    from testbed.reproduce import grid
-    from testbed.reproduce.sweep import gather_evidence, plan_reproduction
-    from testbed.sweeps.pool import Machines
-    from testbed.sweeps.progress import SweepTerminal
-    from testbed.sweeps.store import open_store
+    from testbed.common.numbers import describe_coefficients
+    from testbed.studies.reproduce import grid
+    from testbed.studies.reproduce import page as report
+    from testbed.studies.reproduce.reproduction import gather_evidence, plan_reproduction
+    from testbed.studies.sweep.pool import Machines
+    from testbed.studies.sweep.progress import SweepTerminal
+    from testbed.studies.sweep.store import open_store
 
     machines = Machines(workers, scheduler)
     reproduction = plan_reproduction(

@@ -1,6 +1,7 @@
 """olaia run"""
 
 from testbed.cli import options
+from testbed.common.privileges import require_root
 
 
 def command(
@@ -34,8 +35,8 @@ def command(
 ) -> None:
     """Emulate a scenario with real switches, containers and packets (root)."""
     from testbed.cli.session import carry_out, live_view, plan_run
-    from testbed.emulator.options import EmulationOptions
-    from testbed.inputs.resolve import ScenarioOptions
+    from testbed.emulator.slice.options import EmulationOptions
+    from testbed.scenario.resolve import ScenarioOptions
 
     plan = plan_run(
         scenario,
@@ -66,9 +67,9 @@ def command(
             capture=tuple(capture or ()),
         ),
     )
-    options.require_root("run", ", or use `olaia simulate`")
+    require_root("`olaia run`", ", or use `olaia simulate`")
 
-    from testbed.emulator.hooks import require_images
+    from testbed.emulator.vnfs.hooks import require_images
     from testbed.install.machine import ensure_machine
 
     with live_view(live, live_port) as view:

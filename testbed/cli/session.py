@@ -6,17 +6,17 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal
 
+from controller.algorithms.registry import check_algorithm
 from controller.model.scenario import Scenario
-from controller.online.algorithms import check_algorithm
-from testbed.calibration.store import Choice, choose_calibration
 from testbed.cli.terminal import Terminal
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.preflight import check_emulable
-from testbed.experiment import run_experiment
-from testbed.inputs.resolve import ScenarioOptions, resolve_scenario
-from testbed.report.files import check_folder, claim_folder
-from testbed.report.live import LiveView, serve_live
-from testbed.report.numbers import describe_coefficients
+from testbed.common.files import check_folder, claim_folder
+from testbed.common.numbers import describe_coefficients
+from testbed.emulator.scaling.preflight import check_emulable
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.run.coefficients.store import Choice, choose_calibration
+from testbed.run.execute import run_experiment
+from testbed.run.page.live import LiveView, serve_live
+from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 
 
 @dataclass(frozen=True)

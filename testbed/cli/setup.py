@@ -9,6 +9,7 @@ import typer
 
 from controller.model.errors import InputError
 from testbed.cli import options
+from testbed.common.privileges import require_root
 
 
 def command(
@@ -38,7 +39,7 @@ def command(
     from testbed.install.images import ImageSources, current_images, saved_sources
     from testbed.install.machine import ensure_machine
 
-    options.require_root("setup")
+    require_root("`olaia setup`")
     if snort_binary and not (snort_binary.is_file() and os.access(snort_binary, os.X_OK)):
         raise InputError(f"--snort-binary: {snort_binary} is not a program")
     sources = ImageSources() if defaults else saved_sources()

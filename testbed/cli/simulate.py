@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Make a run's decisions without packets or root."""
     from testbed.cli.session import carry_out, plan_run
-    from testbed.inputs.resolve import ScenarioOptions
+    from testbed.scenario.resolve import ScenarioOptions
 
     plan = plan_run(
         scenario,

@@ -12,18 +12,18 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from controller.engine.records import Admitted, SlotRecord
 from controller.model.scenario import Scenario
-from controller.online.records import Admitted, SlotRecord
 from testbed.cli.signals import silence
-from testbed.experiment import Observer
-from testbed.report.decisions import decision_line, decision_rows
-from testbed.report.incidents import incident_sentences
-from testbed.report.numbers import number
-from testbed.report.schema import Results
-from testbed.report.verdicts import throttled_legend, verdict_sentences
-from testbed.report.vnf_cpu import cpu_sentences
-from testbed.report.wire import run_wire_sentences
-from testbed.report.work import synthetic_label, synthetic_warning, work_of
+from testbed.common.numbers import number
+from testbed.run.execute import Observer
+from testbed.run.results.decisions import decision_line, decision_rows
+from testbed.run.results.incidents import incident_sentences
+from testbed.run.results.schema import Results
+from testbed.run.results.verdicts import throttled_legend, verdict_sentences
+from testbed.run.results.vnf_cpu import cpu_sentences
+from testbed.run.results.wire import run_wire_sentences
+from testbed.run.results.work import synthetic_label, synthetic_warning, work_of
 
 _MOST_LISTED_REQUESTS = 300  # a larger simulation gets ten summary lines instead
 _MOST_TABLE_ROWS = 60

@@ -1,1 +1,1 @@
-"""The back end with real switches and containers. Private: it may change in any release."""
+"""The back end with real switches, containers and packets. Start at `backend`."""

@@ -8,26 +8,26 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from controller.engine.backend import MoveOutcome, SlotMeasurement
 from controller.model.deployment import Deployment
 from controller.model.fault import Fault
 from controller.model.request import Request
 from controller.model.scenario import Scenario
-from controller.online.backend import MoveOutcome, SlotMeasurement
 from controller.openflow.rules import cut_rules
-from testbed.emulator.capture import resolve_places, start_capture
-from testbed.emulator.instance import QUEUE_SECONDS
-from testbed.emulator.lab import Lab, open_lab
-from testbed.emulator.measured_move import measured_move
-from testbed.emulator.migration import MovePlan
-from testbed.emulator.observation import observe, sender_bottlenecks
-from testbed.emulator.options import SYNTHETIC_USE, EmulationOptions
-from testbed.emulator.preflight import check_emulable
+from testbed.catalog import packet_rates
+from testbed.emulator.measure.capture import resolve_places, start_capture
+from testbed.emulator.measure.observation import observe, sender_bottlenecks
+from testbed.emulator.measure.sampling import oversized_vnfs, slot_samples
+from testbed.emulator.migration.measured_move import measured_move
+from testbed.emulator.migration.move import MovePlan
+from testbed.emulator.migration.recovery import Recovery
 from testbed.emulator.prompt import open_prompt
-from testbed.emulator.recovery import Recovery
-from testbed.emulator.sampling import oversized_vnfs, slot_samples
-from testbed.emulator.service import Service
-from testbed.emulator.workload import Workload
-from testbed.inputs import packet_rates
+from testbed.emulator.scaling.preflight import check_emulable
+from testbed.emulator.served_requests import ServedRequests
+from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.slice.running import RunningSlice, open_slice
+from testbed.emulator.slice.service import Service
+from testbed.emulator.vnfs.instance import QUEUE_SECONDS
 
 _WARM_UP_SECONDS = 4 * QUEUE_SECONDS
 
@@ -35,11 +35,13 @@ _WARM_UP_SECONDS = 4 * QUEUE_SECONDS
 class Emulator:
     """Changes wait until a move or the slot needs them, so that containers start together."""
 
-    def __init__(self, lab: Lab, scenario: Scenario, options: EmulationOptions) -> None:
-        self.lab, self._options = lab, options
-        lab.kinds = {kind.name: kind for kind in scenario.kinds}
-        self._workload = workload = Workload(lab, scenario, options)
-        self._recovery = Recovery(lab, workload.prepare)
+    def __init__(
+        self, running: RunningSlice, scenario: Scenario, options: EmulationOptions
+    ) -> None:
+        self.running, self._options = running, options
+        running.kinds = {kind.name: kind for kind in scenario.kinds}
+        self._workload = workload = ServedRequests(running, scenario, options)
+        self._recovery = Recovery(running, workload.prepare)
         self.services: dict[str, Service] = {}
         self._coming: list[Service] = []
         self._leaving: list[Service] = []
@@ -50,12 +52,12 @@ class Emulator:
         self.samples: list[dict[str, Any]] = []
         self.vnf_reports = workload.reports
         self.platform: dict[str, Any] = {
-            **lab.describe(),
+            **running.describe(),
             "scaling": {
                 **asdict(workload.scales),
                 "wire_scale": workload.scales.wire_scale,
                 "overcommit": options.overcommit,
-                "quota_period_ms": round(1000 * lab.sizing.period_s, 3),
+                "quota_period_ms": round(1000 * running.sizing.period_s, 3),
                 "extra_work": options.extra_work,
             },
             "profile": asdict(workload.profile),
@@ -63,8 +65,8 @@ class Emulator:
         }
 
     def _notes(self) -> Iterator[str]:
-        if "snort" in self._workload.kinds and self.lab.images.ids_note:
-            yield self.lab.images.ids_note
+        if "snort" in self._workload.kinds and self.running.images.ids_note:
+            yield self.running.images.ids_note
         scales = self._workload.scales
         rates = (
             "True rates: one Mbit/s of the scenario is one Mbit/s on the wire"
@@ -93,7 +95,7 @@ class Emulator:
             self._leaving.append(service)
 
     def admit(self, request: Request, deployment: Deployment) -> None:
-        service = self.services[request.name] = Service(self.lab, request, deployment)
+        service = self.services[request.name] = Service(self.running, request, deployment)
         self._coming.append(service)
         gains = [packet_rates.declared_gain(request, lane) for lane in service.lanes]
         if not all(math.isclose(gain, 1, rel_tol=0.02) for gain in gains):
@@ -106,18 +108,20 @@ class Emulator:
         """A failed link drops everything. A failed server's VNFs go when they are released."""
         if fault.link is None:
             return
-        wire = self.lab.fabric.wire(*fault.link)
+        wire = self.running.fabric.wire(*fault.link)
         if wire.meter in self._cuts:
-            self.lab.steering.remove([self._cuts.pop(wire.meter)])
+            self.running.steering.remove([self._cuts.pop(wire.meter)])
         if fault.event == "fail":
-            (self._cuts[wire.meter],) = self.lab.steering.add([cut_rules(self.lab.fabric, wire)])
+            (self._cuts[wire.meter],) = self.running.steering.add(
+                [cut_rules(self.running.fabric, wire)]
+            )
 
     def reroute(self, request: Request, deployment: Deployment) -> None:
         self.services[request.name].reroute(deployment)
 
     def _apply_changes(self) -> list[Service]:
         """Returns what is in service."""
-        self.lab.check()
+        self.running.check()
         leaving, coming, self._leaving, self._coming = self._leaving, self._coming, [], []
         self._workload.stop(leaving)
         self._workload.start(coming)
@@ -135,11 +139,11 @@ class Emulator:
         services = self._apply_changes()
         if self._prompt_due and (services or slot == self._last_slot):
             self._prompt_due = False
-            open_prompt(self.lab, services)
+            open_prompt(self.running, services)
         measurement = self._measure(services) if services else SlotMeasurement()
-        self.lab.check()  # a slot in which the switch died has no figures worth keeping
-        while self.lab.steering.restarts:
-            self.lab.steering.restarts -= 1
+        self.running.check()  # a slot in which the switch died has no figures worth keeping
+        while self.running.steering.restarts:
+            self.running.steering.restarts -= 1
             self.platform["notes"].append(
                 f"The OpenFlow controller died by slot {slot}. It was started again, and the "
                 f"switches' rules were checked; traffic does not depend on it."
@@ -149,11 +153,13 @@ class Emulator:
     def _measure(self, services: Sequence[Service]) -> SlotMeasurement:
         workload, wait = self._workload, partial(self._recovery.watch, services)
         longest_latency_s = max(service.latency_s for service in services)
-        if self.lab.enforce_budgets():
+        if self.running.enforce_budgets():
             wait(max(_WARM_UP_SECONDS, longest_latency_s))
         queues_s = 4 * QUEUE_SECONDS * max(len(service.instances) for service in services)
         drain_s = 1 + longest_latency_s + queues_s
-        window, interval = observe(self.lab, services, workload.scales.slot_seconds, drain_s, wait)
+        window, interval = observe(
+            self.running, services, workload.scales.slot_seconds, drain_s, wait
+        )
         outages = self._recovery.take_outages()
         oversized = () if outages else oversized_vnfs(interval)
         bottlenecks = (*sender_bottlenecks(window), *interval.bottlenecks, *oversized)
@@ -165,10 +171,10 @@ class Emulator:
         if len(interval.vnfs) == len(expected) and not outages:
             unsound = "; ".join(bottlenecks)
             size = workload.scales.frame_bytes
-            self.samples += slot_samples(self.lab, interval, expected, size, unsound)
+            self.samples += slot_samples(self.running, interval, expected, size, unsound)
         measured = {s.request.name: workload.measurement(s, window, interval) for s in services}
         cpu_use = tuple(workload.cpu_use(interval))
-        self._cpu_scales.append(self.lab.sizing.cores_per_unit)
+        self._cpu_scales.append(self.running.sizing.cores_per_unit)
         self.platform["scaling"]["cpu_scale_range"] = [min(self._cpu_scales), max(self._cpu_scales)]
         if not outages:
             workload.follow_speed(interval)
@@ -186,8 +192,8 @@ def open_emulator(
 ) -> Iterator[Emulator]:
     check_emulable(scenario, options)
     places = resolve_places(scenario, options.capture)
-    with open_lab(scenario.slice, options, folder / "logs", notify) as lab:
-        emulator = Emulator(lab, scenario, options)
-        start_capture(lab, places, folder)
+    with open_slice(scenario.slice, options, folder / "logs", notify) as running:
+        emulator = Emulator(running, scenario, options)
+        start_capture(running, places, folder)
         yield emulator
         emulator.finish()

@@ -10,9 +10,9 @@ from mininet.log import output, setLogLevel
 from mininet.node import Node
 
 from controller.openflow import addresses
-from testbed.emulator.lab import Lab
-from testbed.emulator.network import bridge_name
-from testbed.emulator.service import Service
+from testbed.emulator.network.mininet_slice import bridge_name
+from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.slice.service import Service
 
 
 class _VnfNode(Node):
@@ -32,10 +32,12 @@ class _Prompt(CLI):
         """It would leave a history file in root's home."""
 
 
-def open_prompt(lab: Lab, services: Sequence[Service]) -> None:
-    net, nodes = lab.net, []
+def open_prompt(running: RunningSlice, services: Sequence[Service]) -> None:
+    net, nodes = running.net, []
     setLogLevel("output")
-    switches = ", ".join(f"{bridge_name(dpid)}={node}" for node, dpid in lab.fabric.dpids.items())
+    switches = ", ".join(
+        f"{bridge_name(dpid)}={node}" for node, dpid in running.fabric.dpids.items()
+    )
     output(f"Switches: {switches}\n")
     try:
         for service in services:

@@ -6,12 +6,12 @@ from pathlib import Path
 from controller.model.errors import OlaiaError
 from controller.model.request import Vnf
 from controller.model.slice import Server, Slice
-from testbed.emulator.lab import open_lab
-from testbed.emulator.observation import observe
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.service import chain_service, deploy
-from testbed.traffic.control import Shape
-from testbed.traffic.packets import numbered_frames
+from testbed.emulator.measure.observation import observe
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.emulator.slice.running import open_slice
+from testbed.emulator.slice.service import chain_service, deploy
+from testbed.emulator.traffic.control import Shape
+from testbed.emulator.traffic.packets import numbered_frames
 
 
 def start_switch_and_container() -> dict[str, object]:
@@ -19,14 +19,16 @@ def start_switch_and_container() -> dict[str, object]:
     slice_ = Slice((Server("e1", "edge", 100, 4),), ())
     with (
         tempfile.TemporaryDirectory(prefix="olaia-") as logs,
-        open_lab(slice_, EmulationOptions(), Path(logs)) as lab,
+        open_slice(slice_, EmulationOptions(), Path(logs)) as running,
     ):
-        service = chain_service(lab, "the check", [(Vnf("firewall", "firewall", 50, 1, 0), "e1")])
-        deploy(lab, [service])
-        lab.enforce_budgets()
+        service = chain_service(
+            running, "the check", [(Vnf("firewall", "firewall", 50, 1, 0), "e1")]
+        )
+        deploy(running, [service])
+        running.enforce_budgets()
         frames = numbered_frames(service.stream, 200)
-        lab.traffic.start(service.stream, frames, service.lanes, Shape(100))
-        counts = observe(lab, [service], 0.5, drain_s=5)[0].forward[service.stream]
+        running.traffic.start(service.stream, frames, service.lanes, Shape(100))
+        counts = observe(running, [service], 0.5, drain_s=5)[0].forward[service.stream]
         if counts.lost or not counts.sent:
             raise OlaiaError(f"{counts.delivered} of {counts.sent} packets crossed the container")
-        return lab.describe()
+        return running.describe()

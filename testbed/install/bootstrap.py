@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from controller.model.errors import InputError, OlaiaError
+from testbed.common.privileges import require_root
 from testbed.install import machine
 from testbed.install.environments import (
     checkout_venv_ready,
@@ -114,7 +115,7 @@ def _ask(missing: machine.Missing, arguments: list[str]) -> None:
 
 def _prepare(arguments: list[str], tests: bool) -> None:
     """The verb does the rest, after checking its arguments; the question covers that too."""
-    machine.require_root()
+    require_root("setting up")
     venv_missing = not checkout_venv_ready(CHECKOUT, dev=tests)
     if not venv_missing and not tests:
         return

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from controller.model.errors import OlaiaError
+from testbed.common.privileges import require_root
 from testbed.install.docker_engine import engine_version, start_engine
 from testbed.install.images import ImageSources, ensure_images, images_ready, saved_sources
 from testbed.install.packages import install_packages, missing_packages
@@ -40,7 +41,7 @@ def ensure_machine(
     *, yes: bool, no_install: bool, ryu: bool = False, sources: ImageSources | None = None
 ) -> None:
     """Afterwards the programs are there, Docker runs, and current_images() can be used."""
-    require_root()
+    require_root("setting up")
     missing = find_missing(ryu=ryu, sources=sources)
     get_consent(missing.describe(), yes=yes, no_install=no_install)
     remove_abandoned_scratch()
@@ -53,11 +54,6 @@ def ensure_machine(
         ensure_images(sources)
     if missing.ryu:
         ryu_python()
-
-
-def require_root() -> None:
-    if os.geteuid() != 0:
-        raise OlaiaError("this needs root: run it with sudo")
 
 
 def find_missing(

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from controller.model.errors import OlaiaError
+from testbed.common.files import read_saved
 
 STATE_DIR = Path("/var/lib/olaia")
 SYSTEM_PATH = ("/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin", "/sbin", "/bin")
@@ -136,11 +137,7 @@ def fingerprint(*inputs: str | bytes) -> str:
 
 def load_state(path: Path) -> dict[str, Any]:
     """What save_state wrote; a missing or damaged file means that nothing was done yet."""
-    try:
-        state = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return state if isinstance(state, dict) else {}
+    return read_saved(path) or {}
 
 
 def save_state(path: Path, state: Mapping[str, Any]) -> None:

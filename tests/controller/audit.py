@@ -7,9 +7,9 @@ from itertools import groupby, pairwise
 import networkx as nx
 from pytest import approx
 
+from controller.engine.backend import MoveOutcome
 from controller.model.interference import Interference
-from controller.online.backend import MoveOutcome
-from controller.online.loop import run_slots
+from controller.run import run_slots
 from tests.controller.plain import IN, OUT, paths_of
 
 SLACK = 1e-7

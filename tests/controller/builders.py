@@ -3,13 +3,13 @@
 import random
 from itertools import combinations, pairwise
 
+from controller.engine.backend import Simulator
+from controller.engine.records import Admitted
 from controller.model.interference import Interference
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.model.scenario import Scenario
 from controller.model.slice import Link, Server, Slice
-from controller.online.loop import run_slots
-from controller.online.records import Admitted
-from testbed.simulator.backend import Simulator
+from controller.run import run_slots
 
 
 def server(name, cpu=20, mem=8):

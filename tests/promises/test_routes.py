@@ -37,7 +37,7 @@ VIEW_KEYS = {
 
 @pytest.fixture(scope="module")
 def view():
-    from testbed.report.live import serve_live
+    from testbed.run.page.live import serve_live
 
     with serve_live() as view:
         view.publish(api.load_run(observe.FORMAT_1 / "emulated").results)

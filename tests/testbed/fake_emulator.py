@@ -10,7 +10,7 @@ import time
 from contextlib import contextmanager
 from types import SimpleNamespace
 
-from controller.online.backend import (
+from controller.engine.backend import (
     MoveMeasurement,
     MoveOutcome,
     RequestMeasurement,

@@ -6,10 +6,10 @@ from ipaddress import IPv4Address
 
 import pytest
 
+from controller.engine.records import Admitted
 from controller.model.deployment import Route
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.model.slice import Link, Server, Slice
-from controller.online.records import Admitted
 from controller.openflow import addresses, rules
 from controller.openflow.buckets import alike_blocks, lanes, prefixes
 from controller.openflow.fabric import (

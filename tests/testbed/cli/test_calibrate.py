@@ -8,13 +8,13 @@ from statistics import fmean
 
 import pytest
 
-from testbed.calibration.crowding import measure_crowd
-from testbed.calibration.plan import CrowdRun, Tenant
-from testbed.calibration.rig import open_rig
-from testbed.calibration.samples import read_samples
-from testbed.calibration.settings import Settings
 from testbed.cli.main import main
-from testbed.emulator.options import EmulationOptions
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.run.results.samples import read_samples
+from testbed.studies.calibration.measure.crowding import measure_crowd
+from testbed.studies.calibration.measure.plan import CrowdRun, Tenant
+from testbed.studies.calibration.measure.rig import open_rig
+from testbed.studies.calibration.measure.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[3]
 EXAMPLE = ROOT / "examples/counter_vnf/scenario.yaml"

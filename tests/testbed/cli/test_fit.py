@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from testbed.calibration.chains import Chain, Hop, write_chains
-from testbed.calibration.refit import refit
-from testbed.calibration.samples import Sample, write_samples
-from testbed.calibration.store import choose_interference
 from testbed.cli.main import main
+from testbed.run.coefficients.store import choose_interference
+from testbed.run.results.samples import Sample, write_samples
+from testbed.studies.calibration.fit.chains import Chain, ChainVnf, write_chains
+from testbed.studies.calibration.refit import refit
 
 ODD_KIND = "<b>$\\x$\x1b[2J防"
 
@@ -40,7 +40,7 @@ def files():
 
 
 def test_a_fit_is_saved_reported_and_usable(olaia):
-    hops = (Hop("a", 1, 0.5, 4), Hop("b", 1, 0.5, 4), Hop("b", 1, 0.5, 4))
+    hops = (ChainVnf("a", 1, 0.5, 4), ChainVnf("b", 1, 0.5, 4), ChainVnf("b", 1, 0.5, 4))
     write_chains(Path("chains.csv"), [Chain(str(n), hops, 0.55) for n in range(3)])
     status, output = olaia("a.csv", "--chains", "chains.csv", "--out", "new/c.json")
     assert status == 0

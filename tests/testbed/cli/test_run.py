@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from controller.online.backend import Outage
+from controller.engine.backend import Outage
 from testbed.cli.main import main
 from testbed.cli.signals import signals_interrupt
-from testbed.report.saved import read_results
+from testbed.run.results.saved import read_results
 from tests.testbed.fake_emulator import (
     FAULTY_SCENARIO,
     FORMULA,
@@ -84,7 +84,7 @@ def test_the_calibration_in_use_is_printed_and_recorded(olaia):
     ("flags", "cause"),
     [
         ("missing.yaml", "missing.yaml"),
-        ("s.yaml --algorithm olaya", "did you mean olaia"),
+        ("s.yaml --algorithm olaya", "did you mean 'olaia'"),
         ("s.yaml --calibration absent.json", "absent.json"),
         ("s.yaml --interference-model knee", "no knee model"),
         ("s.yaml --out .", "not empty"),

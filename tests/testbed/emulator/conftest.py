@@ -1,20 +1,20 @@
 import pytest
 
-from testbed.emulator.lab import open_lab
-from testbed.emulator.options import EmulationOptions
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.emulator.slice.running import open_slice
 from tests.testbed.emulator.rig import SLICE, Rig
 
 
 @pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    with open_lab(SLICE, EmulationOptions(), tmp_path_factory.mktemp("logs")) as lab:
-        lab.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
-        yield lab
+def running(tmp_path_factory):
+    with open_slice(SLICE, EmulationOptions(), tmp_path_factory.mktemp("logs")) as running:
+        running.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
+        yield running
 
 
 @pytest.fixture
-def rig(lab):
-    rig = Rig(lab)
+def rig(running):
+    rig = Rig(running)
     rules = rig.rule_count()
     yield rig
     rig.clear()

@@ -12,12 +12,12 @@ from controller.model.slice import Link, Server, Slice
 from controller.openflow import addresses
 from controller.openflow.fabric import HUB, HUB_PORT, LINE_PORTS, SERVER_PORT
 from controller.openflow.rules import Rule
-from testbed.emulator.lab import open_lab
-from testbed.emulator.namespaces import inside_namespace_of
-from testbed.emulator.network import LINE_OUTLETS, interface_packets
-from testbed.emulator.options import EmulationOptions
-from testbed.emulator.processes import ip
-from testbed.traffic.agent import receiving_interface
+from testbed.emulator.host.namespaces import inside_namespace_of
+from testbed.emulator.host.processes import ip
+from testbed.emulator.network.mininet_slice import LINE_OUTLETS, interface_packets
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.emulator.slice.running import open_slice
+from testbed.emulator.traffic.agent import receiving_interface
 from vnf_images.runtime.sockets import open_port
 
 LIMIT_MBPS = 1500
@@ -32,30 +32,30 @@ FRAME += bytes(MTU)
 
 def carried_mbps(logs):
     """What the link carries when it is offered twice its limit."""
-    with open_lab(SLICE, EmulationOptions(), logs) as lab:
-        lab.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
-        _allow_large_frames(lab)
-        fabric = lab.fabric
+    with open_slice(SLICE, EmulationOptions(), logs) as running:
+        running.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
+        _allow_large_frames(running)
+        fabric = running.fabric
         against_the_link = [  # so that the rule that meters it is the emulator's own
             Rule(HUB, {"in_port": LINE_PORTS[0]}, priority=20, output=fabric.hub_port("c1")),
             Rule(fabric.dpids["c1"], {"in_port": HUB_PORT}, output=fabric.port("c1", "e1")),
             Rule(fabric.dpids["e1"], {"in_port": fabric.port("e1", "c1")}, output=HUB_PORT),
             Rule(HUB, {"in_port": fabric.hub_port("e1")}, priority=20, output=SERVER_PORT),
         ]
-        lab.steering.add([against_the_link])
+        running.steering.add([against_the_link])
         with open_port(LINE_OUTLETS[LINE_PORTS[0]], listen=False) as port:
             port.setblocking(True)
             _offer(port, seconds=1)  # spends the meter's burst
-            before, began = _received(lab), time.monotonic()
+            before, began = _received(running), time.monotonic()
             _offer(port, seconds=3)
-            return 8e-6 * len(FRAME) * (_received(lab) - before) / (time.monotonic() - began)
+            return 8e-6 * len(FRAME) * (_received(running) - before) / (time.monotonic() - began)
 
 
-def _allow_large_frames(lab):
+def _allow_large_frames(running):
     for name in interface_packets():
         if "-eth" in name or "line" in name:
             ip(f"link set {name} mtu {MTU}")
-    with inside_namespace_of(lab.net["server"].pid):
+    with inside_namespace_of(running.net["server"].pid):
         ip(f"link set {receiving_interface('server')} mtu {MTU}")
 
 
@@ -67,8 +67,8 @@ def _offer(port, seconds):
         port.send(FRAME)
 
 
-def _received(lab):
-    with inside_namespace_of(lab.net["server"].pid):
+def _received(running):
+    with inside_namespace_of(running.net["server"].pid):
         return interface_packets()[receiving_interface("server")][0]
 
 

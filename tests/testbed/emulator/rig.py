@@ -9,10 +9,10 @@ import networkx as nx
 from controller.model.deployment import Deployment, Route
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.model.slice import Link, Server, Slice
-from testbed.emulator.observation import observe
-from testbed.emulator.service import Service, deploy, withdraw
-from testbed.traffic.control import Shape
-from testbed.traffic.packets import numbered_frames
+from testbed.emulator.measure.observation import observe
+from testbed.emulator.slice.service import Service, deploy, withdraw
+from testbed.emulator.traffic.control import Shape
+from testbed.emulator.traffic.packets import numbered_frames
 
 # A loop; the last link is narrow, and only routes that name it take it.
 SLICE = Slice(
@@ -41,45 +41,45 @@ def placed(request, placement):
 
 
 class Rig:
-    def __init__(self, lab):
-        self.lab, self.services, self._sending = lab, [], set()
+    def __init__(self, running):
+        self.running, self.services, self._sending = running, [], set()
 
     def deploy(self, request, deployment=None, queue=None):
         deployment = deployment or placed(request, {vnf.name: "e1" for vnf in request.vnfs})
-        self.services.append(Service(self.lab, request, deployment))
+        self.services.append(Service(self.running, request, deployment))
         for instance in self.services[-1].instances.values():
             instance.queue = queue
-        deploy(self.lab, self.services[-1:])
+        deploy(self.running, self.services[-1:])
         return self.services[-1]
 
     def send(self, service, pps, size=200, frames=None, **shape):
         frames = frames or numbered_frames(service.stream, size)
-        self.lab.traffic.start(service.stream, frames, service.lanes, Shape(pps, **shape))
+        self.running.traffic.start(service.stream, frames, service.lanes, Shape(pps, **shape))
         self._sending.add(service)
 
     def watch(self, service, seconds=1.0, drain_s=5):
-        window, interval = observe(self.lab, [service], seconds, drain_s)
+        window, interval = observe(self.running, [service], seconds, drain_s)
         return window.forward[service.stream], interval
 
     def both_ways(self, service, seconds):
-        traffic = self.lab.traffic
+        traffic = self.running.traffic
         window = traffic.collect(traffic.open_window(seconds), [service.stream], 5, replies=True)
         return window.forward[service.stream], window.replies[service.stream]
 
     def stop(self, service):
         self._sending.remove(service)
-        sent = self.lab.traffic.stop(service.stream)
+        sent = self.running.traffic.stop(service.stream)
         service.drain()
         return sent
 
     def clear(self):
         for service in self._sending:
-            self.lab.traffic.stop(service.stream)
-        withdraw(self.lab, self.services)
+            self.running.traffic.stop(service.stream)
+        withdraw(self.running, self.services)
         self.services, self._sending = [], set()
 
     def rule_count(self):
-        bridges = self.lab.ovs.vsctl("list-br").split()
+        bridges = self.running.ovs.vsctl("list-br").split()
         dumps = (output("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", name) for name in bridges)
         return sum(dump.count("cookie=") for dump in dumps)
 

@@ -15,8 +15,8 @@ from controller.model.fault import Fault
 from controller.model.request import IN, OUT
 from controller.model.scenario import Scenario
 from testbed.emulator.backend import open_emulator
-from testbed.emulator.capture import resolve_places
-from testbed.emulator.options import EmulationOptions
+from testbed.emulator.measure.capture import resolve_places
+from testbed.emulator.slice.options import EmulationOptions
 from tests.testbed.emulator.rig import SLICE, Rig, output, placed, request
 
 REQUEST = replace(request({"nat": "nat", "ids": "snort"}), rate_mbps=0.2)
@@ -104,9 +104,9 @@ def test_a_vnf_out_of_memory_is_restarted(serving):
 
 @pytest.mark.emulation
 def test_traffic_outlives_the_controller_and_its_rules_are_put_right(serving):
-    rig = Rig(serving.lab)
+    rig = Rig(serving.running)
     rules = rig.rule_count()
-    os.kill(serving.lab.steering.daemon.pid, signal.SIGKILL)
+    os.kill(serving.running.steering.daemon.pid, signal.SIGKILL)
     ofctl = ("ovs-ofctl", "-O", "OpenFlow13")
     output(*ofctl, "add-flow", "s3", "cookie=0xabcdef,priority=7,in_port=99,actions=drop")
     output(*ofctl, "del-flows", "s3", "table=1")

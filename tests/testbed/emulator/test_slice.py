@@ -13,13 +13,13 @@ import pytest
 from controller.model.deployment import Route
 from controller.model.request import IN, OUT
 from controller.openflow.addresses import route_tag, server_ip
-from testbed.emulator.budgets import Sizing, quota_period_s
-from testbed.emulator.instance import QUEUE_SECONDS, Queue
-from testbed.emulator.network import interface_packets
-from testbed.emulator.observation import between, observe, sender_bottlenecks, snapshot
-from testbed.emulator.priming import prime
-from testbed.emulator.profile import BURST_SECONDS
-from testbed.traffic.packets import numbered_frames, picture_body
+from testbed.emulator.measure.observation import between, observe, sender_bottlenecks, snapshot
+from testbed.emulator.network.mininet_slice import interface_packets
+from testbed.emulator.scaling.self_measurement import BURST_SECONDS
+from testbed.emulator.slice.priming import prime
+from testbed.emulator.traffic.packets import numbered_frames, picture_body
+from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
+from testbed.emulator.vnfs.instance import QUEUE_SECONDS, Queue
 from tests.testbed.emulator import fast_link
 from tests.testbed.emulator.rig import output, placed, request
 
@@ -96,8 +96,8 @@ def test_a_vnf_has_few_capabilities_and_no_way_out_and_its_socket_is_roots(rig):
     assert (
         output(*inside, "route") + output(*inside, "-o", "address", "show", "scope", "global") == ""
     )
-    assert list(rig.lab.private_folder.glob("*/control.sock"))
-    for folder in (rig.lab.private_folder, rig.lab.private_folder.parent):
+    assert list(rig.running.private_folder.glob("*/control.sock"))
+    for folder in (rig.running.private_folder, rig.running.private_folder.parent):
         assert (folder.stat().st_uid, folder.stat().st_mode & 0o777) == (0, 0o700)
 
 
@@ -148,7 +148,7 @@ def test_compression_changes_the_rate_on_the_wire(rig):
 def test_full_size_pings_cross_a_chain(rig):
     service = rig.deploy(request({"a": "firewall", "b": "nat", "c": "snort"}))
     ping = ["ping", "-c3", "-i0.05", "-Mdo", "-s1472", server_ip(service.stream, 9)]
-    assert " 3 received" in output("nsenter", "-t", str(rig.lab.net["client"].pid), "-n", *ping)
+    assert " 3 received" in output("nsenter", "-t", str(rig.running.net["client"].pid), "-n", *ping)
 
 
 def test_a_packet_passes_the_delay_line_once_and_each_vnf_once(rig):
@@ -168,7 +168,7 @@ def back_by(rig, monkeypatch, vnf_cores, server_cores):
     """The rig's VNFs declare 10 units, and its servers have 99."""
     unit = vnf_cores / 10
     sizing = Sizing(unit, 1 << 20, 99 * unit / server_cores, quota_period_s(BURST_SECONDS))
-    monkeypatch.setattr(rig.lab, "sizing", sizing)
+    monkeypatch.setattr(rig.running, "sizing", sizing)
 
 
 def test_packets_alone_exhaust_a_servers_cpu_and_only_then_are_some_lost(rig, monkeypatch):
@@ -182,12 +182,12 @@ def test_packets_alone_exhaust_a_servers_cpu_and_only_then_are_some_lost(rig, mo
     instance, (_, interval) = first.instances["v"], rig.watch(first, 0.5)
     room = 1.6 * interval.vnfs[instance].cpu_seconds / interval.seconds
     back_by(rig, monkeypatch, room, room)
-    rig.lab.enforce_budgets()
+    rig.running.enforce_budgets()
     assert rig.watch(first, 1)[0].lost == 0
     crowd = [first, *(add() for _ in range(5))]
-    rig.lab.enforce_budgets()
+    rig.running.enforce_budgets()
     rig.watch(first, 0.5)
-    window, interval = observe(rig.lab, crowd, 2, drain_s=5)
+    window, interval = observe(rig.running, crowd, 2, drain_s=5)
     shares = [counts.delivered / counts.sent for counts in window.forward.values()]
     assert 0.15 < fmean(shares) < 0.75  # 1.6 ÷ 6, and a backlog makes packets cheaper
     assert interval.shortage(instance) == "server e1"
@@ -199,7 +199,7 @@ def test_a_servers_quota_and_its_period_can_change_under_its_vnfs(rig, monkeypat
     budget, periods = service.instances["a"].budget, []
     for cores in (0.5, 0.1, 0.6):
         back_by(rig, monkeypatch, cores, cores)
-        rig.lab.enforce_budgets()
+        rig.running.enforce_budgets()
         periods.append(budget.period_s)
         quota_us = int(budget.group.cpu_quota().split()[0])
         assert quota_us == pytest.approx(1e6 * cores * budget.period_s, rel=0.01)
@@ -209,7 +209,7 @@ def test_a_servers_quota_and_its_period_can_change_under_its_vnfs(rig, monkeypat
 def test_pktstat_short_of_cpu_forwards_only_what_it_counts(rig, monkeypatch):
     service = rig.deploy(request({"monitor": "pktstat"}), queue=Queue.for_rate(10_000, 200))
     back_by(rig, monkeypatch, 0.03, 0.03)
-    rig.lab.enforce_budgets()
+    rig.running.enforce_budgets()
     rig.send(service, 10_000, burst_seconds=BURST_SECONDS)
     time.sleep(2.5)
     sent = rig.stop(service)
@@ -222,17 +222,17 @@ def test_pktstat_short_of_cpu_forwards_only_what_it_counts(rig, monkeypatch):
 
 def test_a_switch_that_falls_behind_is_reported(rig):
     service = rig.deploy(request({"v": "firewall"}))
-    pid = int((rig.lab.private_folder / "ovs-vswitchd.pid").read_text())
-    first = snapshot(rig.lab, [service])
+    pid = int((rig.running.private_folder / "ovs-vswitchd.pid").read_text())
+    first = snapshot(rig.running, [service])
     os.kill(pid, signal.SIGSTOP)
     threading.Timer(0.4, os.kill, [pid, signal.SIGCONT]).start()
-    found = between(rig.lab, first, snapshot(rig.lab, [service])).bottlenecks
+    found = between(rig.running, first, snapshot(rig.running, [service])).bottlenecks
     assert any("the switch ran" in reason for reason in found)
 
 
 def test_a_sender_that_cannot_keep_up_is_reported(rig):
     service = rig.deploy(request({"v": "firewall"}))
     rig.send(service, 5_000_000, burst_seconds=0.001)
-    window = rig.lab.traffic.collect(rig.lab.traffic.open_window(0.7), [], 0.1)
+    window = rig.running.traffic.collect(rig.running.traffic.open_window(0.7), [], 0.1)
     rig.stop(service)
     assert "sender" in sender_bottlenecks(window)[0]

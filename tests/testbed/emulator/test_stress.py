@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from controller.model.scenario import Scenario
-from controller.online.loop import run_slots
-from testbed.demo.script import NO_INTERFERENCE
+from controller.run import run_slots
 from testbed.emulator.backend import open_emulator
-from testbed.emulator.options import EmulationOptions
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.studies.migration_demo.script import NO_INTERFERENCE
 from tests.controller.builders import chain
 from tests.testbed.emulator.rig import SLICE, Rig, output, traces
 from tests.testbed.emulator.test_endings import (
@@ -84,14 +84,14 @@ def test_the_next_run_works(tmp_path):
     finish([*DEMO, "--repeat", "1", "--out", tmp_path / "out"])
 
 
-def usage(lab):
+def usage(running):
     """Rules, containers and interfaces; then each process's descriptors, and its memory in MiB."""
     pids = [
         os.getpid(),
-        *(path.parent.name for path in traces(lab.run_id) if "environ" in str(path)),
+        *(path.parent.name for path in traces(running.run_id) if "environ" in str(path)),
     ]
-    containers = output("docker", "ps", "-aq", "--filter", f"name=olaia-{lab.run_id}").split()
-    counts = Rig(lab).rule_count(), len(containers), output("ip", "-br", "link").count("\n")
+    containers = output("docker", "ps", "-aq", "--filter", f"name=olaia-{running.run_id}").split()
+    counts = Rig(running).rule_count(), len(containers), output("ip", "-br", "link").count("\n")
     descriptors = sum(len(list(Path(f"/proc/{pid}/fd").iterdir())) for pid in pids)
     pages = sum(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in pids)
     return counts, descriptors, pages * os.sysconf("SC_PAGE_SIZE") / (1 << 20)
@@ -110,7 +110,7 @@ def test_a_soak_grows_nothing(tmp_path):
         for record in run_slots(scenario, "olaia", NO_INTERFERENCE, emulator):
             delivered += sum(each.delivered > 0 for each in record.measured.requests.values())
             if not record.in_service:
-                readings.append(usage(emulator.lab))
+                readings.append(usage(emulator.running))
     first, last = readings[len(readings) // 4], readings[-1]
     print(f"(rules, containers, interfaces), descriptors, MiB: {first} -> {last}")
     assert delivered == total

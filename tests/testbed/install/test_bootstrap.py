@@ -10,9 +10,9 @@ import zipfile
 
 import pytest
 
-from testbed.inputs.use_cases import USE_CASES
 from testbed.install import environments
 from testbed.install.bootstrap import CHECKOUT
+from testbed.scenario.builtin.use_cases import USE_CASES
 
 SCRIPTS = {
     **{name: f"run {name}" for name in USE_CASES},
@@ -99,7 +99,10 @@ def test_without_root_there_is_one_line(checkout):
     code += "runpy.run_path(sys.argv.pop(), run_name='__main__')"
     script = checkout / "scenarios/autonomous.py"
     result = run_changing_nothing(checkout, [*BARE_PYTHON, "-c", code, script])
-    assert (result.returncode, result.stderr) == (1, "olaia: this needs root: run it with sudo\n")
+    assert (result.returncode, result.stderr) == (
+        1,
+        "olaia: setting up needs root: run it with sudo\n",
+    )
 
 
 @pytest.mark.emulation

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from controller.model.errors import OlaiaError
-from testbed.install import checks, docker_engine, machine, packages, scratch, system
+from testbed.emulator import doctor as checks
+from testbed.install import docker_engine, machine, packages, scratch, system
 
 
 class Terminal(io.StringIO):

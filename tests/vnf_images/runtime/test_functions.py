@@ -6,7 +6,7 @@ from scapy.layers.inet import ICMP, IP, TCP, UDP
 from scapy.layers.l2 import Ether
 
 from controller.model.request import BUILT_IN_KINDS
-from testbed.traffic.packets import numbered_frames, picture_body
+from testbed.emulator.traffic.packets import numbered_frames, picture_body
 from vnf_images.driving.function import vehicle_message
 from vnf_images.runtime import frames
 from vnf_images.runtime.state import StateTable

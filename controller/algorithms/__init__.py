@@ -1,0 +1,1 @@
+"""Each algorithm whole, in a folder of its own; `registry` knows their names."""

@@ -1,0 +1,1 @@
+"""A user's own algorithm: loading it, and checking what it decides."""

@@ -1,0 +1,1 @@
+"""`marginal`: admit, defer and migrate by the change in reward."""

@@ -1,0 +1,1 @@
+"""`optimal`: the exact answer to a small one-shot problem."""

@@ -1,0 +1,1 @@
+"""AIA, OLAIA and the baselines."""

@@ -1,0 +1,128 @@
+"""What the controller asks of a back end, and what comes back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from controller.model.deployment import Deployment
+from controller.model.fault import Fault
+from controller.model.request import Request
+
+
+@dataclass(frozen=True)
+class MoveMeasurement:
+    """One real move, in wall time. The counts come from the sink's sequence numbers."""
+
+    packets: int
+    lost: int  # by the move itself
+    overload_drops: int  # at VNFs' full queues while it ran
+    duplicated: int
+    reordered: int
+    pause_ms: float  # for which packets were held
+    gap_ms: float  # the longest silence at the sink, less the usual spacing
+    bytes_copied: int
+    phases_ms: Mapping[str, float]
+    cold: bool = False
+    standby: bool = False  # its new container had been started ahead of need
+
+
+@dataclass(frozen=True)
+class MoveOutcome:
+    """With a `failure`, the old instance still serves and the books must stay as they were."""
+
+    failure: str | None = None
+    measured: MoveMeasurement | None = None
+
+
+@dataclass(frozen=True)
+class RequestMeasurement:
+    """One request in one slot, in the model's units."""
+
+    sent: int
+    delivered: int
+    throughput_mbps: float
+    latency_ms: float | None  # the median on the slowest path; None if nothing arrived
+    throttled: bool  # one of its VNFs waited for CPU
+    replies_sent: int = 0
+    replies_delivered: int = 0
+    # What really reached the sink, unscaled.
+    wire_mbps: float = 0.0
+    wire_pps: float = 0.0
+    short_of_cpu: tuple[str, ...] = ()  # why it was throttled: "server e1", or "VNF nat"
+
+
+@dataclass(frozen=True)
+class VnfCpu:
+    """One VNF in one slot, in the model's CPU units."""
+
+    request: str
+    vnf: str
+    kind: str
+    server: str
+    declared_cpu: float
+    used_cpu: float
+    offered_pps: float  # at its port, unscaled
+    processed_pps: float
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A VNF died by itself, and was started again without its state."""
+
+    request: str
+    vnf: str
+    cause: str
+    outage_ms: float  # wall time, from its death until a marker crossed its successor
+
+
+@dataclass(frozen=True)
+class SlotMeasurement:
+    requests: Mapping[str, RequestMeasurement] = field(default_factory=dict)
+    # Why these figures show the testbed's own limits (sender, switch, machine); empty if sound.
+    bottlenecks: tuple[str, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    vnfs: tuple[VnfCpu, ...] = ()
+
+
+class Backend(Protocol):
+    """Each slot brings releases; all its faults; the releases and new routes that those force;
+    admissions and moves as they are decided; and last `serve`.
+    """
+
+    def release(self, request: Request) -> None: ...
+
+    def admit(self, request: Request, deployment: Deployment) -> None: ...
+
+    def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
+        """Move `vnf`; `deployment` differs from the last only in it and its flows' routes."""
+
+    def set_fault(self, fault: Fault) -> None:
+        """What runs on the server, or crosses the link, is released or rerouted next."""
+
+    def reroute(self, request: Request, deployment: Deployment) -> None:
+        """`deployment` differs from the last only in its routes and latency."""
+
+    def serve(self, slot: int) -> SlotMeasurement | None:
+        """Let the slot pass. None means that nothing was measured."""
+
+
+class Simulator:
+    """Carries nothing out: the controller's books are the whole simulation."""
+
+    def release(self, request: Request) -> None:
+        pass
+
+    def admit(self, request: Request, deployment: Deployment) -> None:
+        pass
+
+    def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
+        return MoveOutcome()
+
+    def set_fault(self, fault: Fault) -> None:
+        pass
+
+    def reroute(self, request: Request, deployment: Deployment) -> None:
+        pass
+
+    def serve(self, slot: int) -> SlotMeasurement | None:
+        return None

@@ -1,0 +1,1 @@
+"""What is free, and what each request holds. Every limit is kept here."""

@@ -1,0 +1,208 @@
+"""Who waits and who is served, and the only ways to change that."""
+
+from collections.abc import Sequence
+from time import perf_counter
+from typing import Protocol
+
+from controller.engine.backend import Backend
+from controller.engine.books.demand import Demand
+from controller.engine.books.embedding import Embedding, Footprint
+from controller.engine.books.ledger import Ledger
+from controller.engine.books.rerouting import broken_flows, reroute
+from controller.engine.records import (
+    Admitted,
+    Decision,
+    Evicted,
+    GaveUp,
+    Migrated,
+    Optimality,
+    Rejected,
+    Released,
+    Reoffered,
+    Rerouted,
+)
+from controller.model.fault import Fault
+from controller.model.interference import Interference
+from controller.model.request import Request
+from controller.model.scenario import Scenario
+from controller.routing.network import Network
+
+DEFERRED = "deferred"
+
+
+class State:
+    """Every change goes to the back end and into the slot's `decisions`."""
+
+    def __init__(self, scenario: Scenario, interference: Interference, backend: Backend) -> None:
+        self.scenario = scenario
+        self.ledger = Ledger(Network(scenario.slice), interference)
+        self.waiting: dict[str, Demand] = {}  # in order of arrival, this slot's included
+        self.serving: dict[str, Embedding] = {}  # in order of admission
+        # For each server, the requests in service with a VNF on it.
+        self.tenants: list[dict[str, Embedding]] = [{} for _ in scenario.slice.servers]
+        self._backend = backend
+        self._reasons: dict[str, str] = {}
+        self._ending: dict[int, list[str]] = {}
+        self._reset(0)
+
+    def _reset(self, slot: int) -> None:
+        self.slot = slot
+        self.arrivals: list[Demand] = []  # with those that a fault or a restore offers again
+        self.decisions: list[Decision] = []
+        self.refusals: list[str] = []
+        self.optimality: Optimality | None = None
+        self.changed_servers: set[int] = set()
+        self.migration_cost_mbps = 0.0
+        self.non_migration_cost_mbps = 0.0
+        self.backend_seconds = 0.0
+
+    def begin_slot(self, slot: int, arrivals: list[Request], faults: Sequence[Fault] = ()) -> None:
+        """End the windows that are over (Eq. 1), meet the faults, and queue the arrivals."""
+        self._reset(slot)
+        for name in self._ending.pop(slot, ()):
+            if name in self.waiting:
+                del self.waiting[name]
+                self.decisions.append(GaveUp(name, self._reasons.pop(name)))
+            else:
+                self._release(Released(name))
+        if faults:
+            self._meet(faults)
+        for request in arrivals:
+            demand = Demand(request, self.ledger.network.index)
+            self.arrivals.append(demand)
+            self.waiting[request.name] = demand
+            self._ending.setdefault(demand.end, []).append(request.name)
+
+    def end_slot(self) -> None:
+        """An arrival on which nothing was decided counts as deferred."""
+        for demand in self.arrivals:
+            name = demand.request.name
+            if name in self.waiting and name not in self._reasons:
+                self.reject(demand, DEFERRED)
+
+    def admit(self, embedding: Embedding) -> None:
+        """Put a waiting request into service; its embedding is whole, and so already booked."""
+        request = embedding.demand.request
+        deployment = embedding.deployment()
+        started = perf_counter()
+        self._backend.admit(request, deployment)
+        self.backend_seconds += perf_counter() - started
+        del self.waiting[request.name]
+        self._reasons.pop(request.name, None)
+        self.serving[request.name] = embedding
+        for server in embedding.servers():
+            self.tenants[server][request.name] = embedding
+            self.changed_servers.add(server)
+        self.decisions.append(Admitted(request.name, deployment))
+
+    def reject(self, demand: Demand, reason: str) -> None:
+        """The request goes on waiting. A rejected arrival adds its rate to Eq. 17."""
+        name = demand.request.name
+        known = self._reasons.get(name)
+        if known is None:
+            self.non_migration_cost_mbps += demand.request.rate_mbps
+        if known != reason:
+            self._reasons[name] = reason
+            self.decisions.append(Rejected(name, reason))
+
+    def move_cost_mbps(self, demand: Demand, vnf: int, source: int, target: int) -> float:
+        """Eq. 13."""
+        hops = float(self.ledger.network.hops(source)[target])
+        return self.scenario.migration_mbps_per_unit * hops * demand.size[vnf]
+
+    def migrate(self, embedding: Embedding, vnf: int, before: Footprint) -> bool:
+        """Carry out a move that is already booked; if that fails, go back to `before`."""
+        request, names = embedding.demand.request, self.ledger.network.names
+        source, target = before[0], embedding.hosts[vnf]
+        vnf_name = request.vnfs[vnf].name
+        deployment = embedding.deployment()
+        started = perf_counter()
+        outcome = self._backend.migrate(request, vnf_name, deployment)
+        self.backend_seconds += perf_counter() - started
+        cost_mbps = 0.0
+        if outcome.failure is None:
+            cost_mbps = self.move_cost_mbps(embedding.demand, vnf, source, target)
+            self.migration_cost_mbps += cost_mbps
+            if source not in embedding.servers():
+                del self.tenants[source][request.name]
+            self.tenants[target][request.name] = embedding
+            self.changed_servers.update((source, target))
+        else:
+            embedding.remove((vnf,))
+            embedding.restore(vnf, before)
+            deployment = embedding.deployment()
+        self.decisions.append(
+            Migrated(
+                request.name, vnf_name, names[source], names[target], cost_mbps, deployment, outcome
+            )
+        )
+        return outcome.failure is None
+
+    def _meet(self, faults: Sequence[Fault]) -> None:
+        """All of a slot's faults come first, so that no new route runs into the next one."""
+        started = perf_counter()
+        for fault in faults:
+            self._backend.set_fault(fault)
+        self.backend_seconds += perf_counter() - started
+        offered: set[str] = set()
+        if any(fault.event == "restore" for fault in faults):
+            offered.update(self.waiting)
+            self.decisions += map(Reoffered, self.waiting)
+        self._switch_servers(faults)
+        self._switch_links(faults)
+        offered.update(each.request for each in self.decisions if isinstance(each, Evicted))
+        by_arrival = sorted(self.waiting.items(), key=lambda item: item[1].request.arrival)
+        self.waiting = dict(by_arrival)
+        self.arrivals += [demand for name, demand in by_arrival if name in offered]
+
+    def _switch_servers(self, faults: Sequence[Fault]) -> None:
+        for fault in faults:
+            if fault.server is None:
+                continue
+            server, failed = self.ledger.network.index[fault.server], fault.event == "fail"
+            if failed != self.ledger.has_failed(server):
+                for name in list(self.tenants[server]):
+                    self._evict(name, fault)
+                self.ledger.set_failed(server, failed)
+
+    def _switch_links(self, faults: Sequence[Fault]) -> None:
+        network = self.ledger.network
+        latest = {network.link_index[frozenset(each.link)]: each for each in faults if each.link}
+        failed = {link for link, fault in latest.items() if fault.event == "fail"}
+        if latest:
+            network.set_failed_links(network.failed_links.difference(latest).union(failed))
+        for name, embedding in list(self.serving.items()) if failed else ():
+            if not (broken := broken_flows(embedding, failed)):
+                continue
+            fault = latest[min(broken.values())]
+            if reroute(embedding, broken.keys()):
+                deployment = embedding.deployment()
+                started = perf_counter()
+                self._backend.reroute(embedding.demand.request, deployment)
+                self.backend_seconds += perf_counter() - started
+                self.decisions.append(Rerouted(name, fault, deployment))
+            else:
+                self._evict(name, fault)
+
+    def _evict(self, name: str, fault: Fault) -> None:
+        self.waiting[name] = self.serving[name].demand
+        self._release(Evicted(name, fault))
+
+    def _release(self, decision: Released) -> None:
+        name = decision.request
+        embedding = self.serving.pop(name)
+        started = perf_counter()
+        self._backend.release(embedding.demand.request)
+        self.backend_seconds += perf_counter() - started
+        for server in embedding.servers():
+            self.tenants[server].pop(name, None)
+            self.changed_servers.add(server)
+        embedding.clear()
+        self.decisions.append(decision)
+
+
+class Policy(Protocol):
+    """An algorithm, as the slot loop sees it. It is made for one State."""
+
+    def decide(self) -> None:
+        """Admit, reject and migrate for the current slot."""

@@ -1,1 +1,0 @@
-"""Placement algorithms, one to a file. Private: it may change in any release."""

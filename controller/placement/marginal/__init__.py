@@ -1,1 +1,0 @@
-"""Placement by the change in the whole slice's throughput."""

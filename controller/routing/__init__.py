@@ -1,0 +1,1 @@
+"""Routes with room: the shortest, detours around full links, and splits."""

@@ -1,0 +1,111 @@
+"""Routes with room (Eq. 10), and the bandwidth that they reserve. All amounts are in ticks."""
+
+from array import array
+from collections.abc import Collection
+from math import inf
+from typing import NamedTuple
+
+from controller.routing.detour import fastest_with_room
+from controller.routing.network import Network, Way
+
+# One route of a flow, and the rate that it reserves.
+Lane = tuple[Way, float]
+
+
+class Blockage(NamedTuple):
+    """What stopped a flow. It often rules out other targets too, without a search for each."""
+
+    enclosed: Collection[int] = ()  # nodes around one end, with little room to the rest
+    filled: list[int] | None = None  # the links that a split filled before it gave up
+    slow_detour: bool = False  # a single route had room, but took too long
+
+
+UNEXPLAINED = Blockage()
+
+
+class Router:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.free = array("d", network.bandwidth)  # quick by element, and numpy can view it
+        self.blockage = UNEXPLAINED  # of the last `reserve`, if it failed
+
+    def take(self, lanes: tuple[Lane, ...]) -> None:
+        free = self.free
+        for way, rate in lanes:
+            for link in way[1]:
+                free[link] -= rate
+
+    def give_back(self, lanes: tuple[Lane, ...]) -> None:
+        free = self.free
+        for way, rate in lanes:
+            for link in way[1]:
+                free[link] += rate
+
+    def reserve(
+        self, source: int, target: int, rate: float, latency_budget: float
+    ) -> tuple[Lane, ...] | None:
+        """Reserve the fastest route with room, else several; the slowest comes last.
+
+        Return None, with nothing reserved, if there is no room or the result is too slow.
+        """
+        self.blockage = UNEXPLAINED
+        way = self._network.fastest_way(source, target)
+        if way is None or way[2] > latency_budget:
+            return None
+        free = self.free
+        for link in way[1]:
+            if free[link] < rate:
+                return self._reserve_detour(source, target, rate, latency_budget)
+        for link in way[1]:
+            free[link] -= rate
+        return ((way, rate),)
+
+    def room_around(self, nodes: Collection[int]) -> float:
+        """The free bandwidth between these nodes and all others."""
+        free, adjacent = self.free, self._network.adjacent
+        room = 0.0
+        for node in nodes:
+            for neighbour, link, _ in adjacent[node]:
+                if neighbour not in nodes:
+                    room += free[link]
+        return room
+
+    def _reserve_detour(
+        self, source: int, target: int, rate: float, latency_budget: float
+    ) -> tuple[Lane, ...] | None:
+        for end in (source, target):
+            if self.room_around((end,)) < rate:
+                self.blockage = Blockage(enclosed=(end,))
+                return None
+        found = fastest_with_room(self._network, self.free, source, target, rate, inf)
+        if isinstance(found, dict):
+            if self.room_around(found) < rate:
+                self.blockage = Blockage(enclosed=found)
+                return None
+            return self._reserve_split(source, target, rate, latency_budget)
+        if found[2] > latency_budget:
+            self.blockage = Blockage(slow_detour=True)
+            return None
+        lanes = ((found, rate),)
+        self.take(lanes)
+        return lanes
+
+    def _reserve_split(
+        self, source: int, target: int, rate: float, latency_budget: float
+    ) -> tuple[Lane, ...] | None:
+        """Fill the fastest route that has any room, then the next, until the rate is carried."""
+        free = self.free
+        lanes: tuple[Lane, ...] = ()
+        filled: list[int] = []
+        while rate > 0:
+            found = fastest_with_room(self._network, free, source, target, 1.0, latency_budget)
+            if isinstance(found, dict):
+                self.give_back(lanes)
+                self.blockage = Blockage(enclosed=found, filled=filled)
+                return None
+            filled.append(min(found[1], key=free.__getitem__))
+            lane = (found, min(rate, free[filled[-1]]))
+            self.take((lane,))
+            lanes += (lane,)
+            rate -= lane[1]
+        return lanes

@@ -1,1 +1,0 @@
-"""Measuring and fitting interference. Private: it may change in any release."""

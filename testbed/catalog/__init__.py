@@ -1,0 +1,1 @@
+"""The built-in kinds of VNF: what they cost, at which packet rates and with which rules."""

@@ -1,0 +1,1 @@
+"""Reading users' files, writing results, and the frame of every page."""

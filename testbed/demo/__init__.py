@@ -1,1 +1,0 @@
-"""The live-migration demonstration. Private: it may change in any release."""

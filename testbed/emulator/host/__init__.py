@@ -1,0 +1,1 @@
+"""What a run takes from the machine: processes, namespaces, cgroups and Docker."""

@@ -1,0 +1,108 @@
+"""Commands and daemons, never through a shell."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from controller.model.errors import OlaiaError
+from testbed.emulator.host.channel import Channel
+
+PACKAGE_ROOT = Path(__file__).resolve().parents[3]
+
+
+def run(*command: object, stdin: str = "", timeout_s: float = 60) -> str:
+    words = [str(word) for word in command]
+    try:
+        done = subprocess.run(
+            words,
+            input=stdin,
+            capture_output=True,
+            text=True,
+            timeout=timeout_s,
+            start_new_session=True,  # Ctrl-C is for us to handle
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise OlaiaError(f"{words[0]} failed: {error}") from None
+    if done.returncode:
+        raise OlaiaError(f"{' '.join(words[:8])} failed: {done.stderr.strip()}")
+    return done.stdout
+
+
+def ip(*lines: str) -> None:
+    """Runs in the calling thread's network namespace."""
+    run("ip", "-batch", "-", stdin="\n".join(lines) + "\n")
+
+
+class Daemon:
+    """A process that dies with us, even if we are killed."""
+
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[object],
+        log: Path,
+        cpus: Collection[int],
+        niceness: int = 0,
+    ) -> None:
+        self.name, self._log = name, log
+        wrapper = ["setpriv", "--pdeathsig", "KILL", "nice", "-n", niceness]
+        wrapper += ["taskset", "-c", ",".join(map(str, cpus))]
+        with log.open("ab") as output:
+            self._process = subprocess.Popen(
+                [str(word) for word in (*wrapper, *command)],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                cwd="/",
+                start_new_session=True,
+            )
+        self.pid = self._process.pid
+        with suppress(OSError):  # where sessions are scheduled as groups, only this niceness counts
+            Path(f"/proc/{self.pid}/autogroup").write_text(str(niceness))
+
+    def has_died(self, wait_s: float = 0) -> bool:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(wait_s)
+        return self._process.poll() is not None
+
+    def exit_reason(self) -> str | None:
+        if self._process.poll() is None:
+            return None
+        lines = self._log.read_text(errors="replace").strip().splitlines()
+        return f"status {self._process.returncode}" + (f" ({lines[-1]})" if lines else "")
+
+    def check(self) -> None:
+        if (words := self.exit_reason()) is not None:
+            raise OlaiaError(f"{self.name} has stopped: {words}")
+
+    def channel(self, path: Path) -> Channel:
+        return Channel(path, self.name, self.exit_reason)
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+
+@contextmanager
+def urgently() -> Iterator[None]:
+    """Where the kernel allows it, this thread runs as soon as it wakes. It should mostly wait."""
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, *before)
+
+
+def python_module(module: str, python: os.PathLike[str] | str = sys.executable) -> list[object]:
+    """The command that runs one of our modules, even from another environment."""
+    # Appended, so that the other environment's own packages win over those installed beside ours.
+    start = (
+        "import runpy, sys; sys.path.insert(len(sys.path) * int(sys.argv.pop(1)), sys.argv.pop(1));"
+        "runpy.run_module(sys.argv.pop(1), run_name='__main__', alter_sys=True)"
+    )
+    return [python, "-B", "-c", start, int(python != sys.executable), PACKAGE_ROOT, module]

@@ -1,0 +1,1 @@
+"""What the sink, the ports and the kernel's accounts show."""

@@ -1,0 +1,84 @@
+"""--capture: pcap files of what passes a VNF or a link."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from controller.model.errors import InputError
+from controller.model.messages import nearest_word
+from controller.model.scenario import Scenario
+from controller.model.slice import Link
+from controller.openflow.rules import tap_rule
+
+if TYPE_CHECKING:
+    from testbed.emulator.slice.running import RunningSlice
+    from testbed.emulator.vnfs.instance import Instance
+
+_FIRST_TAP_PORT = 1500
+
+
+@dataclass(frozen=True)
+class CapturePoint:
+    stem: str  # of its files
+    vnf: tuple[str, str] | None = None
+    link: Link | None = None
+
+
+def resolve_places(scenario: Scenario, places: Sequence[str]) -> list[CapturePoint]:
+    """Looked up whole, since names may hold / and : themselves."""
+    if not places:
+        return []
+    vnfs = {f"{r.name}/{v.name}": (r.name, v.name) for r in scenario.requests for v in r.vnfs}
+    links = {f"{link.a}:{link.b}": link for link in scenario.slice.links}
+    links |= {f"{link.b}:{link.a}": link for link in scenario.slice.links}
+    found: dict[object, CapturePoint] = {}
+    for place in places:
+        target = vnfs.get(place) or links.get(place)
+        if target is None:
+            nearest = nearest_word(place, [*vnfs, *links])
+            hint = (
+                f"did you mean {nearest}?" if nearest else "give REQUEST/VNF, or a link's NODE:NODE"
+            )
+            raise InputError(f"--capture {place}: no such VNF or link; {hint}")
+        stem = f"capture-{len(found) + 1}-{re.sub(r'[^A-Za-z0-9]+', '-', place)[:60]}"
+        found.setdefault(
+            target, CapturePoint(stem, vnfs.get(place), None if place in vnfs else links[place])
+        )
+    return list(found.values())
+
+
+def start_capture(running: RunningSlice, places: Sequence[CapturePoint], folder: Path) -> None:
+    """Call it once the links have their meters. A VNF's files go on through its moves."""
+    from testbed.emulator.host.processes import ip
+    from testbed.emulator.network.mininet_slice import bridge_name
+
+    if not places:
+        return
+    recorder = running.start_program("the capture", "testbed.emulator.traffic.recorder")
+
+    def record(interface: str, stem: str) -> None:
+        recorder.call("record", interface=interface, path=str(folder.resolve() / f"{stem}.pcap"))
+
+    # A patch port has no interface to listen on, so each end copies what it receives to a tap.
+    ends = [(p.stem, p.link, node) for p in places if p.link for node in (p.link.a, p.link.b)]
+    for port, (stem, link, node) in enumerate(ends, start=_FIRST_TAP_PORT):
+        near, far = f"copy{port}", f"tap{port}"
+        ip(f"link add {near} type veth peer {far}", f"link set {near} up", f"link set {far} up")
+        record(far, stem)
+        numbering = ("--", "set", "Interface", near, f"ofport_request={port}")
+        running.ovs.vsctl("add-port", bridge_name(running.fabric.dpids[node]), near, *numbering)
+        running.steering.add(
+            [[tap_rule(running.fabric, running.fabric.wire(link.a, link.b), node, port)]]
+        )
+
+    def on_wired(instance: Instance) -> None:
+        for place in places:
+            if place.vnf == (instance.request, instance.vnf.name):
+                for interface, side in zip(instance.interfaces, ("client", "server"), strict=True):
+                    record(interface, f"{place.stem}-{side}-side")
+
+    running.containers.on_wired = on_wired

@@ -1,0 +1,164 @@
+"""One measured window: what the sink, the VNFs' ports and the kernel's accounts show."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.openflow.addresses import FENCE_TAG
+from testbed.emulator.host.channel import DYING_SECONDS, NoAnswer
+from testbed.emulator.network.mininet_slice import interface_packets
+from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.slice.service import Service
+from testbed.emulator.traffic.control import Window
+from testbed.emulator.vnfs.instance import Instance
+
+_LONGEST_LAG_SECONDS = 0.1
+_FULLY_BUSY = 0.98
+_MOST_STOLEN = 0.05
+_THROTTLED_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class VnfUse:
+    offered: int  # packets that the switch sent it
+    processed: int  # packets that it sent on
+    cpu_seconds: float
+    own_throttled_seconds: float
+    server_throttled_seconds: float
+
+    def since(self, earlier: "VnfUse") -> "VnfUse":
+        return VnfUse(
+            *(a - b for a, b in zip(vars(self).values(), vars(earlier).values(), strict=True))
+        )
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    at: float
+    vnfs: Mapping[Instance, VnfUse]
+    core_ticks: Mapping[int, tuple[int, int, int]]  # in all, idle, stolen
+    switch_drops: int
+    line_cpu_seconds: float
+    switch_lag_s: float  # that a packet now waits at the hub
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The time between two snapshots."""
+
+    seconds: float
+    vnfs: Mapping[Instance, VnfUse]
+    line_cpu_seconds: float
+    overflows: tuple[str, ...]  # of the switch
+    crowding: tuple[str, ...]  # of the machine's cores, by us or by others
+
+    @property
+    def bottlenecks(self) -> tuple[str, ...]:
+        return self.overflows + self.crowding
+
+    def shortage(self, instance: Instance) -> str | None:
+        """Whose spent CPU budget made it wait, if any did."""
+        use = self.vnfs.get(instance)
+        if use is None:
+            return None
+        own, server = use.own_throttled_seconds, use.server_throttled_seconds
+        if max(own, server) <= _THROTTLED_SHARE * self.seconds:
+            return None
+        if own > server or len(instance.budget.tenants) == 1:
+            return f"VNF {instance.vnf.name}"
+        return f"server {instance.budget.server.name}"
+
+
+def _core_ticks() -> Iterator[tuple[int, tuple[int, int, int]]]:
+    for name, *words in map(str.split, Path("/proc/stat").read_text().splitlines()):
+        if name.startswith("cpu") and name != "cpu":
+            ticks = list(map(int, words[:8]))
+            _, nice, _, idle, iowait, _, _, stolen = ticks
+            # Niced work, like our own idle loop, gives way to the VNFs.
+            yield int(name[3:]), (sum(ticks), nice + idle + iowait, stolen)
+
+
+def _use(instance: Instance, packets: Mapping[str, tuple[int, int]]) -> VnfUse:
+    inward, outward = instance.interfaces
+    own, server = instance.group.cpu_use(), instance.budget.group.cpu_use()
+    throttled = own.throttled_seconds, server.throttled_seconds
+    return VnfUse(packets[inward][1], packets[outward][0], own.seconds, *throttled)
+
+
+def snapshot(
+    running: RunningSlice, services: Sequence[Service], skip_dead: bool = False
+) -> Snapshot:
+    """It asks no VNF anything, so it neither waits for one nor spends its CPU."""
+    at, packets = time.monotonic(), interface_packets()
+    vnfs = {}
+    for instance in (i for service in services for i in service.instances.values()):
+        try:
+            vnfs[instance] = _use(instance, packets)
+        except (KeyError, OSError):
+            if not instance.has_died(DYING_SECONDS):
+                raise
+            if not skip_dead:
+                raise running.containers.death(instance) from None
+    ticks, (line_drops, line_cpu_s) = dict(_core_ticks()), running.line.call("counters")
+    return Snapshot(
+        at, vnfs, ticks, line_drops + running.ovs.drops(), line_cpu_s, _switch_lag_s(running)
+    )
+
+
+def _switch_lag_s(running: RunningSlice) -> float:
+    began = time.monotonic()
+    with suppress(NoAnswer):
+        running.line.call("probe", 10 * _LONGEST_LAG_SECONDS, stages=[[FENCE_TAG]])
+    return time.monotonic() - began
+
+
+def between(running: RunningSlice, first: Snapshot, last: Snapshot) -> Interval:
+    vnfs = {i: use.since(first.vnfs[i]) for i, use in last.vnfs.items() if i in first.vnfs}
+    overflows, found = [], []
+    if dropped := last.switch_drops - first.switch_drops:
+        overflows.append(f"the switch could not keep up, and dropped {dropped} packets")
+    if (lag_s := max(first.switch_lag_s, last.switch_lag_s)) > _LONGEST_LAG_SECONDS:
+        found.append(f"the switch ran {1000 * lag_s:.0f} ms behind")
+    for name, cores in (("testbed's", running.cores.testbed), ("VNFs'", running.cores.vnfs)):
+        total, idle, stolen = (
+            sum(last.core_ticks[core][field] - first.core_ticks[core][field] for core in cores)
+            for field in range(3)
+        )
+        if stolen > _MOST_STOLEN * total:
+            found.append(f"the hypervisor took {stolen / total:.0%} of the {name} CPU time")
+        # The user-space switch polls whenever it has packets, so its own core says nothing.
+        if name == "VNFs'" and not running.sizing.real_cores and idle < (1 - _FULLY_BUSY) * total:
+            found.append("the machine was the limit: the VNFs' cores were never idle")
+    line_cpu_s = last.line_cpu_seconds - first.line_cpu_seconds
+    return Interval(last.at - first.at, vnfs, line_cpu_s, tuple(overflows), tuple(found))
+
+
+def sender_bottlenecks(window: Window) -> tuple[str, ...]:
+    if window.unsent:
+        return (f"the sender could not keep its rate, and left {window.unsent} packets unsent",)
+    if window.longest_lag_s > _LONGEST_LAG_SECONDS:
+        return (f"the sender ran {1000 * window.longest_lag_s:.0f} ms late",)
+    return ()
+
+
+def observe(
+    running: RunningSlice,
+    services: Sequence[Service],
+    seconds: float,
+    drain_s: float,
+    supervise: Callable[[float], None] | None = None,
+) -> tuple[Window, Interval]:
+    """Traffic flows before and after, so the window shows a steady state.
+
+    `supervise` waits in place of a sleep, and sees to VNFs that die.
+    """
+    skip_dead = supervise is not None
+    first = snapshot(running, services, skip_dead)
+    window = running.traffic.open_window(seconds, replies_share=0.25)
+    (supervise or time.sleep)(seconds)
+    interval = between(running, first, snapshot(running, services, skip_dead))
+    return running.traffic.collect(
+        window, [service.stream for service in services], drain_s
+    ), interval

@@ -1,0 +1,71 @@
+"""What a slot shows of each VNF's α, for later fits."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from testbed.catalog.ids_rules import rules_label
+from testbed.catalog.vnf_costs import PLANNED_USE
+from testbed.emulator.measure.observation import Interval, VnfUse
+from testbed.emulator.slice.options import SYNTHETIC_USE
+from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.vnfs.instance import Instance
+
+_FULL_RATE = 0.93
+_LEAST_USE = 0.55  # of the declared CPU; below it a utilization says little about the load
+_NOTABLE_LOSS = 0.03
+
+
+def slot_samples(
+    running: RunningSlice,
+    interval: Interval,
+    expected: Mapping[Instance, float],
+    frame_bytes: int,
+    unsound: str,
+) -> Iterator[dict[str, Any]]:
+    """Alone, a VNF keeps up with what it is offered, so α is processed ÷ offered."""
+    for instance, use in interval.vnfs.items():
+        if not use.offered:
+            continue
+        server = instance.budget.server
+        tenants = [other for other in interval.vnfs if other.budget is instance.budget]
+        thinned = any(interval.vnfs[t].offered < _FULL_RATE * expected[t] for t in tenants)
+        thinning = "a VNF here got less than its rate, and so needed less than its CPU"
+        needed = sum(_needed_cpu_seconds(interval.vnfs[tenant]) for tenant in tenants)
+        declared = (
+            sum(t.vnf.cpu for t in tenants) * running.sizing.cores_per_unit * interval.seconds
+        )
+        idle = needed < _LEAST_USE * declared
+        idling = "the VNFs here need far less CPU than they declare"
+        ids = instance.vnf.kind == "snort"
+        yield {
+            "cpu_utilization": sum(tenant.vnf.cpu for tenant in tenants) / server.cpu,
+            "mem_utilization": sum(tenant.vnf.mem for tenant in tenants) / server.mem,
+            "alpha": min(2.0, use.processed / use.offered),
+            "kind": instance.vnf.kind,
+            # Slots with the same containers on a server are not independent of each other.
+            "run": f"{running.run_id}-" + "-".join(str(tenant.number) for tenant in tenants),
+            "vnfs": len(tenants),
+            "vnf": f"{instance.request}/{instance.vnf.name}",
+            "throughput_pps": use.processed / interval.seconds,
+            "cpu_cores": use.cpu_seconds / interval.seconds,
+            "overcommit": running.sizing.overcommit,
+            "discarded": unsound or (thinning if thinned else idling if idle else ""),
+            "offered_pps": use.offered / interval.seconds,
+            "planned_use": SYNTHETIC_USE if running.extra_work else PLANNED_USE,
+            "work": running.work,
+            "frame_bytes": frame_bytes,
+            "rules": rules_label(instance.vnf.rules) if ids else "",
+            "ids_engine": running.images.ids_engine if ids else "",
+        }
+
+
+def _needed_cpu_seconds(use: VnfUse) -> float:
+    return use.cpu_seconds * use.offered / max(1, use.processed)
+
+
+def oversized_vnfs(interval: Interval) -> Iterator[str]:
+    """A loss at a VNF's own limit is an error of scale, not interference."""
+    for instance, use in interval.vnfs.items():
+        losing = use.processed < (1 - _NOTABLE_LOSS) * use.offered
+        if losing and interval.shortage(instance) == f"VNF {instance.vnf.name}":
+            yield f"{instance.label} needed more than its own CPU at these scales"

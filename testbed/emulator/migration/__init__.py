@@ -1,0 +1,1 @@
+"""Moving a VNF, and starting a dead one again."""

@@ -1,0 +1,1 @@
+"""Mininet, Open vSwitch, the OpenFlow controller and the delay line."""

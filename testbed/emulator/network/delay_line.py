@@ -1,0 +1,207 @@
+"""The delay line, a program that takes `SOCKET FROM_CLIENT FROM_SERVER TO_HUB…`.
+
+What a host sends waits here, once, for the latency of its whole path. That also gives a migration
+one place to hold a request's packets, send markers behind them, and change their layout.
+"""
+
+import gc
+import heapq
+import itertools
+import socket
+import sys
+import time
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from controller.openflow import addresses
+from controller.openflow.fabric import LINE_PORTS, line_port
+from testbed.emulator.traffic import batches
+from vnf_images.runtime import sockets
+from vnf_images.runtime.control import ControlLoop, Later
+from vnf_images.runtime.frames import DESTINATION_IP, MARKER, SOURCE_IP
+
+_MAX_QUEUED = 200_000
+_REST_SECONDS = 0.002
+_MARKER_RETRY_SECONDS = 0.05  # a full queue can drop one
+_CATCH_UP_SPEED = 4  # times the speed at which held packets came
+_IPV4 = 0x0800
+_SERVER_ADDRESSES = addresses.STREAMS * addresses.BUCKETS
+
+
+def _mac(text: str) -> bytes:
+    return bytes.fromhex(text.replace(":", ""))
+
+
+_REPLAYED = int.from_bytes(_mac(addresses.stream_mac(0))[:2], "big")
+
+
+@dataclass(eq=False)
+class _Gate:
+    """The first-in, first-out queue of one path in one direction."""
+
+    outbox: batches.Outbox
+    tag: np.ndarray = field(init=False)
+    delay_s: float = 0.0
+    queue: deque[tuple[float, np.ndarray, np.ndarray]] = field(default_factory=deque)
+    queued: int = 0
+    held: bool = True
+    scheduled: bool = False
+
+    def spread_backlog(self, now: float) -> None:
+        """All that is overdue at once would overflow a VNF whose queue cannot be lengthened."""
+        oldest = min(now, self.queue[0][0]) if self.queue else now
+        self.queue = deque(
+            (max(due, now + (due - oldest) / _CATCH_UP_SPEED), rows, sizes)
+            for due, rows, sizes in self.queue
+        )
+
+
+class DelayLine:
+    def __init__(self, control_path: str, from_client: str, from_server: str, *to_hub: str) -> None:
+        self._inlets = [sockets.open_port(interface) for interface in (from_client, from_server)]
+        self._outlets = dict(zip(LINE_PORTS, map(sockets.open_port, to_hub), strict=True))
+        self._outboxes = {port: batches.Outbox(outlet) for port, outlet in self._outlets.items()}
+        self._gates: dict[int, list[tuple[_Gate, _Gate]]] = {}  # by stream, lane and direction
+        self._lane_of = np.zeros(_SERVER_ADDRESSES, np.uint8)
+        self._due: list[tuple[float, int, _Gate]] = []
+        self._numbers = itertools.count()
+        self._markers: dict[bytes, tuple[int, bytes]] = {}  # token → port and frame
+        self._stages: deque[list[str]] = deque()
+        self._retry_at = 0.0
+        self._drops = 0
+        moving = (self.hold, self.release, self.probe, self.emptied)
+        self._loop = ControlLoop(control_path, (self.open, self.close, self.counters, *moving))
+        for outlet in self._outlets.values():
+            self._loop.watch(outlet, partial(self._receive_marker, outlet))
+        inbox = partial(batches.Inbox, self._loop)
+        self._inboxes = [
+            inbox(port, sockets.MAX_FRAME_BYTES, _REST_SECONDS, partial(self._enqueue, reply))
+            for reply, port in enumerate(self._inlets)
+        ]
+
+    def open(self, stream: int, lanes: list[list[int]]) -> None:
+        """Its packets are held until `release`."""
+        outbox = self._outboxes[line_port(stream)]
+        self._gates[stream] = [(_Gate(outbox), _Gate(outbox)) for _ in lanes]
+        for lane, buckets in enumerate(lanes):
+            self._lane_of[stream * addresses.BUCKETS + np.array(buckets)] = lane
+
+    def close(self, stream: int) -> None:
+        if stream in self._gates:
+            self.hold(stream)
+            del self._gates[stream]
+
+    def hold(self, stream: int) -> None:
+        for gate in itertools.chain(*self._gates[stream]):
+            gate.held = True
+
+    def release(self, stream: int, layout: int, delays_s: list[float]) -> None:
+        """What is queued takes this layout too."""
+        for pair, delay_s in zip(self._gates[stream], delays_s, strict=True):
+            for reply, gate in zip((False, True), pair, strict=True):
+                gate.tag = np.frombuffer(_mac(addresses.layout_tag(layout, reply)), np.uint8)
+                gate.delay_s, gate.held = delay_s, False
+                gate.spread_backlog(time.time())
+                self._flush(gate, time.time())
+
+    def emptied(self, stream: int) -> Later:
+        """Answer once all that the hosts have sent so far has left for the hub."""
+        for inbox in self._inboxes:
+            inbox.read_now()
+        gates = list(itertools.chain(*self._gates[stream]))
+        now = time.time()
+        until = [(g, max([now + g.delay_s, *(due for due, _, _ in g.queue)])) for g in gates]
+        return Later(lambda: all(not g.queue or g.queue[0][0] > last for g, last in until))
+
+    def probe(self, stages: list[list[str]]) -> Later:
+        """Send a marker for each tag of a stage once those of the stage before are back."""
+        self._stages, self._markers = deque(stages), {}
+        self._next_stage()
+        return Later(lambda: not self._markers)
+
+    def _next_stage(self) -> None:
+        while self._stages and not self._markers:
+            for tag in self._stages.popleft():
+                for port in LINE_PORTS if tag == addresses.FENCE_TAG else LINE_PORTS[:1]:
+                    token = next(self._numbers).to_bytes(8, "big")
+                    frame = _mac(tag) + _mac(addresses.MARKER_MAC) + MARKER + token
+                    self._markers[token] = port, frame.ljust(60, b"\0")
+            self._send_markers()
+
+    def counters(self) -> tuple[int, float]:
+        """Packets that it could not keep, and its CPU seconds."""
+        self._drops += sum(map(sockets.take_drops, self._inlets))
+        return self._drops, time.process_time()
+
+    def _send_markers(self) -> None:
+        self._retry_at = time.time() + _MARKER_RETRY_SECONDS
+        for port, frame in self._markers.values():
+            with suppress(OSError):
+                self._outlets[port].send(frame)
+
+    def _receive_marker(self, outlet: socket.socket) -> None:
+        with suppress(BlockingIOError):
+            self._markers.pop(outlet.recv(60)[14:22], None)
+        self._next_stage()
+
+    def _enqueue(self, reply: int, batch: batches.Batch) -> None:
+        for key, index in batches.groups(self._classify(batch.rows, reply)):
+            stream, lane = divmod(key, addresses.BUCKETS)
+            if stream not in self._gates:
+                continue
+            gate, sizes = self._gates[stream][lane][reply], batch.sizes[index].copy()
+            if gate.queued >= _MAX_QUEUED:
+                self._drops += len(sizes)
+                continue
+            rows = np.array(batch.rows[index, : sizes.max()])
+            gate.queue.append((batch.arrivals_s[index][-1] + gate.delay_s, rows, sizes))
+            gate.queued += len(sizes)
+            self._flush(gate, time.time())
+
+    def _classify(self, rows: np.ndarray, reply: int) -> np.ndarray:
+        """Each frame's stream × BUCKETS + its lane; negative for one that belongs to none."""
+        server = batches.field(rows, (SOURCE_IP if reply else DESTINATION_IP).start, ">u4")
+        address = server.astype(np.int64) - addresses.FIRST_SERVER_ADDRESS
+        known = (batches.field(rows, 12, ">u2") == _IPV4) & (address // _SERVER_ADDRESSES == 0)
+        if (replayed := batches.field(rows, 6, ">u2") == _REPLAYED).any():
+            named = batches.field(rows, 8, ">u4") % _SERVER_ADDRESSES
+            address, known = np.where(replayed, named, address), known | replayed
+        lanes = self._lane_of.take(address, mode="clip")
+        return np.where(known, address - address % addresses.BUCKETS + lanes, -1)
+
+    def _flush(self, gate: _Gate, now: float) -> None:
+        while gate.queue and not gate.held:
+            due, rows, sizes = gate.queue[0]
+            if due > now:
+                if not gate.scheduled:
+                    gate.scheduled = True
+                    heapq.heappush(self._due, (due, next(self._numbers), gate))
+                return
+            rows[:, :6] = gate.tag
+            self._drops += gate.outbox.send(rows, sizes)
+            gate.queue.popleft()
+            gate.queued -= len(sizes)
+
+    def run(self) -> None:
+        while True:
+            now = time.time()
+            for inbox in self._inboxes:
+                inbox.poll(now)
+            while self._due and self._due[0][0] <= now:
+                _, _, gate = heapq.heappop(self._due)
+                gate.scheduled = False
+                self._flush(gate, now)
+            if self._markers and now >= self._retry_at:
+                self._send_markers()
+            wakes = [now + _MARKER_RETRY_SECONDS, *(inbox.due for inbox in self._inboxes)]
+            wakes += [due for due, _, _ in self._due[:1]]
+            self._loop.step(max(0.0, min(wakes) - time.time()))
+
+
+if __name__ == "__main__":
+    gc.disable()
+    DelayLine(*sys.argv[1:]).run()

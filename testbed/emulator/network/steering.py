@@ -1,0 +1,98 @@
+"""Runs the OpenFlow controller, and keeps the rules that the switches should have."""
+
+import itertools
+import math
+from collections.abc import Collection, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from controller.model.errors import OlaiaError
+from controller.openflow.fabric import Fabric
+from controller.openflow.rules import Rule, meter_rules
+from testbed.emulator.host.processes import Daemon, python_module
+from testbed.emulator.network.mininet_slice import OPENFLOW_PORT
+
+_LARGEST_METER = (1 << 32) - 1
+_SMALLEST_BURST_KBIT = 32
+_BURST_SECONDS = 0.25  # a throttled VNF sends its whole queue at once
+
+
+class Steering:
+    def __init__(
+        self, stack: ExitStack, framework: str, folder: Path, logs: Path, cpus: Collection[int]
+    ) -> None:
+        command = python_module("controller.openflow.app")
+        if framework == "ryu":
+            from testbed.install.ryu import ryu_python
+
+            command = python_module("controller.openflow.app", ryu_python())
+        self._path, self._log, self._cpus = (
+            folder / "controller.sock",
+            logs / "controller.log",
+            cpus,
+        )
+        self._command = [*command, framework, self._path, OPENFLOW_PORT]
+        self._cookies = itertools.count(1)
+        self._rules: dict[int, list[Rule]] = {}
+        self._has_worked = False
+        self.restarts = 0
+        self._start()
+        stack.callback(self._stop)
+
+    def _start(self) -> None:
+        self._path.unlink(missing_ok=True)
+        self.daemon = Daemon("the OpenFlow controller", self._command, self._log, self._cpus)
+        self._channel = self.daemon.channel(self._path)
+
+    def _stop(self) -> None:
+        self._channel.close()
+        self.daemon.stop()
+
+    def revive(self, wait_s: float = 0) -> bool:
+        """Start it again if it has died. Meanwhile the switches forward by the rules they have."""
+        if not self._has_worked or not self.daemon.has_died(wait_s):
+            return False
+        self._stop()
+        self._start()
+        self._channel.call("reconcile", rules=self._listed(self._rules))
+        self.restarts += 1
+        return True
+
+    def _call(self, name: str, **arguments: Any) -> Any:
+        try:
+            result = self._channel.call(name, **arguments)
+        except OlaiaError:
+            if not self.revive(wait_s=1):
+                raise
+            result = self._channel.call(name, **arguments)
+        self._has_worked = True
+        return result
+
+    def _listed(self, cookies: Iterable[int]) -> list[tuple[int, dict[str, Any]]]:
+        return [(cookie, vars(rule)) for cookie in cookies for rule in self._rules[cookie]]
+
+    @property
+    def version(self) -> str:
+        return str(self._call("version"))
+
+    def limit_links(self, fabric: Fabric, wire_kbps_per_mbps: float) -> None:
+        """Meters work in both datapaths, and at any rate."""
+        meters = []
+        for wire in fabric.wires:
+            kbps = min(_LARGEST_METER, math.ceil(wire.link.bandwidth_mbps * wire_kbps_per_mbps))
+            burst_kbit = max(_SMALLEST_BURST_KBIT, round(kbps * _BURST_SECONDS))
+            meters.append((fabric.dpids[wire.link.a], wire.meter, max(1, kbps), burst_kbit))
+        self._call("add_meters", meters=meters)
+        self.add([meter_rules(fabric)])
+
+    def add(self, groups: Iterable[Iterable[Rule]]) -> list[int]:
+        """Returns, once the switches have them, a cookie for each group."""
+        added = {next(self._cookies): list(group) for group in groups}
+        self._rules |= added
+        self._call("add_rules", rules=self._listed(added))
+        return list(added)
+
+    def remove(self, cookies: Iterable[int]) -> None:
+        groups = {(rule.dpid, cookie) for cookie in cookies for rule in self._rules.pop(cookie)}
+        self._call("remove_rules", groups=sorted(groups))

@@ -1,0 +1,1 @@
+"""Fitting a scenario onto this machine, or refusing it."""

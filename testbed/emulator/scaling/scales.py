@@ -1,0 +1,196 @@
+"""Fitting a scenario onto this machine. The scales are the same whichever algorithm runs."""
+
+import math
+import statistics
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from controller.model.request import Request
+from controller.model.scenario import Scenario
+from testbed.catalog import packet_rates
+from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE
+from testbed.emulator.scaling.demand import (
+    busy_slots,
+    peak_offered,
+    placeable_requests,
+    round_down,
+    served_requests,
+)
+from testbed.emulator.scaling.preflight import synthetic_cpu_scale
+from testbed.emulator.scaling.self_measurement import SelfMeasurement
+from testbed.emulator.scaling.vnf_demand import VnfDemand
+from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+
+_SLOT_SECONDS = 2.5
+_CORE_LOAD = 0.8  # the most that is planned for a VNFs' core
+_NEEDIEST_USE = 0.95  # of its declared CPU
+_LARGER_FRAME_BYTES = packet_rates.PROFILED_FRAME_BYTES
+_SYNTHETIC_PPS, _FEWEST_TYPICAL_PPS, _SYNTHETIC_HOPS_PER_SECOND = 200, 48, 6000
+_BARE_SHARE = 0.8  # under synthetic work, the most of a VNF's use that its own work may take
+_LATENCY_MARGIN = 10  # the model's time for a hop ÷ the machine's own
+_LONGEST_LIMIT_SECONDS = 2.0
+_MEM_UNIT_BYTES, _ALL_MEM_BYTES = 4 << 20, 1 << 30
+
+Demands = Mapping[str, Sequence[VnfDemand]]  # by request
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The first four are named and meant as in `EmulationOptions`."""
+
+    latency_scale: float
+    slot_seconds: float
+    rate_scale: float
+    cpu_scale: float
+    bytes_per_mem_unit: int
+    frame_bytes: int
+
+    @property
+    def wire_scale(self) -> float:
+        """Mbit/s on the wire for one of the scenario."""
+        return round(self.rate_scale / packet_rates.true_rate_scale(self.frame_bytes), 9)
+
+
+@dataclass(frozen=True)
+class Machine:
+    profile: SelfMeasurement
+    testbed_cores: float
+    vnf_cores: float
+
+
+def choose_scales(
+    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: Demands
+) -> Scales:
+    size = options.frame_bytes or packet_rates.frame_bytes(scenario)
+    rate_scale = options.rate_scale or packet_rates.nominal_rate_scale(scenario.traffic, size)
+    cpu_scale, latency_scale = options.cpu_scale or CORES_PER_CPU_UNIT, 1.0
+    if demands:
+        latency_scale = _latency_scale(scenario, machine.profile)
+    if demands and options.extra_work:
+        cpu_scale = options.cpu_scale or round_down(
+            synthetic_cpu_scale(scenario, machine.vnf_cores)
+        )
+        rate_scale = options.rate_scale or _synthetic_rate_scale(scenario, demands, cpu_scale)
+    elif demands:
+        if not options.rate_scale:
+            most = _most_carried(scenario, options, machine, demands)
+            size = options.frame_bytes or _frame_bytes(scenario, size, most)
+            nominal = packet_rates.nominal_rate_scale(scenario.traffic, size)
+            rate_scale = nominal if nominal <= most else round_down(most)
+        cpu_scale = options.cpu_scale or _own_cpu_scale(scenario, demands, rate_scale)
+    return Scales(
+        options.latency_scale or latency_scale,
+        options.slot_seconds or _SLOT_SECONDS,
+        rate_scale,
+        cpu_scale,
+        _mem_unit_bytes(scenario),
+        size,
+    )
+
+
+def _most_carried(
+    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: Demands
+) -> float:
+    """The largest rate scale that the switch, the VNFs' cores and each VNF's thread can carry."""
+    slots = busy_slots(scenario)
+
+    def peak(amount: Callable[[Request], float]) -> float:
+        return max([1e-12, *(sum(map(amount, requests)) for requests in slots)])
+
+    idle_cores = peak(lambda r: sum(d.cost.per_second for d in demands[r.name]))
+    carried = machine.profile.most_carried(
+        peak(lambda r: r.rate_mbps * packet_rates.entry_share(r)),
+        peak(lambda r: r.rate_mbps * packet_rates.hop_share(r)),
+        machine.testbed_cores,
+    )
+    limits = [
+        (_CORE_LOAD * machine.vnf_cores - idle_cores)
+        / peak(lambda r: sum(d.cost.per_packet * d.rate_mbps for d in demands[r.name])),
+    ]
+    for demand in (d for r in placeable_requests(scenario) for d in demands[r.name] if d.rate_mbps):
+        cores = _NEEDIEST_USE * demand.vnf.cpu * options.cpu_scale if options.cpu_scale else 1
+        limits.append(demand.most_rate_scale(min(cores, _CORE_LOAD * PLANNED_USE)))
+    return min(carried, max(min(limits), _fewest_rate_scale(scenario)))
+
+
+def _frame_bytes(scenario: Scenario, size: int, most_rate_scale: float) -> int:
+    """Larger frames, where the scenario leaves the choice and they save its true rates."""
+    traffic = scenario.traffic
+    if (
+        traffic.frame_bytes
+        or traffic.rate_scale
+        or any(map(packet_rates.resizes, scenario.requests))
+    ):
+        return size
+    sizes = (size, _LARGER_FRAME_BYTES)
+    return next((s for s in sizes if packet_rates.true_rate_scale(s) <= most_rate_scale), size)
+
+
+def _own_cpu_scale(scenario: Scenario, demands: Demands, rate_scale: float) -> float:
+    """The documented unit at this machine's speed, unless a VNF would then lack room."""
+    _, needed = neediest(scenario, demands, rate_scale)
+    return float(f"{max(documented_unit(demands, rate_scale), needed):.3g}")
+
+
+def documented_unit(demands: Demands, rate_scale: float) -> float:
+    """The cores that do here, at this rate, what a CPU unit does in the table of costs."""
+    listed = [d for own in demands.values() for d in own if d.table_cores]
+    here = sum(demand.cores(rate_scale) for demand in listed)
+    return CORES_PER_CPU_UNIT * (here / sum(d.table_cores for d in listed) if listed else 1)
+
+
+def neediest(scenario: Scenario, demands: Demands, rate_scale: float) -> tuple[str, float]:
+    """The VNF that needs the largest CPU unit to keep up, and that unit."""
+    needs = {
+        f"{request.name}/{d.vnf.name}": d.cores(rate_scale) / d.vnf.cpu / _NEEDIEST_USE
+        for request in placeable_requests(scenario)
+        for d in demands[request.name]
+        if d.vnf.cpu
+    }
+    return max(needs.items(), key=lambda need: need[1], default=("", 0.0))
+
+
+def _typical_mbps(scenario: Scenario) -> float:
+    return statistics.median(request.rate_mbps for request in served_requests(scenario))
+
+
+def _fewest_rate_scale(scenario: Scenario) -> float:
+    """A VNF or a machine too small for even this is flagged when it runs."""
+    return _FEWEST_TYPICAL_PPS / _typical_mbps(scenario)
+
+
+def _synthetic_rate_scale(scenario: Scenario, demands: Demands, cpu_scale: float) -> float:
+    affordable = [
+        demand.most_rate_scale(_BARE_SHARE * SYNTHETIC_USE * demand.vnf.cpu * cpu_scale)
+        for own in demands.values()
+        for demand in own
+        if demand.rate_mbps
+    ]
+    scale = min([_SYNTHETIC_PPS / _typical_mbps(scenario), *affordable])
+    hops_mbps = peak_offered(scenario, lambda r: r.rate_mbps * packet_rates.hop_share(r))
+    most = _SYNTHETIC_HOPS_PER_SECOND / hops_mbps
+    return round_down(min(max(scale, _fewest_rate_scale(scenario)), most))
+
+
+def _latency_scale(scenario: Scenario, profile: SelfMeasurement) -> float:
+    requests = served_requests(scenario)
+    hop_ms = min(
+        sum(vnf.latency_ms for vnf in request.vnfs) / (len(request.vnfs) + 1)
+        or request.latency_limit_ms / 20
+        for request in requests
+    )
+    longest_limit_ms = max(request.latency_limit_ms for request in requests)
+    longest_ms = min(longest_limit_ms, 50 * hop_ms)
+    wanted = _LATENCY_MARGIN * 1000 * profile.hop_seconds / hop_ms
+    return max(1.0, _round_up_coarsely(min(wanted, 1000 * _LONGEST_LIMIT_SECONDS / longest_ms)))
+
+
+def _round_up_coarsely(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(step * decade for step in (1, 1.5, 2, 3, 4, 5, 10) if step * decade >= value)
+
+
+def _mem_unit_bytes(scenario: Scenario) -> int:
+    offered = peak_offered(scenario, lambda request: sum(vnf.mem for vnf in request.vnfs))
+    live = min(offered, sum(server.mem for server in scenario.slice.servers))
+    return max(1, min(_MEM_UNIT_BYTES, round(_ALL_MEM_BYTES / max(live, 1))))

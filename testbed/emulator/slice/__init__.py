@@ -1,0 +1,1 @@
+"""The running slice, and a request in service on it."""

@@ -1,0 +1,175 @@
+"""A running slice, with nothing on it yet."""
+
+import itertools
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from controller.model.emulation_settings import CustomKind
+from controller.model.errors import OlaiaError
+from controller.model.slice import Slice
+from controller.openflow.fabric import Fabric
+from controller.openflow.rules import base_rules
+from testbed.common.privileges import require_root
+from testbed.emulator.host import cgroups
+from testbed.emulator.host.channel import Channel
+from testbed.emulator.host.cores import Cores
+from testbed.emulator.host.docker_client import connect, docker_errors
+from testbed.emulator.host.namespaces import inside_new_namespace, quieten
+from testbed.emulator.host.ownership import new_run, remove_dead_runs, uninterrupted
+from testbed.emulator.host.processes import Daemon, ip, python_module
+from testbed.emulator.network.mininet_slice import LINE_INLETS, LINE_OUTLETS, build_network
+from testbed.emulator.network.steering import Steering
+from testbed.emulator.network.switches import OpenVSwitch
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.emulator.traffic.control import Traffic
+from testbed.emulator.vnfs.budgets import ServerBudget, Sizing
+from testbed.emulator.vnfs.containers import Containers
+from testbed.install.images import current_images
+
+
+class RunningSlice:
+    """Use `open_slice`. Only the thread that opened it is inside its network namespace."""
+
+    def __init__(
+        self, stack: ExitStack, slice_: Slice, options: EmulationOptions, logs: Path, cores: Cores
+    ) -> None:
+        self.cores, self.images, self.fabric = cores, current_images(), Fabric(slice_)
+        self.latency_scale, self.extra_work = 1.0, options.extra_work
+        self.work = "trimmed" if options.extra_work else "own"
+        self.sizing = Sizing(0.01, 1 << 20, options.overcommit)
+        self.numbers = itertools.count(1)  # of layouts and legs
+        self.streams = itertools.count(1)
+        self.kinds: dict[str, CustomKind] = {}
+        self._stack, self._logs = stack, logs
+        client = self._client = connect()
+        stack.callback(client.close)
+        with docker_errors():
+            self._docker = client.info()
+        self._run = stack.enter_context(new_run(client))
+        stack.enter_context(inside_new_namespace())
+        quieten()
+        ip("link set lo up")
+        self.run_id = self._run.id
+        folder = self.private_folder = self._run.folder
+        self._framework = options.controller
+        self.steering = Steering(stack, options.controller, folder, logs, os.sched_getaffinity(0))
+        self._daemons: list[Daemon] = []
+        self.ovs = OpenVSwitch(stack, folder, logs, cores.testbed, options.datapath)
+        self.net = build_network(stack, self.fabric, self.ovs)
+        self.line = self.start_program(
+            "the delay line",
+            "testbed.emulator.network.delay_line",
+            *LINE_INLETS.values(),
+            *LINE_OUTLETS.values(),
+        )
+        self.traffic = Traffic(self.start_on_hosts("the sender", "testbed.emulator.traffic.agent"))
+        self.containers = Containers(
+            client, self._run, self.images, self.fabric, self.ovs, self.steering, cores.vnfs
+        )
+        stack.callback(self.containers.close)
+        self._group = cgroups.Group.of_run(self._run.id, self._docker["CgroupDriver"] == "systemd")
+        self._group.favour()
+        self._servers = {server.name: server for server in slice_.servers}
+        self.budgets: dict[str, ServerBudget] = {}
+        self.steering.add([base_rules(self.fabric)])
+        if len(cores.vnfs) == 1 and cores.vnfs != cores.testbed:
+            self._keep_awake()
+
+    def _keep_awake(self) -> None:
+        """Fill the VNFs' idle time, and only that. A core that has slept runs slowly, which would
+        make a packet cost less on a busy server than on a quiet one.
+        """
+        command = ["chrt", "--idle", 0, sys.executable, "-I", "-S", "-c", "while True: pass"]
+        self._adopt(Daemon("the idle loop", command, self._logs / "idle.log", self.cores.vnfs, 19))
+
+    def _adopt(self, daemon: Daemon) -> None:
+        self._stack.callback(daemon.stop)
+        self._daemons.append(daemon)
+
+    def start_program(self, name: str, module: str, *arguments: object) -> Channel:
+        stem = module.rpartition(".")[2]
+        path = self._run.folder / f"{stem}.sock"
+        command = [*python_module(module), path, *arguments]
+        daemon = Daemon(name, command, self._logs / f"{stem}.log", self.cores.testbed, -15)
+        self._adopt(daemon)
+        channel = daemon.channel(path)
+        self._stack.callback(channel.close)
+        return channel
+
+    def start_on_hosts(self, name: str, module: str) -> Channel:
+        """Start one of our programs that has a socket in the client and one in the server."""
+        return self.start_program(name, module, self.net["client"].pid, self.net["server"].pid)
+
+    def budget(self, server: str) -> ServerBudget:
+        if server not in self.budgets:
+            group = self._group.server(f"s{self.fabric.dpids[server]}")
+            self.budgets[server] = ServerBudget(self._servers[server], group)
+        return self.budgets[server]
+
+    def enforce_links(self, latency_scale: float, wire_kbps_per_mbps: float) -> None:
+        """Call it once, before any request crosses a link."""
+        self.latency_scale = latency_scale
+        self.steering.limit_links(self.fabric, wire_kbps_per_mbps)
+
+    def enforce_budgets(self) -> bool:
+        """Put back the CPU limits that changes lifted. True if there were any."""
+        return any([budget.enforce(self.sizing) for budget in self.budgets.values()])  # noqa: C419
+
+    def check(self) -> None:
+        self.ovs.check()
+        for daemon in self._daemons:
+            daemon.check()
+        self.steering.revive()
+        with docker_errors():
+            self._client.ping()
+
+    def describe(self) -> dict[str, object]:
+        from mininet.net import VERSION
+
+        return {
+            "run_id": self.run_id,
+            "datapath": self.ovs.datapath,
+            "link_delay": "delay line",
+            "ids_engine": self.images.ids_engine,
+            "controller": f"{self._framework} {self.steering.version}",
+            "open_vswitch": self.ovs.version,
+            "mininet": VERSION,
+            "docker": self._docker["ServerVersion"],
+            "cgroup": f"v{cgroups.version()}, {self._docker['CgroupDriver']}",
+            "work": self.work,
+            "vnf_cores": len(self.cores.vnfs),
+        }
+
+
+@contextmanager
+def open_slice(
+    slice_: Slice,
+    options: EmulationOptions,
+    logs: Path,
+    notify: Callable[[str], None] = lambda _: None,
+    cores: Cores | None = None,
+) -> Iterator[RunningSlice]:
+    require_root("emulation")
+    removed, live = remove_dead_runs()
+    if removed:
+        notify(f"Removed what {len(removed)} killed run(s) had left behind.")
+    if live:
+        notify("Another run is live. The two share this machine's CPUs, which can skew both.")
+    logs.mkdir(parents=True, exist_ok=True)
+    stack = ExitStack()
+    running = None
+    try:
+        running = RunningSlice(
+            stack, slice_, options, logs.resolve(), cores or Cores.of_this_machine()
+        )
+        yield running
+    except OlaiaError:
+        if running:
+            running.check()  # a daemon's death is the cause, and anything else its symptom
+        raise
+    finally:
+        with uninterrupted():
+            stack.close()

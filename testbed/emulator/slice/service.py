@@ -1,0 +1,269 @@
+"""A request in service: its containers, its rules and its place in the delay line."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count, pairwise
+from typing import Any
+
+from controller.model.deployment import Deployment, Route
+from controller.model.errors import OlaiaError
+from controller.model.graph import topological_order
+from controller.model.request import IN, OUT, Flow, Request, Vnf
+from controller.openflow import addresses, rules
+from controller.openflow.buckets import Lane, alike_blocks, lanes, route_buckets
+from controller.openflow.rules import Hop, Leg
+from testbed.catalog.ids_rules import rules_text
+from testbed.catalog.packet_rates import gain
+from testbed.emulator.host.channel import DYING_SECONDS, NoAnswer
+from testbed.emulator.network.mininet_slice import interface_packets
+from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.vnfs.instance import Instance
+
+_FIRST_PROBE_SECONDS, _PROBE_SECONDS = 0.5, 30.0
+_BLIND_START_SECONDS = 1.5  # for a VNF that gives no sign of being ready
+_QUIET_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One version of a request's way through the slice, whose rules the switches have."""
+
+    number: int
+    cookie: int
+    deployment: Deployment
+    instances: Mapping[str, Instance]
+    legs: Mapping[Hop, Leg]
+
+
+def routes_of(flow: Flow, deployment: Deployment) -> tuple[Route, ...]:
+    return tuple(r for r in deployment.routes if (r.source, r.target) == (flow.source, flow.target))
+
+
+class Service:
+    """Inert until `deploy`."""
+
+    def __init__(self, running: RunningSlice, request: Request, deployment: Deployment) -> None:
+        self.running, self.request, self.deployment = running, request, deployment
+        self.stream = next(running.streams) % addresses.STREAMS
+        self.lanes = lanes(request)
+        self.vnfs = {vnf.name: vnf for vnf in request.vnfs}
+        self.instances = {name: self.new_instance(name, deployment) for name in self.vnfs}
+        self.standbys: dict[str, Instance] = {}  # started ahead of a move, by VNF
+        self.layout: Layout | None = None
+        self.reports: dict[str, dict[str, Any]] = {name: {} for name in self.vnfs}
+        self._generations = count()
+
+    def new_instance(self, vnf: str, deployment: Deployment) -> Instance:
+        spec, budget = self.vnfs[vnf], self.running.budget(deployment.placement[vnf])
+        settings = {
+            "gain": gain(self.request, vnf),
+            "rules": rules_text(spec.rules),
+            "extra_work": self.running.extra_work,
+        }
+        return Instance(
+            self.request.name, spec, budget, settings, self.running.kinds.get(spec.kind)
+        )
+
+    def successor(self, vnf: str, server: str) -> Instance:
+        """An instance like the one in service, yet to be started."""
+        old, budget = self.instances[vnf], self.running.budget(server)
+        return Instance(old.request, old.vnf, budget, old.settings, old.custom, old.queue)
+
+    def start_standbys(self, servers: Mapping[str, str]) -> None:
+        """For built-in VNFs that will move to these servers, and perhaps back.
+
+        Adding or removing a port stalls the user-space switch; a move to a standby does neither.
+        """
+        standbys = {vnf: self.successor(vnf, server) for vnf, server in servers.items()}
+        self.standbys |= standbys
+        self.running.containers.start(list(standbys.values()), self.running.sizing)
+
+    @property
+    def all_instances(self) -> list[Instance]:
+        return [*self.standbys.values(), *self.instances.values()]  # the last report counts
+
+    def add_layout(self, deployment: Deployment, instances: Mapping[str, Instance]) -> Layout:
+        """No packet takes it until `release`."""
+
+        def port(name: str, towards_server: bool) -> int | None:
+            return instances[name].ports[towards_server] if name in instances else None
+
+        running, hops = (
+            self.running,
+            [Hop(f, reply) for f in self.request.flows for reply in (False, True)],
+        )
+        legs = {
+            hop: Leg(
+                next(running.numbers),
+                routes_of(hop.flow, deployment),
+                port(hop.sender, not hop.reply),
+                port(hop.receiver, hop.reply),
+            )
+            for hop in hops
+        }
+        number, generation = next(running.numbers), next(self._generations)
+        steering = rules.layout_rules(
+            running.fabric, self.stream, self.lanes, legs, number, generation
+        )
+        (cookie,) = running.steering.add([steering])
+        return Layout(number, cookie, deployment, dict(instances), legs)
+
+    def hold(self) -> None:
+        self.running.line.call("hold", stream=self.stream)
+
+    def release(self, layout: Layout) -> None:
+        """From now on its packets take this layout."""
+        delays_s = [self._delay_s(lane, layout.deployment) for lane in self.lanes]
+        self.running.line.call(
+            "release", stream=self.stream, layout=layout.number, delays_s=delays_s
+        )
+        self.layout, self.deployment = layout, layout.deployment
+        self.instances = dict(layout.instances)
+
+    def _delay_s(self, lane: Lane, deployment: Deployment) -> float:
+        """Its VNFs' latencies, and that of each flow's slowest route."""
+        total_ms = sum(self.vnfs[flow.target].latency_ms for flow in lane.flows[:-1])
+        for flow in lane.flows:
+            total_ms += max(
+                sum(
+                    self.running.fabric.wire(a, b).link.latency_ms for a, b in pairwise(route.nodes)
+                )
+                for route in routes_of(flow, deployment)
+            )
+        return total_ms * self.running.latency_scale / 1000
+
+    def blocks(self, coming: Deployment) -> list[range]:
+        """Of buckets that take one way through the slice, both now and under `coming`."""
+        sets = []
+        for flow in self.request.flows:
+            for deployment in (self.deployment, coming):
+                rates = [route.rate_mbps for route in routes_of(flow, deployment)]
+                sets += route_buckets(flow, self.lanes, rates)
+        return alike_blocks(sets)
+
+    def await_ready(self, instances: Sequence[Instance]) -> None:
+        """Wait for a marker to cross each of these VNFs, both ways."""
+        if not all(instance.passes_markers for instance in instances):
+            time.sleep(_BLIND_START_SECONDS)
+        tags = [addresses.marker_tag(p) for i in instances if i.passes_markers for p in i.ports]
+        timeout_s, deadline = _FIRST_PROBE_SECONDS, time.monotonic() + _PROBE_SECONDS
+        while time.monotonic() < deadline:
+            for instance in instances:
+                if instance.has_died():
+                    raise self.running.containers.death(instance)
+            with suppress(NoAnswer):
+                self.running.line.call("probe", timeout_s, stages=[tags])
+                return
+            timeout_s *= 1.5
+        custom = [i.vnf.kind for i in instances if i.custom and i.passes_markers]
+        hint = (
+            f"; if kind {custom[0]} forwards only IP, set passes_markers: false" if custom else ""
+        )
+        raise OlaiaError(f"no marker frame came through the VNFs of {self.request.name}{hint}")
+
+    def reroute(self, deployment: Deployment) -> None:
+        old = self.layout
+        if old is None:
+            self.deployment = deployment
+            return
+        self.release(self.add_layout(deployment, self.instances))
+        self.running.steering.remove([old.cookie])
+
+    def flush(self, timeout_s: float = _PROBE_SECONDS, flowing: bool = False) -> None:
+        """Wait until the packets that have left the delay line have left the slice too.
+
+        While more are `flowing`, a VNF that passes no markers gives no sign, and is left out.
+        """
+        # A marker can overtake the packets in its own batch of the switch; the next cannot.
+        stages = [[addresses.FENCE_TAG]]
+        order = [self.instances[name] for name in topological_order(self.request)]
+        for both_ways in zip(order, reversed(order), strict=True):
+            alive = [(side, i) for side, i in enumerate(both_ways) if not i.has_died()]
+            for instance in (i for _, i in alive if not (i.passes_markers or flowing)):
+                self.running.line.call("probe", timeout_s, stages=stages)
+                stages = []
+                _await_silence(instance, timeout_s)
+            stages.append([addresses.marker_tag(i.ports[s]) for s, i in alive if i.passes_markers])
+        self.running.line.call("probe", timeout_s, stages=stages)
+
+    def drain(self) -> None:
+        """Wait until the packets that were sent so far have left the slice."""
+        self.running.line.call("emptied", _PROBE_SECONDS + self.latency_s, stream=self.stream)
+        self.flush()
+
+    @property
+    def latency_s(self) -> float:
+        return self.deployment.latency_ms * self.running.latency_scale / 1000
+
+    def retire(self, instance: Instance) -> None:
+        """Take an instance's last counts, and add those of the instances before it."""
+        if instance.pidfd < 0:
+            return
+        instance.budget.lift()
+        try:
+            report, earlier = instance.channel.call("finish"), self.reports[instance.vnf.name]
+        except OlaiaError:
+            if instance.has_died(DYING_SECONDS):
+                return  # and its counts with it
+            raise
+        for key in ("totals", "dropped"):
+            if key in report:
+                report[key] = dict(Counter(report[key]) + Counter(earlier.get(key, {})))
+        if earlier.get("queue_drops"):
+            report["queue_drops"] += earlier["queue_drops"]
+        if "alerts" in report:
+            report["alerts"] = earlier.get("alerts", []) + report["alerts"]
+        self.reports[instance.vnf.name] = report
+
+
+def chain_service(running: RunningSlice, name: str, stops: Sequence[tuple[Vnf, str]]) -> Service:
+    """These VNFs in a row, each on its server, which is the one before or its neighbour.
+
+    It enters at the first server and leaves at the last.
+    """
+    hosts = {vnf.name: server for vnf, server in stops}
+    nodes = {IN: stops[0][1], **hosts, OUT: stops[-1][1]}
+    flows = tuple(Flow(source, target, 1.0) for source, target in pairwise(nodes))
+    routes = tuple(
+        Route(source, target, tuple(dict.fromkeys((nodes[source], nodes[target]))), 1.0)
+        for source, target in pairwise(nodes)
+    )
+    request = Request(name, nodes[IN], 0, 1, 1.0, 1.0, tuple(vnf for vnf, _ in stops), flows)
+    return Service(running, request, Deployment(hosts, routes, 0.0))
+
+
+def _await_silence(instance: Instance, timeout_s: float) -> None:
+    """The only sign that a VNF which passes no markers is empty."""
+    deadline, counted = time.monotonic() + timeout_s, None
+    while time.monotonic() < deadline:
+        before, counted = counted, [interface_packets()[name] for name in instance.interfaces]
+        if counted == before:
+            return
+        time.sleep(_QUIET_SECONDS)
+
+
+def deploy(running: RunningSlice, services: Sequence[Service]) -> None:
+    """All at once, since containers start side by side. No traffic flows yet."""
+    if not services:
+        return
+    running.containers.start([i for s in services for i in s.instances.values()], running.sizing)
+    for service in services:
+        running.line.call(
+            "open", stream=service.stream, lanes=[each.buckets for each in service.lanes]
+        )
+        service.release(service.add_layout(service.deployment, service.instances))
+    for service in services:
+        service.await_ready(list(service.instances.values()))
+
+
+def withdraw(running: RunningSlice, services: Sequence[Service]) -> None:
+    """Stop their traffic first. Afterwards each one's `reports` are complete."""
+    for service in services:
+        running.line.call("close", stream=service.stream)
+        for instance in service.all_instances:
+            service.retire(instance)
+    running.steering.remove([service.layout.cookie for service in services if service.layout])
+    running.containers.remove([i for s in services for i in s.all_instances])

@@ -1,0 +1,116 @@
+"""Drives the sender and the sink, and types what they count."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from controller.openflow.addresses import BUCKETS, STREAMS
+from controller.openflow.buckets import Lane
+from testbed.emulator.host.channel import Channel, NoAnswer
+
+_LONGEST_STREAM_SECONDS = 24 * 3600
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a stream is sent. `watched` keeps a timeline of arrivals."""
+
+    pps: float
+    flows: int = BUCKETS
+    reply_every: int = 0
+    burst_seconds: float = 0.0
+    numbered: bool = True
+    watched: bool = False
+
+
+@dataclass(frozen=True)
+class Counts:
+    sent: int
+    delivered: int
+    duplicated: int
+    reordered: int
+    longest_gap_s: float
+    lane_bytes: list[int]
+    lane_packets: list[int]
+    lane_latency_s: list[float]  # the median of each lane that delivered anything
+
+    @property
+    def lost(self) -> int:
+        return self.sent - self.delivered
+
+
+@dataclass(frozen=True)
+class Window:
+    """The packets sent in one stretch of time, whenever they arrived."""
+
+    seconds: float
+    longest_lag_s: float
+    unsent: int
+    forward: Mapping[int, Counts]
+    replies: Mapping[int, Counts]
+
+
+class Traffic:
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._windows = itertools.count(1)
+
+    def start(
+        self, stream: int, frames: Sequence[bytes], lanes: Sequence[Lane], shape: Shape
+    ) -> None:
+        self._channel.call(
+            "add",
+            number=stream % STREAMS,
+            frames=[frame.hex() for frame in frames],
+            seconds=_LONGEST_STREAM_SECONDS,
+            lanes=[lane.buckets for lane in lanes],
+            **vars(shape),
+        )
+
+    def set_rate(self, stream: int, pps: float) -> None:
+        self._channel.call("set_rate", number=stream, pps=pps)
+
+    def stop(self, stream: int) -> int:
+        """Returns how many packets it sent in all."""
+        return int(self._channel.call("remove", number=stream))
+
+    def judge_order_within(self, stream: int, blocks: Sequence[range]) -> None:
+        self._channel.call("judge_order", number=stream, block_starts=[b.start for b in blocks])
+
+    def open_window(
+        self, seconds: float = _LONGEST_STREAM_SECONDS, replies_share: float = 1
+    ) -> int:
+        """It closes by itself after `seconds`; replies are asked for in its first part only."""
+        window, asking = next(self._windows), replies_share * seconds
+        self._channel.call("open", window=window, seconds=seconds, replies_seconds=asking)
+        return window
+
+    def await_arrival(self, stream: int, timeout_s: float) -> None:
+        """Until a packet that is yet to be sent has arrived, or the time is up."""
+        with suppress(NoAnswer):
+            self._channel.call("arrived", timeout_s, number=stream)
+
+    def close_window(self, window: int) -> None:
+        self._channel.call("close", window=window)
+
+    def collect(
+        self, window: int, streams: Sequence[int], drain_s: float, replies: bool = False
+    ) -> Window:
+        """Call it when the window has closed. What takes over `drain_s` more counts as lost."""
+        self._channel.call("closed", window=window)
+        with suppress(NoAnswer):
+            self._channel.call("settled", drain_s, window=window, numbers=streams, replies=replies)
+        taken = self._channel.call("take", window=window)
+        counted = taken.pop("streams")
+        forward = {number: Counts(**counts) for number, counts, _ in counted}
+        return Window(**taken, forward=forward, replies={n: Counts(**c) for n, _, c in counted})
+
+    def timeline(self, stream: int, since_step: int = 0) -> list[tuple[int, int]]:
+        """A watched stream's arrivals, by time step."""
+        return list(self._channel.call("timeline", number=stream, since_step=since_step))
+
+    def mappings(self, stream: int) -> tuple[int, int]:
+        """Of a watched stream: flows that arrived twice or more, and changes of their source."""
+        checked, changed = self._channel.call("mappings", number=stream)
+        return checked, changed

@@ -1,0 +1,1 @@
+"""VNFs as containers, and their servers' budgets."""

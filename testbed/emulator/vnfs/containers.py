@@ -1,0 +1,261 @@
+"""VNFs as Docker containers, wired to their server's switch."""
+
+import itertools
+import os
+import shutil
+import threading
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any
+
+import docker
+from docker.types import Mount
+
+from controller.model.emulation_settings import CustomKind
+from controller.model.errors import OlaiaError
+from controller.model.request import BUILT_IN_KINDS
+from controller.openflow.fabric import Fabric
+from controller.openflow.rules import marker_rules
+from testbed.emulator.host.channel import Channel
+from testbed.emulator.host.docker_client import docker_errors
+from testbed.emulator.host.namespaces import inside_namespace_of, quieten
+from testbed.emulator.host.ownership import LABEL, Ownership, uninterrupted
+from testbed.emulator.host.processes import PACKAGE_ROOT, ip
+from testbed.emulator.network.mininet_slice import bridge_name
+from testbed.emulator.network.steering import Steering
+from testbed.emulator.network.switches import OpenVSwitch
+from testbed.emulator.vnfs.budgets import Sizing, program_bytes
+from testbed.emulator.vnfs.hooks import STATE_FOLDER, STATE_NAME, Hooks
+from testbed.emulator.vnfs.instance import Instance
+from testbed.install.images import Images
+from vnf_images.runtime.function import CLIENT_SIDE, SERVER_SIDE
+
+_PARALLEL_STARTS = 4
+# DAC_OVERRIDE: mounted files may be readable only by their owner.
+_CAPABILITIES = ["NET_RAW", "NET_ADMIN", "DAC_OVERRIDE"]
+_SHARES_OF_A_SERVER = 10_240
+
+
+class Containers:
+    def __init__(
+        self,
+        client: docker.DockerClient,
+        run: Ownership,
+        images: Images,
+        fabric: Fabric,
+        ovs: OpenVSwitch,
+        steering: Steering,
+        cpus: Collection[int],
+    ) -> None:
+        self._api, self._run, self._images = client.api, run, images
+        self._fabric, self._ovs, self._steering, self._cpus = fabric, ovs, steering, cpus
+        self._marker_cookies: dict[Instance, int] = {}
+        self._numbers = itertools.count(1)
+        self._kind_numbers = {kind: itertools.count() for kind in BUILT_IN_KINDS}
+        self._namespace = f"/proc/{os.getpid()}/task/{threading.get_native_id()}/ns/net"
+        self._pidfds: set[int] = set()
+        self.on_wired: Callable[[Instance], None] = lambda _: None
+
+    def close(self) -> None:
+        while self._pidfds:
+            os.close(self._pidfds.pop())
+
+    def start(self, instances: Sequence[Instance], sizing: Sizing) -> None:
+        """On return they run without CPU limits, and the built-in ones are ready for packets."""
+        for instance in instances:
+            instance.number = next(self._numbers)
+        for budget in {instance.budget for instance in instances}:
+            budget.lift()
+            budget.reserve_memory(sizing, [i.vnf for i in instances if i.budget is budget])
+        with uninterrupted(), ThreadPoolExecutor(_PARALLEL_STARTS) as pool:
+            list(pool.map(lambda instance: self._start(instance, sizing), instances))
+        commands: list[object] = []
+        for instance in instances:
+            self.on_wired(instance)
+            bridge = bridge_name(self._fabric.dpids[instance.budget.server.name])
+            for interface, port in zip(instance.interfaces, instance.ports, strict=True):
+                commands += ["--", "add-port", bridge, interface]
+                commands += ["--", "set", "Interface", interface, f"ofport_request={port}"]
+        self._ovs.vsctl(*commands)
+        self._ovs.adopt_ports()
+        markers = [marker_rules(self._fabric, i.budget.server.name, i.ports) for i in instances]
+        self._marker_cookies.update(zip(instances, self._steering.add(markers), strict=True))
+
+    def _folder(self, instance: Instance) -> Path:
+        return self._run.folder / f"vnf{instance.number}"
+
+    def _start(self, instance: Instance, sizing: Sizing) -> None:
+        self._folder(instance).mkdir(mode=0o700)
+        memory_bytes = round(instance.vnf.mem * sizing.bytes_per_mem_unit)
+        try:
+            if instance.custom:
+                self._start_custom(instance, instance.custom, memory_bytes)
+            else:
+                self._start_built_in(instance, memory_bytes)
+        except (OlaiaError, OSError) as error:
+            cause = (instance.pid and self.exit_reason(instance)) or error
+            raise OlaiaError(f"{instance.label} did not start: {cause}") from error
+
+    def _start_built_in(self, instance: Instance, memory_bytes: int) -> None:
+        folder = self._folder(instance)
+        code = str(PACKAGE_ROOT / "vnf_images")
+        instance.container_id = self._create(
+            instance,
+            self._images.tag(instance.vnf.kind),
+            memory_bytes,
+            mounts=[
+                Mount("/opt/olaia/vnf_images", code, "bind", read_only=True),
+                Mount("/run/vnf", str(folder), "bind"),
+            ],
+            entrypoint=["python3", "-m", "vnf_images.runtime"],
+            command=[instance.vnf.kind, "/run/vnf/control.sock"],
+            environment={"PYTHONPATH": "/opt/olaia"},
+        )
+        path = folder / "control.sock"
+        instance.channel = Channel(path, instance.label, lambda: self.exit_reason(instance))
+        self._launch(instance)
+        self._wire(instance, instance.pid, (CLIENT_SIDE, SERVER_SIDE))
+        settings = {
+            **instance.settings,
+            "queue_frames": instance.queue and instance.queue.frames,
+            "number": next(self._kind_numbers[instance.vnf.kind]),  # spreads a kind over the cores
+        }
+        table_bytes = memory_bytes if instance.settings.get("extra_work") else 0
+        instance.channel.call("start", settings=settings, table_bytes=table_bytes)
+
+    def _start_custom(self, instance: Instance, kind: CustomKind, memory_bytes: int) -> None:
+        """Its ports must exist before its ENTRYPOINT runs, so an idle container gets them first."""
+        folder, idle = self._folder(instance), ["sleep", "infinity"]
+        instance.holder_id = self._create(
+            instance, self._images.tag("firewall"), 0, suffix="-net", entrypoint=idle
+        )
+        self._wire(instance, self._start_process(instance.holder_id), kind.ports)
+        mounts = [Mount(inside, here, "bind", read_only=True) for here, inside in kind.files]
+        instance.container_id = self._create(
+            instance,
+            kind.image,
+            memory_bytes,
+            mounts=[*mounts, Mount(STATE_FOLDER, str(folder), "bind")],
+            command=kind.command and list(kind.command),
+            environment=dict(kind.environment, OLAIA_STATE_FILE=f"{STATE_FOLDER}/{STATE_NAME}"),
+        )
+        instance.channel = Hooks(self._api, instance.container_id, kind, folder)
+        self._launch(instance)
+
+    def _create(
+        self,
+        instance: Instance,
+        image: str,
+        memory_bytes: int,
+        mounts: Sequence[Mount] = (),
+        suffix: str = "",
+        **program: Any,
+    ) -> str:
+        shares = round(_SHARES_OF_A_SERVER * instance.vnf.cpu / instance.budget.server.cpu)
+        limit_bytes = memory_bytes + program_bytes(instance.vnf.kind)
+        host_config = self._api.create_host_config(
+            network_mode=f"container:{instance.holder_id}" if instance.holder_id else "none",
+            cap_drop=["ALL"],
+            cap_add=_CAPABILITIES,
+            security_opt=["no-new-privileges"],
+            cgroup_parent=instance.budget.group.docker_parent,
+            cpu_shares=min(262_144, max(2, shares)),
+            cpuset_cpus=",".join(map(str, self._cpus)),
+            mem_limit=limit_bytes,
+            log_config={"type": "json-file", "config": {"max-size": "1m"}},
+            mounts=list(mounts),
+        )
+        with docker_errors():
+            created = self._api.create_container(
+                image,
+                name=f"olaia-{self._run.id}-{instance.number}{suffix}",
+                labels={LABEL: self._run.id},
+                user="0",
+                network_disabled=not instance.holder_id,  # spares Docker's slow network set-up
+                host_config=host_config,
+                **program,
+            )
+        return str(created["Id"])
+
+    def _start_process(self, container_id: str) -> int:
+        with docker_errors():
+            self._api.start(container_id)
+            return int(self._api.inspect_container(container_id)["State"]["Pid"])
+
+    def _launch(self, instance: Instance) -> None:
+        instance.pid = self._start_process(instance.container_id) or -1  # 0 if it has ended
+        instance.pidfd = os.pidfd_open(instance.pid)
+        self._pidfds.add(instance.pidfd)
+        instance.budget.tenants.append(instance)
+
+    def _wire(self, instance: Instance, pid: int, ports: tuple[str, str]) -> None:
+        pairs = list(zip(ports, instance.interfaces, strict=True))
+        with inside_namespace_of(pid):
+            quieten()
+            ip(
+                *(
+                    f"link add name {a} type veth peer {b} netns {self._namespace}"
+                    for a, b in pairs
+                ),
+                *(f"link set dev {inner} up" for inner in ports),
+            )
+        ip(*(f"link set {outer} up" for outer in instance.interfaces))
+
+    def _ended_state(self, instance: Instance) -> dict[str, Any] | None:
+        with docker_errors():
+            if instance.pidfd < 0 or instance.has_died():  # Docker hears of it a moment later
+                with suppress(OSError):
+                    self._api.wait(instance.container_id, timeout=2)
+            state = self._api.inspect_container(instance.container_id)["State"]
+        return None if state["Running"] else dict(state)
+
+    def exit_reason(self, instance: Instance) -> str | None:
+        state = self._ended_state(instance)
+        if state is None:
+            return None
+        with docker_errors():
+            log = self._api.logs(instance.container_id, tail=20).decode(errors="replace").strip()
+        cause = "out of memory" if state["OOMKilled"] else f"status {state['ExitCode']}"
+        return cause + (f"; its log ends:\n{log}" if log else "")
+
+    def time_of_death(self, instance: Instance) -> float | None:
+        state = self._ended_state(instance)
+        if state is None:
+            return None
+        whole, _, fraction = state["FinishedAt"].removesuffix("Z").partition(".")
+        moment = datetime.fromisoformat(whole).replace(tzinfo=timezone.utc)
+        return moment.timestamp() + float(f"0.{fraction}0")
+
+    def death(self, instance: Instance) -> OlaiaError:
+        return OlaiaError(f"{instance.label} has stopped: {self.exit_reason(instance)}")
+
+    def kill(self, instance: Instance) -> None:
+        with docker_errors():
+            self._api.kill(instance.container_id)
+
+    def remove(self, instances: Sequence[Instance]) -> None:
+        """Also takes instances whose start failed half way."""
+        instances = [instance for instance in instances if instance.number]
+        if not instances:
+            return
+        for instance in instances:
+            instance.budget.lift()
+        for instance in instances:
+            if instance in instance.budget.tenants:
+                instance.budget.tenants.remove(instance)
+                instance.channel.close()
+                self._pidfds.remove(instance.pidfd)
+                os.close(instance.pidfd)
+        cookies = self._marker_cookies
+        self._steering.remove([cookies.pop(i) for i in instances if i in cookies])
+        self._ovs.drop_ports([name for instance in instances for name in instance.interfaces])
+        with uninterrupted(), docker_errors(), ThreadPoolExecutor(_PARALLEL_STARTS) as pool:
+            list(pool.map(self._remove, instances))
+
+    def _remove(self, instance: Instance) -> None:
+        for container_id in filter(None, (instance.container_id, instance.holder_id)):
+            self._api.remove_container(container_id, force=True, v=True)
+        shutil.rmtree(self._folder(instance))

@@ -1,0 +1,80 @@
+"""Stands in for the runtime's control socket in a user's own container."""
+
+import base64
+import os
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import docker
+
+from controller.model.emulation_settings import CustomKind
+from controller.model.errors import InputError, OlaiaError
+from testbed.emulator.host.docker_client import connect, docker_errors
+
+STATE_FOLDER, STATE_NAME = "/run/olaia", "state"
+_LARGEST_STATE_BYTES = 256 << 20
+_HOOK_SECONDS = 30
+
+
+def require_images(kinds: Sequence[CustomKind]) -> None:
+    for kind in kinds:
+        with closing(connect()) as client:
+            try:
+                client.images.get(kind.image)
+            except docker.errors.DockerException:
+                raise InputError(
+                    f"kind {kind.name}: Docker has no image {kind.image}; build or pull it first"
+                ) from None
+
+
+class Hooks:
+    def __init__(
+        self, api: docker.APIClient, container_id: str, kind: CustomKind, folder: Path
+    ) -> None:
+        self._api, self._container_id, self._kind = api, container_id, kind
+        self._state = folder / STATE_NAME
+
+    def call(self, name: str, timeout_s: float = 0, /, **args: Any) -> Any:
+        """Its work and its queue are its own affair, so the calls that set them do nothing."""
+        if name in ("counters", "finish"):
+            return {"queue_drops": 0, "dropped": {}, "work_bytes": 0, "state_entries": 0}
+        if name == "export_state":
+            return self._save() if args["last"] else "", 0
+        if name == "load_state" and args["entries"] and self._kind.load_state:
+            self._state.unlink(missing_ok=True)
+            with self._state.open("xb") as file:
+                file.write(base64.b64decode(args["entries"]))
+            self._run("load_state", self._kind.load_state)
+        return None
+
+    def _save(self) -> str:
+        if not self._kind.save_state:
+            return ""
+        self._run("save_state", self._kind.save_state)
+        try:  # the container controls this path, so it may be a link or a pipe
+            descriptor = os.open(self._state, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            with os.fdopen(descriptor, "rb") as file:
+                state = file.read(_LARGEST_STATE_BYTES + 1) or b""
+        except OSError as error:
+            raise OlaiaError(f"save_state wrote no $OLAIA_STATE_FILE: {error.strerror}") from None
+        if len(state) > _LARGEST_STATE_BYTES:
+            raise OlaiaError(f"save_state wrote over {_LARGEST_STATE_BYTES >> 20} MiB")
+        return base64.b64encode(state).decode()
+
+    def _run(self, hook: str, command: Sequence[str]) -> None:
+        deadline = time.monotonic() + _HOOK_SECONDS
+        with docker_errors():
+            started = self._api.exec_create(self._container_id, list(command), user="0")
+            self._api.exec_start(started, detach=True)
+            while (status := self._api.exec_inspect(started)["ExitCode"]) is None:
+                if time.monotonic() > deadline:
+                    raise OlaiaError(f"{hook} did not end in {_HOOK_SECONDS} s")
+                time.sleep(0.005)
+        if status:
+            raise OlaiaError(f"{hook} ended with status {status}")
+
+    def close(self) -> None:
+        """There is no connection."""

@@ -1,0 +1,99 @@
+"""One running copy of a VNF."""
+
+from __future__ import annotations
+
+import math
+import select
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from controller.model.emulation_settings import CustomKind
+from controller.model.errors import OlaiaError
+from controller.model.request import Vnf
+from controller.openflow.fabric import vnf_ports
+from testbed.emulator.host.cgroups import Group
+from testbed.emulator.host.channel import DYING_SECONDS
+from testbed.emulator.vnfs.budgets import ServerBudget
+
+QUEUE_SECONDS = 0.125  # of traffic; longer, and a slot would end before its queues were full
+
+
+class Control(Protocol):
+    """The calls of `vnf_images.runtime`."""
+
+    def call(self, name: str, timeout_s: float = ..., /, **args: Any) -> Any: ...
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Queue:
+    """The packets that can wait at a VNF."""
+
+    frames: int
+    frame_bytes: int
+
+    @classmethod
+    def for_rate(cls, pps: float, frame_bytes: int, burst_seconds: float = 0.0) -> Queue:
+        return cls(math.ceil(max(4, pps * max(QUEUE_SECONDS, 3 * burst_seconds))), frame_bytes)
+
+    @property
+    def bytes(self) -> int:
+        """The kernel charges a queued frame for its whole buffer and its header."""
+        size = self.frame_bytes
+        return self.frames * (256 + max(640, 1 << (size + 400).bit_length() if size > 240 else 0))
+
+
+@dataclass(eq=False)
+class Instance:
+    """It is started by `Containers.start`."""
+
+    request: str
+    vnf: Vnf
+    budget: ServerBudget
+    settings: dict[str, Any]
+    custom: CustomKind | None = None
+    queue: Queue | None = None  # while its CPU is limited; set it before the start
+    number: int = 0
+    container_id: str = ""
+    holder_id: str = ""  # a custom kind's second container, which keeps its network namespace
+    pid: int = 0
+    pidfd: int = -1
+    channel: Control = field(init=False)
+
+    @property
+    def label(self) -> str:
+        return f"VNF {self.vnf.name} of {self.request}"
+
+    @property
+    def group(self) -> Group:
+        return self.budget.group.container(self.container_id)
+
+    @property
+    def ports(self) -> tuple[int, int]:
+        return vnf_ports(self.number)
+
+    @property
+    def interfaces(self) -> tuple[str, str]:
+        """The switch's ends of its two links."""
+        return f"v{self.number}a", f"v{self.number}b"
+
+    @property
+    def passes_markers(self) -> bool:
+        return self.custom is None or self.custom.passes_markers
+
+    def has_died(self, wait_s: float = 0) -> bool:
+        watch = select.poll()
+        watch.register(self.pidfd, select.POLLIN)
+        return bool(watch.poll(1000 * wait_s))
+
+    def limit(self, cores: float | None, period_s: float) -> None:
+        """Without a limit its queue is long, so that the bursts of a move lose nothing."""
+        if self.has_died():
+            return
+        try:
+            self.group.limit_cpu(cores, period_s)
+            self.channel.call("set_queue", queue_bytes=cores and self.queue and self.queue.bytes)
+        except (OSError, OlaiaError):
+            if not self.has_died(DYING_SECONDS):
+                raise

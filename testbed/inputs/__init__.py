@@ -1,1 +1,0 @@
-"""Scenario files, generators and readers. Private: it may change in any release."""

@@ -1,1 +1,0 @@
-"""Readers of other people's network formats, and the slice made from one."""

@@ -1,1 +1,0 @@
-"""Results files, plots and pages. Private: it may change in any release."""

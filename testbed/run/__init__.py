@@ -1,0 +1,1 @@
+"""One run on either back end: plan it, execute it, and fill its folder."""

@@ -1,0 +1,92 @@
+"""The CPU that each VNF used beside what it declared, and which are far apart."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from statistics import fmean, median
+
+from controller.engine.backend import SlotMeasurement, VnfCpu
+from controller.engine.records import SlotRecord
+from testbed.catalog.vnf_costs import PLANNED_USE
+from testbed.common.numbers import listing
+from testbed.run.results.schema import VnfCpuRow
+
+UNDERUSED_BELOW = 0.4  # of the declared CPU
+WHOLE_STREAM_FROM = 0.95  # of a request's packets, delivered
+
+HOW_JUDGED = (
+    f"Use is judged in the slots in which the request delivered {WHOLE_STREAM_FROM:.0%} of its "
+    "packets or more, and the testbed was not the bottleneck."
+)
+
+
+def vnf_cpu_rows(records: Iterable[SlotRecord]) -> list[VnfCpuRow]:
+    slots = defaultdict(list)
+    for record in records:
+        if record.measured:
+            for use in record.measured.vnfs:
+                slots[use.request, use.vnf].append((use, record.measured))
+    return [_row(seen) for seen in slots.values()]
+
+
+def _row(seen: Sequence[tuple[VnfCpu, SlotMeasurement]]) -> VnfCpuRow:
+    uses = [use for use, _ in seen]
+    ratios = [u.used_cpu / u.declared_cpu for u, slot in seen if _shows_its_need(u, slot)]
+    ratio = fmean(ratios) if ratios else None
+    at_limit = sum(_at_own_limit(use, slot) for use, slot in seen)
+    underused = ratio is not None and ratio < UNDERUSED_BELOW
+    return {
+        "request": uses[0].request,
+        "vnf": uses[0].vnf,
+        "kind": uses[0].kind,
+        "servers": list(dict.fromkeys(use.server for use in uses)),
+        "slots": len(uses),
+        "declared_cpu": fmean(use.declared_cpu for use in uses),
+        "used_cpu": fmean(use.used_cpu for use in uses),
+        "offered_pps": fmean(use.offered_pps for use in uses),
+        "processed_pps": fmean(use.processed_pps for use in uses),
+        "judged_slots": len(ratios),
+        "use_ratio": ratio,
+        "slots_at_limit": at_limit,
+        "far_apart": "at its limit" if at_limit else "underused" if underused else None,
+    }
+
+
+def _shows_its_need(use: VnfCpu, slot: SlotMeasurement) -> bool:
+    """If the stream arrived whole, no VNF on its way was starved of CPU or of packets."""
+    stream = slot.requests.get(use.request)
+    if stream is None or slot.bottlenecks or not use.declared_cpu:
+        return False
+    return stream.delivered >= WHOLE_STREAM_FROM * stream.sent > 0
+
+
+def _at_own_limit(use: VnfCpu, slot: SlotMeasurement) -> bool:
+    stream = slot.requests.get(use.request)
+    return stream is not None and f"VNF {use.vnf}" in stream.short_of_cpu
+
+
+def cpu_sentences(rows: Sequence[VnfCpuRow]) -> list[str]:
+    """For the terminal and the report; none if no VNF was measured."""
+    if not rows:
+        return []
+    ratios = [row["use_ratio"] for row in rows if row["use_ratio"] is not None]
+    sentences = [
+        f"CPU: the median VNF used a measured {median(ratios):.0%} of what it declared, where "
+        f"about {PLANNED_USE:.0%} is planned ({len(ratios):,} of {len(rows):,} VNFs judged, in "
+        "slots that delivered their packets)."
+        if ratios
+        else "CPU: use is not judged against what was declared, since every slot lost packets "
+        "or was limited by the testbed."
+    ]
+    apart = []
+    for finding, words in (
+        ("underused", f"used under {UNDERUSED_BELOW:.0%}"),
+        ("at its limit", "ran into the declared limit"),
+    ):
+        if names := [f"{r['request']}/{r['vnf']}" for r in rows if r["far_apart"] == finding]:
+            apart.append(f"{len(names):,} {words} ({listing(names)})")
+    if apart:
+        sentences.append(
+            f"Used and declared CPU are far apart: {'; '.join(apart)}. With --workload profiled, "
+            "or cpu: auto in a file, a VNF declares what its kind costs at its rate."
+        )
+    return sentences

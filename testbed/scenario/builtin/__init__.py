@@ -1,0 +1,1 @@
+"""The six use cases, drawn from a seed."""

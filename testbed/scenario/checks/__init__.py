@@ -1,0 +1,1 @@
+"""What every reader asks of a value or a request's graph."""

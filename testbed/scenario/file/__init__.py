@@ -1,0 +1,1 @@
+"""The scenario file: reading and writing it."""

@@ -1,0 +1,189 @@
+"""Reads the keys that only the emulator uses: `kinds`, `traffic` and a VNF's `rules`."""
+
+import os
+import posixpath
+import re
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from controller.model.emulation_settings import CustomKind, Payload, TrafficShape
+from controller.model.errors import InputError
+from controller.model.messages import quoted
+from controller.model.request import BUILT_IN_KINDS
+from testbed.catalog.ids_rules import LIGHT
+from testbed.catalog.packet_rates import LARGEST_FRAME_BYTES, SMALLEST_FRAME_BYTES
+from testbed.common import limits
+from testbed.common.text import read_text
+from testbed.scenario.file.fields import Fields
+from vnf_images.snort.rule_sets import RULE_SETS
+
+_KIND_KEYS = (
+    *("name", "image", "command", "environment", "files", "ports"),
+    *("save_state", "load_state", "passes_markers"),
+)
+_TRAFFIC_KEYS = (
+    *("frame_bytes", "payload", "bursts_per_second"),
+    *("flows", "reply_every", "rate_scale"),
+)
+_IMAGE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.:/@-]*")
+_INTERFACE = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}")
+# Linux keeps these for itself.
+_RESERVED_INTERFACES = ("lo", "all", "default")
+_FRAME_BYTES = (SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES)
+_BURST_STEP, _MOST_BURSTS = 4, 1_000
+_FLOW_STEP, _MOST_FLOWS = 256, 16_384
+
+
+class NamedFiles:
+    """The files that a scenario names, as absolute paths. Each is checked once."""
+
+    def __init__(self, scenario_path: str | Path) -> None:
+        self._folder = Path(scenario_path).parent
+        self._rules: dict[str, str | None] = {}
+
+    def existing(self, fields: Fields, key: str, advice: str = "") -> str:
+        written = fields.text(key)
+        if not written or "\0" in written:
+            raise fields.mistake(key, f"{key} must name a file, not {quoted(written)}")
+        path = os.path.realpath(self._folder / written)
+        try:
+            Path(path).stat()
+        except OSError as error:
+            cause = f"{key}: cannot find {path!r} ({error.strerror})"
+            hint = "" if written.startswith("/") else "; a path starts at the scenario's folder"
+            raise fields.mistake(key, cause + hint + advice) from None
+        return path
+
+    def rules(self, fields: Fields) -> str | None:
+        """The value for `Vnf.rules`. A file wins over the built-in set of the same name."""
+        written = fields.text("rules")
+        if written not in self._rules:
+            if written in RULE_SETS and not (self._folder / written).is_file():
+                self._rules[written] = None if written == LIGHT else str(written)
+            else:
+                self._rules[written] = self._rules_file(fields)
+        return self._rules[written]
+
+    def _rules_file(self, fields: Fields) -> str:
+        path = self.existing(fields, "rules", f"; the built-in sets are {' and '.join(RULE_SETS)}")
+        if not Path(path).is_file():
+            raise fields.mistake("rules", f"rules: {path!r} is not a file")
+        try:
+            read_text(path, limits.RULES_BYTES)
+        except InputError as error:
+            raise fields.mistake("rules", f"rules: {error}") from None
+        return path
+
+
+def read_kinds(top: Fields, files: NamedFiles) -> tuple[CustomKind, ...]:
+    name_lines: dict[str, int] = {}
+    return tuple(
+        _kind(fields, fields.new_name(name_lines), files)
+        for fields in top.mappings("kinds", "kind", _KIND_KEYS)
+    )
+
+
+def _kind(fields: Fields, name: str, files: NamedFiles) -> CustomKind:
+    if name in BUILT_IN_KINDS:
+        raise fields.mistake("name", "a built-in kind has this name; choose another")
+    image = fields.name("image")
+    if not _IMAGE.fullmatch(image):
+        raise fields.mistake("image", f"{quoted(image)} is no name of an image, like 'my-vnf:1'")
+    for given, other in (("save_state", "load_state"), ("load_state", "save_state")):
+        if fields.has(given) and not fields.has(other):
+            raise fields.mistake(given, f"{given} needs {other}; give both or neither")
+    return CustomKind(
+        name=name,
+        image=image,
+        command=_command(fields, "command"),
+        environment=tuple(_environment(fields)),
+        files=tuple(_mounts(fields, files)),
+        ports=_ports(fields) if fields.has("ports") else CustomKind.ports,
+        save_state=_command(fields, "save_state"),
+        load_state=_command(fields, "load_state"),
+        passes_markers=fields.flag("passes_markers") if fields.has("passes_markers") else True,
+    )
+
+
+def _command(fields: Fields, key: str) -> tuple[str, ...] | None:
+    if not fields.has(key):
+        return None
+    try:
+        words = fields.words(key) if fields.is_list(key) else tuple(shlex.split(fields.text(key)))
+    except ValueError as cause:
+        raise fields.mistake(key, f"{key} cannot be split into words: {cause}") from None
+    if not words:
+        raise fields.mistake(key, f"{key} is empty; give its words, or leave the key out")
+    if any("\0" in word for word in words):
+        raise fields.mistake(key, f"{key} holds a zero byte")
+    return words
+
+
+def _environment(kind: Fields) -> Iterator[tuple[str, str]]:
+    if not kind.has("environment"):
+        return
+    fields = kind.mapping("environment", None)
+    for name in fields.written_keys():
+        if not name or "=" in name or not name.isprintable():
+            raise fields.mistake(name, f"{quoted(name)} cannot name a variable; write NAME: value")
+        value = str(fields.text(name))
+        if "\0" in value:
+            raise fields.mistake(name, f"{name} holds a zero byte")
+        yield name, value
+
+
+def _mounts(kind: Fields, files: NamedFiles) -> Iterator[tuple[str, str]]:
+    target_lines: dict[str, int] = {}
+    for fields in kind.mappings("files", "file", ("from", "to")):
+        source, written = files.existing(fields, "from"), fields.text("to")
+        if not (Path(source).is_file() or Path(source).is_dir()):
+            raise fields.mistake("from", f"from: {source!r} is neither a file nor a folder")
+        target = posixpath.normpath("/" + written.lstrip("/"))
+        if not written.startswith("/") or target == "/" or "\0" in target:
+            cause = f"to must be a path in the container, like /etc/my.conf, not {quoted(written)}"
+            raise fields.mistake("to", cause)
+        if target in target_lines:
+            cause = f"{quoted(target)} is already mounted on line {target_lines[target]}"
+            raise fields.mistake("to", cause)
+        target_lines[target] = fields.line
+        yield source, target
+
+
+def _ports(fields: Fields) -> tuple[str, str]:
+    ports = fields.words("ports")
+    if len(ports) != 2 or ports[0] == ports[1]:
+        raise fields.mistake("ports", "ports must be two different names, like [eth0, eth1]")
+    for port in ports:
+        if not _INTERFACE.fullmatch(port) or port in _RESERVED_INTERFACES:
+            rule = "use up to 15 letters, digits, '_', '.' or '-', but not lo, all or default"
+            raise fields.mistake("ports", f"{quoted(port)} cannot name an interface; {rule}")
+    return ports[0], ports[1]
+
+
+def read_traffic(top: Fields) -> TrafficShape:
+    if not top.has("traffic"):
+        return TrafficShape()
+    fields = top.mapping("traffic", _TRAFFIC_KEYS)
+    given: dict[str, Any] = {}
+    if fields.has("frame_bytes"):
+        given["frame_bytes"] = fields.whole("frame_bytes", *_FRAME_BYTES)
+    if fields.has("payload"):
+        given["payload"] = fields.choice("payload", get_args(Payload), "payload")
+    for key, step, most in (
+        ("bursts_per_second", _BURST_STEP, _MOST_BURSTS),
+        ("flows", _FLOW_STEP, _MOST_FLOWS),
+    ):
+        if fields.has(key):
+            given[key] = value = fields.whole(key, step, most)
+            if value % step:
+                raise fields.mistake(key, f"{key} must be a multiple of {step}, but is {value}")
+    if fields.has("reply_every"):
+        given["reply_every"] = value = fields.whole("reply_every", 0, 1_000_000)
+        if value and value % 2 == 0:
+            cause = "must be odd, so that replies take every path, or 0 for no replies"
+            raise fields.mistake("reply_every", f"reply_every {cause}, but is {value}")
+    if fields.has("rate_scale"):
+        given["rate_scale"] = fields.number("rate_scale")
+    return TrafficShape(**given)

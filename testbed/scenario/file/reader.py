@@ -1,0 +1,306 @@
+"""Reads a scenario file; docs/scenarios.md describes the format."""
+
+import gc
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast, get_args
+
+from controller.model.emulation_settings import TrafficShape
+from controller.model.interference import Interference, Knee
+from controller.model.messages import quoted
+from controller.model.request import BUILT_IN_KINDS, IN, OUT, Flow, Request, Vnf
+from controller.model.scenario import PathLoss, Scenario
+from controller.model.slice import Link, Server, Slice, Tier
+from testbed.catalog.ids_rules import FULL
+from testbed.catalog.vnf_costs import AUTO_CPU, declare_cpu, has_auto_cpu, unit_note
+from testbed.common import limits
+from testbed.common.text import mistake, read_text
+from testbed.scenario.checks.replicas import expand_replicas
+from testbed.scenario.checks.request_graph import find_graph_fault
+from testbed.scenario.checks.values import parse_name, tidy_name
+from testbed.scenario.file.emulation_keys import NamedFiles, read_kinds, read_traffic
+from testbed.scenario.file.faults import read_faults
+from testbed.scenario.file.fields import Fields, repeated
+from testbed.scenario.file.writer import FILE_ORIGIN, FORMAT, dump_scenario
+from testbed.scenario.file.yaml_tree import parse_yaml
+
+__all__ = ["dump_scenario", "load_scenario", "parse_scenario"]
+
+_SCENARIO_KEYS = (
+    *("name", "servers", "links", "requests", "switches", "format", "slots", "slot_ms", "eta"),
+    *("beta", "migration_mbps_per_unit", "interference", "path_loss", "notes"),
+    *("kinds", "traffic", "faults"),
+)
+_INTERFERENCE_KEYS = ("k0", "k1", "k2", "knee", "label", "origin")
+_KNEE_KEYS = ("onset", "slope", "mem_slope")
+_SERVER_KEYS = ("name", "tier", "cpu", "mem")
+_LINK_KEYS = ("a", "b", "latency_ms", "bandwidth_mbps")
+_REQUEST_KEYS = (
+    *("name", "ingress", "arrival", "duration"),
+    *("rate_mbps", "latency_limit_ms", "vnfs", "flows"),
+)
+_VNF_KEYS = ("name", "kind", "cpu", "mem", "latency_ms", "rules", "replicas")
+_FLOW_KEYS = ("from", "to", "share", "at")
+_LIST_LIMITS = {
+    "servers": limits.SERVERS,
+    "switches": limits.SERVERS,
+    "links": limits.LINKS,
+    "requests": limits.REQUESTS,
+    "vnfs": limits.VNFS_IN_REQUEST,
+    "flows": limits.FLOWS_IN_REQUEST,
+    "notes": limits.NOTES,
+    "kinds": limits.KINDS,
+    "faults": limits.FAULTS,
+}
+
+
+@dataclass(frozen=True)
+class _Known:
+    """What a request may refer to."""
+
+    nodes: Collection[str]
+    kinds: Collection[str]
+    files: NamedFiles
+
+
+def load_scenario(path: str | Path) -> Scenario:
+    """Raises InputError, with the file, line and cause, at the first mistake."""
+    return parse_scenario(read_text(path), path)
+
+
+def parse_scenario(text: str, path: str | Path) -> Scenario:
+    """`path` names the text in messages and a nameless scenario; relative paths start beside it."""
+    with _collector_paused():
+        top = Fields(parse_yaml(text, path, _LIST_LIMITS), path, 1, "scenario", _SCENARIO_KEYS)
+        if top.has("format") and top.whole("format", 0) != FORMAT:
+            raise top.mistake("format", f"this version of olaia reads only format {FORMAT}")
+        slice_ = _slice(top, path)
+        files = NamedFiles(path)
+        kinds = read_kinds(top, files)
+        kind_names = dict.fromkeys((*BUILT_IN_KINDS, *(kind.name for kind in kinds)))
+        requests = _requests(top, _Known(dict.fromkeys(slice_.nodes), kind_names, files))
+        traffic, notes = read_traffic(top), tuple(_notes(top, path))
+        if any(map(has_auto_cpu, requests)):
+            requests = _with_declared_cpu(top, requests, traffic)
+            if (note := unit_note("the VNFs with `cpu: auto`")) not in notes:
+                notes += (note,)
+    path_loss = "paper"
+    if top.has("path_loss"):
+        path_loss = top.choice("path_loss", get_args(PathLoss), "rule")
+    highest_rate_mbps = max(request.rate_mbps for request in requests)
+    return Scenario(
+        name=top.name("name") if top.has("name") else tidy_name(Path(path).stem) or "scenario",
+        slice=slice_,
+        requests=requests,
+        slots=_slots(top, requests),
+        slot_ms=top.number("slot_ms", default=10.0),
+        eta=top.number("eta", default=1.0),
+        beta=top.number("beta", "non-negative", default=1.0),
+        migration_mbps_per_unit=top.number(
+            "migration_mbps_per_unit", "non-negative", default=highest_rate_mbps / 10
+        ),
+        path_loss=cast(PathLoss, path_loss),
+        interference=_interference(top) if top.has("interference") else None,
+        notes=notes,
+        kinds=kinds,
+        traffic=traffic,
+        faults=read_faults(top, slice_),
+    )
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large file makes millions of objects and no cycles; scanning them is wasted time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _slots(top: Fields, requests: tuple[Request, ...]) -> int:
+    if top.has("slots"):
+        return top.whole("slots", 1, limits.SLOTS)
+    last_end = max(request.arrival + request.duration for request in requests)
+    if last_end > limits.SLOTS:
+        raise top.mistake(None, f"the requests outlast the limit of {limits.SLOTS:,}; set slots")
+    return last_end
+
+
+def _notes(top: Fields, path: str | Path) -> Iterator[str]:
+    for note, line in top.entries("notes"):
+        if not isinstance(note, str):
+            raise mistake(path, line, "a note must be text; put it in quotes")
+        yield str(note)
+
+
+def _interference(top: Fields) -> Interference:
+    fields = top.mapping("interference", _INTERFERENCE_KEYS)
+    knee = None
+    if fields.has("knee"):
+        shape = fields.mapping("knee", _KNEE_KEYS)
+        knee = Knee(
+            onset=shape.number("onset", "non-negative"),
+            slope=shape.number("slope", "non-negative"),
+            mem_slope=shape.number("mem_slope", "any", default=0.0),
+        )
+    # A knee replaces the line, so only then may the line's coefficients be left out.
+    k0, k1, k2 = (
+        fields.number(key, "any", default=getattr(Interference(), key) if knee else None)
+        for key in ("k0", "k1", "k2")
+    )
+    label: Any = "assumed"
+    if fields.has("label"):
+        label = fields.choice("label", ("measured", "assumed"), "label")
+    origin = fields.text("origin") if fields.has("origin") else FILE_ORIGIN
+    return Interference(k0, k1, k2, knee, label, origin)
+
+
+def _slice(top: Fields, path: str | Path) -> Slice:
+    top.require_entries("servers")
+    node_lines: dict[str, int] = {}
+    servers = []
+    for fields in top.mappings("servers", "server", _SERVER_KEYS):
+        name = fields.new_name(node_lines)
+        tier = cast(Tier, fields.choice("tier", get_args(Tier), "tier"))
+        servers.append(Server(name, tier, fields.number("cpu"), fields.number("mem")))
+    switches = []
+    for node, line in top.entries("switches"):
+        if not isinstance(node, str):
+            node = Fields(node, path, line, "switch", ("name",)).text("name")
+        try:
+            name = parse_name(node)
+        except ValueError as cause:
+            raise mistake(path, line, f"a switch's name {cause}") from None
+        if name in node_lines:
+            raise mistake(path, line, f"switch {quoted(name)}: {repeated(node_lines[name])}")
+        node_lines[name] = line
+        switches.append(name)
+    return Slice(tuple(servers), tuple(_links(top, node_lines)), tuple(switches))
+
+
+def _links(top: Fields, nodes: Collection[str]) -> Iterator[Link]:
+    link_lines: dict[frozenset[str], int] = {}
+    for fields in top.mappings("links", "link", _LINK_KEYS):
+        a, b = (fields.choice(end, nodes, "server or switch") for end in "ab")
+        if a == b:
+            raise fields.mistake("b", f"it joins {quoted(a)} to itself")
+        if (pair := frozenset((a, b))) in link_lines:
+            cause = f"{quoted(a)} and {quoted(b)} are already linked on line {link_lines[pair]}"
+            raise fields.mistake(None, f"{cause}; a link is not repeated for the way back")
+        link_lines[pair] = fields.line
+        latency_ms = fields.number("latency_ms", "non-negative")
+        yield Link(a, b, latency_ms, fields.number("bandwidth_mbps"))
+
+
+def _requests(top: Fields, known: _Known) -> tuple[Request, ...]:
+    top.require_entries("requests")
+    name_lines: dict[str, int] = {}
+    return tuple(
+        _request(fields, fields.new_name(name_lines), known)
+        for fields in top.mappings("requests", "request", _REQUEST_KEYS)
+    )
+
+
+def _with_declared_cpu(
+    top: Fields, requests: tuple[Request, ...], traffic: TrafficShape
+) -> tuple[Request, ...]:
+    requests = declare_cpu(requests, traffic)
+    for request, fields in zip(
+        requests, top.mappings("requests", "request", _REQUEST_KEYS), strict=True
+    ):
+        if any(vnf.cpu > limits.LARGEST_NUMBER for vnf in request.vnfs):
+            cause = f"at this rate, `cpu: auto` is beyond the limit of {limits.LARGEST_NUMBER:g}"
+            raise fields.mistake("rate_mbps", cause)
+    return requests
+
+
+def _request(fields: Fields, name: str, known: _Known) -> Request:
+    fields.require_entries("vnfs")
+    fields.require_entries("flows")
+    vnf_lines: dict[str, int] = {}
+    vnf_fields = list(fields.mappings("vnfs", "VNF", _VNF_KEYS))
+    vnfs = tuple(_vnf(entry, entry.new_name(vnf_lines), known) for entry in vnf_fields)
+    flow_fields = list(fields.mappings("flows", "flow", _FLOW_KEYS))
+    ends = (IN, *vnf_lines, OUT)
+    flows = tuple(_flow(entry, ends, known.nodes) for entry in flow_fields)
+    if fault := find_graph_fault(list(vnf_lines), flows):
+        if fault.flow is not None:
+            raise fields.mistake_at(flow_fields[fault.flow].line, fault.cause)
+        if fault.vnf is not None:
+            raise fields.mistake_at(vnf_fields[fault.vnf].line, fault.cause)
+        raise fields.mistake("flows", fault.cause)
+    if replicated := [entry for entry in vnf_fields if entry.has("replicas")]:
+        vnfs, flows = _with_replicas(fields, replicated, vnfs, flows)
+    return Request(
+        name=name,
+        ingress=fields.choice("ingress", known.nodes, "server or switch"),
+        arrival=fields.whole("arrival", 0),
+        duration=fields.whole("duration", 1),
+        rate_mbps=fields.number("rate_mbps"),
+        latency_limit_ms=fields.number("latency_limit_ms"),
+        vnfs=vnfs,
+        flows=flows,
+    )
+
+
+def _with_replicas(
+    request: Fields, replicated: list[Fields], vnfs: tuple[Vnf, ...], flows: tuple[Flow, ...]
+) -> tuple[tuple[Vnf, ...], tuple[Flow, ...]]:
+    counts = {
+        entry.name("name"): entry.whole("replicas", 1, limits.VNFS_IN_REQUEST)
+        for entry in replicated
+    }
+    try:
+        vnfs, flows = expand_replicas(vnfs, flows, counts)
+        if fault := find_graph_fault([vnf.name for vnf in vnfs], flows):
+            raise ValueError(fault.cause)
+    except ValueError as cause:
+        raise request.mistake_at(replicated[-1].line, f"with its replicas, {cause}") from None
+    return vnfs, flows
+
+
+def _vnf(fields: Fields, name: str, known: _Known) -> Vnf:
+    if name in (IN, OUT):
+        raise fields.mistake("name", "'in' and 'out' are the request's own ends; rename the VNF")
+    kind = fields.choice("kind", known.kinds, "kind of VNF")
+    if fields.has("rules") and kind != "snort":
+        raise fields.mistake("rules", f"only snort takes rules, and this is {quoted(kind)}")
+    rules = known.files.rules(fields) if fields.has("rules") else None
+    return Vnf(
+        name=name,
+        kind=kind,
+        cpu=_vnf_cpu(fields, kind, rules),
+        mem=fields.number("mem", "non-negative"),
+        latency_ms=fields.number("latency_ms", "non-negative"),
+        rules=rules,
+    )
+
+
+def _vnf_cpu(fields: Fields, kind: str, rules: str | None) -> float:
+    if fields.text("cpu").strip().lower() != "auto":
+        return fields.number("cpu")
+    if kind in BUILT_IN_KINDS and rules in (None, FULL):
+        return AUTO_CPU
+    unknown = "your own rules file" if rules else f"your own kind {quoted(kind)}"
+    raise fields.mistake(
+        "cpu",
+        f"cpu cannot be auto, since the cost of {unknown} is unknown; give a number of CPU units, "
+        "and correct it by the CPU that `olaia run` then reports the VNF to use",
+    )
+
+
+def _flow(fields: Fields, ends: Collection[str], nodes: Collection[str]) -> Flow:
+    source, target = fields.choice("from", ends, "VNF"), fields.choice("to", ends, "VNF")
+    if source == OUT:
+        raise fields.mistake("from", "no flow can start at 'out'")
+    if target == IN:
+        raise fields.mistake("to", "no flow can end at 'in'")
+    at = fields.choice("at", nodes, "server or switch") if fields.has("at") else None
+    if at is not None and target != OUT:
+        raise fields.mistake("at", "only a flow to 'out' can name the node where it leaves")
+    return Flow(source, target, fields.number("share"), at)

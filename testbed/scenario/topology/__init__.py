@@ -1,0 +1,1 @@
+"""--topology: a slice from someone's network file."""

@@ -1,0 +1,1 @@
+"""--trace: requests from someone's table."""

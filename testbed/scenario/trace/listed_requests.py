@@ -1,0 +1,41 @@
+"""`--requests` and `--slots` for requests that a file lists one by one."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from controller.model.errors import InputError
+from testbed.scenario.builtin.arrivals import Size, Workload
+
+
+def cut_to_size(workload: Workload, size: Size, path: str | Path) -> Workload:
+    if size.load is not None:
+        raise InputError(f"{path}: --load cannot change requests that a file lists; leave it out")
+    if size.requests is not None:
+        workload = _first_requests(workload, size.requests, path)
+    if size.slots is not None:
+        workload = _with_slots(workload, size.slots, path)
+    return workload
+
+
+def _first_requests(workload: Workload, count: int, path: str | Path) -> Workload:
+    total = len(workload.requests)
+    if count > total:
+        raise InputError(f"{path}: --requests is {count:,}, but the file has only {total:,}")
+    if count == total:
+        return workload
+    note = f"--requests keeps the first {count:,} of the file's {total:,} requests."
+    return replace(workload, requests=workload.requests[:count], notes=(*workload.notes, note))
+
+
+def _with_slots(workload: Workload, slots: int, path: str | Path) -> Workload:
+    if slots == 1:
+        requests = tuple(replace(request, arrival=0) for request in workload.requests)
+        note = "--slots 1 makes all of the file's requests arrive at once."
+    else:
+        requests = tuple(request for request in workload.requests if request.arrival < slots)
+        late = len(workload.requests) - len(requests)
+        note = f"--slots {slots} leaves out {late:,} of the file's requests, which arrive later."
+    if not requests:
+        raise InputError(f"{path}: no request arrives within --slots {slots}")
+    notes = workload.notes if requests == workload.requests else (*workload.notes, note)
+    return Workload(requests, slots, notes)

@@ -1,1 +1,0 @@
-"""The book-keeping back end, and sweeps. Private: it may change in any release."""

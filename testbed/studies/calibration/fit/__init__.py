@@ -1,0 +1,1 @@
+"""From samples to coefficients, and how far to trust them."""

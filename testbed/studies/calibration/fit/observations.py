@@ -1,0 +1,106 @@
+"""From samples, which repeat each other second by second, to the units that a fit works on."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+
+from testbed.run.results.samples import Sample
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """One VNF's mean α over a run, at one pair of utilizations. Errors are reported on these."""
+
+    run: int  # numbered across all files
+    kind: str
+    cpu_utilization: float
+    mem_utilization: float
+    vnfs: int | None
+    alpha: float
+    cpu_share: float | None = None
+    efficiency: float | None = None
+    throughput_pps: float | None = None
+    overcommit: float | None = None
+    planned_use: float | None = None
+
+    @property
+    def configuration(self) -> tuple[float, float]:
+        """All that the models see of a server, so all that a held-out test must hide."""
+        return round(self.cpu_utilization, 3), round(self.mem_utilization, 3)
+
+
+@dataclass(frozen=True)
+class Points:
+    """What least squares sees: a server's mean α for each run and pair of utilizations.
+
+    VNFs that share a server share its luck too, so a long or a crowded run weighs no more than a
+    short one with two VNFs.
+    """
+
+    run: np.ndarray
+    cpu: np.ndarray
+    mem: np.ndarray
+    alpha: np.ndarray
+
+    @classmethod
+    def of(cls, observations: Iterable[Observation]) -> "Points":
+        groups = defaultdict(list)
+        for seen in observations:
+            groups[seen.run, seen.cpu_utilization, seen.mem_utilization].append(seen.alpha)
+        rows = [(*key, fmean(alphas)) for key, alphas in sorted(groups.items())]
+        return cls(*np.array(rows, dtype=float).reshape(-1, 4).T)
+
+    def __len__(self) -> int:
+        return len(self.alpha)
+
+
+def observe(files: Sequence[Sequence[Sample]]) -> list[Observation]:
+    """Average the samples that are not discarded. Two files never share a run."""
+    runs: dict[Hashable, int] = {}
+    groups = defaultdict(list)
+    for index, samples in enumerate(files):
+        for sample in samples:
+            if sample.discarded:
+                continue
+            load = sample.cpu_utilization, sample.mem_utilization
+            # Unnamed rows at one load may be one run's seconds: assuming so errs on the wide side.
+            run = runs.setdefault((index, sample.run or load), len(runs))
+            groups[run, sample.kind, load, sample.vnfs, sample.vnf].append(sample)
+    return [
+        Observation(
+            run,
+            kind,
+            *load,
+            vnfs,
+            fmean(sample.alpha for sample in group),
+            *_factors(group),
+            throughput_pps=_mean(sample.throughput_pps for sample in group),
+            overcommit=_mean(sample.overcommit for sample in group),
+            planned_use=_mean(sample.planned_use for sample in group),
+        )
+        for (run, kind, load, vnfs, _), group in groups.items()
+    ]
+
+
+def _factors(samples: Sequence[Sample]) -> tuple[float | None, float | None]:
+    """Efficiency is weighed by CPU time, so that the two means multiply to the mean α.
+
+    A second without CPU time has no efficiency, and all of its loss is the share's.
+    """
+    pairs = [
+        (sample.cpu_share, sample.efficiency or 0.0)
+        for sample in samples
+        if sample.cpu_share is not None and (sample.efficiency is not None or not sample.cpu_share)
+    ]
+    if not pairs:
+        return None, None
+    shares, efficiencies = zip(*pairs, strict=True)
+    return fmean(shares), float(np.average(efficiencies, weights=shares)) if any(shares) else 1.0
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None

@@ -1,0 +1,81 @@
+"""One run of chains across crowded servers, with quotas as in a scenario."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from testbed.catalog.vnf_costs import PLANNED_USE
+from testbed.emulator.measure.observation import observe
+from testbed.emulator.slice.service import Service
+from testbed.emulator.vnfs.instance import QUEUE_SECONDS
+from testbed.studies.calibration.fit.chains import Chain, ChainVnf
+from testbed.studies.calibration.measure.plan import SERVERS, ChainRun, Tenant, utilization
+from testbed.studies.calibration.measure.rig import Rig
+
+_SYNTHETIC_CORE_LOAD = 0.75  # of the VNFs' core, when every server is full
+_WARM_UP_SECONDS = 8 * QUEUE_SECONDS  # a chain's queues fill one after another
+_TRIAL_SECONDS, _DRAIN_SECONDS = 0.75, 3.0
+
+
+def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
+    own = rig.settings.work == "own"
+    rig.back_servers((1 if own else _SYNTHETIC_CORE_LOAD) * rig.crowd_cores / len(SERVERS))
+    if own:
+        run = _fitted_to_costs(rig, run)
+    rates = rig.first_rates(run.tenants)
+    requests = [*run.chains, *((tenant,) for tenant in run.neighbours)]
+    services = [rig.service(f"{name}/{n}", r, rates[r[0]]) for n, r in enumerate(requests, 1)]
+    held = []
+    with rig.serving(services):
+        for service, tenants in zip(services, requests, strict=True):
+            rig.send(service, rates[tenants[0]])
+            for instance, tenant in zip(service.instances.values(), tenants, strict=True):
+                rig.give_trimmed_work(instance, tenant, rates[tenant])
+                held.append(rig.with_real_memory(tenant, instance) if own else tenant)
+        if own:
+            _follow_speed(rig, services)
+        rig.running.enforce_budgets()
+        time.sleep(_WARM_UP_SECONDS)
+        window, interval = observe(rig.running, services, rig.settings.seconds, _DRAIN_SECONDS)
+    unsound = next(iter(rig.doubts(window, interval)), "")
+    hops = {}
+    for server in SERVERS:
+        here = [tenant for tenant in held if tenant.server == server]
+        hops[server] = ChainVnf(server, *utilization(here), len(here))
+    chains = []
+    for number, (tenants, service) in enumerate(zip(run.chains, services, strict=False), 1):
+        counts = window.forward[service.stream]
+        path = tuple(hops[tenant.server] for tenant in tenants)
+        delivered = counts.delivered / max(1, counts.sent)
+        chains.append(Chain(f"chain{number}", path, delivered, name, unsound))
+    return chains
+
+
+def _follow_speed(rig: Rig, services: Sequence[Service]) -> None:
+    """Size the CPU unit by what the packets cost now, while no limit is in force."""
+    time.sleep(_TRIAL_SECONDS / 2)  # a program's first packets cost more
+    _, interval = observe(rig.running, services, _TRIAL_SECONDS, _DRAIN_SECONDS)
+    used = sum(use.cpu_seconds for use in interval.vnfs.values()) / interval.seconds
+    declared = sum(instance.vnf.cpu for instance in interval.vnfs)
+    rig.running.sizing = replace(rig.running.sizing, cores_per_unit=used / declared / PLANNED_USE)
+
+
+def _fitted_to_costs(rig: Rig, run: ChainRun) -> ChainRun:
+    """A chain has one rate, so its cheaper VNFs declare less. Neighbours take up the rest."""
+
+    def at_one_rate(chain: Sequence[Tenant]) -> tuple[Tenant, ...]:
+        pps = min(map(rig.planned_rate, chain))
+        unit = PLANNED_USE * rig.running.sizing.cores_per_unit
+        return tuple(replace(t, cpu=rig.profile.costs[t.kind].cores(pps) / unit) for t in chain)
+
+    chains = tuple(map(at_one_rate, run.chains))
+
+    def filling(neighbour: Tenant) -> Tenant:
+        def cpu(tenants: Sequence[Tenant]) -> float:
+            return sum(tenant.cpu for tenant in tenants if tenant.server == neighbour.server)
+
+        room = cpu(run.tenants) - sum(map(cpu, chains))
+        share = neighbour.cpu / cpu(run.neighbours)
+        return replace(neighbour, cpu=min(share * room, 1 / rig.settings.overcommit))
+
+    return ChainRun(run.name, chains, tuple(map(filling, run.neighbours)))

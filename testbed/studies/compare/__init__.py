@@ -1,0 +1,1 @@
+"""olaia compare: algorithms side by side on the same workloads."""

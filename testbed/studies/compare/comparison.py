@@ -1,0 +1,239 @@
+"""A comparison: every variant on every seed's workload, each into a run folder."""
+
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from controller.algorithms.registry import check_algorithm
+from controller.engine.records import SlotRecord
+from controller.model.errors import InputError, OlaiaError
+from controller.model.interference import Interference
+from testbed.common.files import read_saved
+from testbed.emulator.scaling.preflight import check_emulable
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.run.coefficients.store import Calibration, Shape, choose_calibration
+from testbed.run.execute import Observer, run_experiment
+from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
+from testbed.studies.compare.outcomes import Outcome, read_outcome, shared_scales
+from testbed.studies.compare.plugins import pack_plugin
+from testbed.studies.compare.simulated_run import (
+    SimulatedRun,
+    scenario_for,
+    seed_global_generators,
+    unpack_run,
+)
+from testbed.studies.compare.variants import Variant
+from testbed.studies.sweep.pool import Machines, run_jobs
+from testbed.studies.sweep.progress import Listener
+from testbed.studies.sweep.store import Store, coefficients_setting
+from testbed.studies.sweep.workloads import Packed, pack, scenario_of
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    variants: tuple[Variant, ...]
+    workloads: Mapping[int, Packed]  # by seed
+    interference: Interference
+    warnings: tuple[str, ...]
+    options: ScenarioOptions
+    emulation: EmulationOptions | None
+    calibration: Calibration | None = None
+
+    def settings(self) -> dict[str, Any]:
+        """What must agree for runs to share a folder. Seeds and algorithms may be added."""
+        flags = asdict(self.options) | (asdict(self.emulation) if self.emulation else {})
+        del flags["seed"]
+        for key in ("topology", "trace"):  # a file may move; the workloads' digests cover it
+            flags[key] = flags[key] and Path(flags[key]).name
+        return {
+            "the command": "compare --emulate" if self.emulation else "compare",
+            "the scenario": self.name,
+            **{f"--{key.replace('_', '-')}": value for key, value in flags.items()},
+            "the interference model": coefficients_setting(self.interference),
+            **{f"the workload of seed {seed}": w.digest for seed, w in self.workloads.items()},
+            **{
+                _code_setting(v): v.plugin.digest if v.plugin else "built in" for v in self.variants
+            },
+        }
+
+
+def _code_setting(variant: Variant) -> str:
+    return f"the code of {variant.short_name}"
+
+
+def plan_comparison(
+    name_or_path: str,
+    options: ScenarioOptions,
+    variants: Sequence[Variant],
+    seed_count: int,
+    *,
+    calibration: str | None = None,
+    shape: Shape = "linear",
+    emulation: EmulationOptions | None = None,
+) -> Comparison:
+    """Seeds count up from that of `options`. Raises InputError, having changed nothing."""
+    workloads = {}
+    warnings: dict[str, None] = {}  # seeds may differ in whether they have an IDS
+    overcommit = emulation.overcommit if emulation else None
+    for seed in range(options.seed, options.seed + seed_count):
+        scenario = resolve_scenario(name_or_path, replace(options, seed=seed))
+        for variant in variants:
+            check_algorithm(variant.algorithm, scenario)
+        if emulation:
+            check_emulable(scenario, emulation)
+        workloads[seed] = pack(scenario)
+        choice = choose_calibration(calibration, scenario, overcommit=overcommit, shape=shape)
+        warnings |= dict.fromkeys(choice.warnings)
+    return Comparison(
+        scenario.name,
+        tuple(variants),
+        workloads,
+        choice.interference,
+        tuple(warnings),
+        options,
+        emulation,
+        choice.calibration,
+    )
+
+
+def run_comparison(
+    comparison: Comparison,
+    store: Store,
+    machines: Machines,
+    listener: Listener,
+    *,
+    run_reports: bool = True,
+) -> list[Outcome]:
+    """Make the runs that the folder lacks. The outcomes come variant by variant, then by seed."""
+    runs = {
+        variant.run_name(seed): (variant, seed)
+        for seed in comparison.workloads
+        for variant in _order(comparison, seed)
+    }
+    outcomes: dict[str, Outcome] = {}
+    first = scenario_of(next(iter(comparison.workloads.values())))
+
+    def collect(name: str) -> None:
+        variant, seed = runs[name]
+        eta = first.eta if variant.eta is None else variant.eta
+        if outcome := read_outcome(store.path / name, variant, seed, eta, first.beta):
+            outcomes[name] = outcome
+
+    for name in runs:
+        collect(name)
+        if name not in outcomes and (store.path / name).exists():
+            if not (store.path / name / "scenario.yaml").exists() and name not in store.order:
+                raise InputError(f"{store.path / name} is in the way, and is not a run; move it")
+            listener.note(f"Run {name} is unfinished or damaged, so it is made again.")
+            shutil.rmtree(store.path / name)
+    missing = {name: run for name, run in runs.items() if name not in outcomes}
+    listener.begin(len(runs), len(outcomes))
+
+    def finish(name: str) -> None:
+        collect(name)
+        listener.finished(name)
+
+    def keep(name: str, archive: bytes) -> None:
+        unpack_run(archive, store.scratch, store.path / name)
+        finish(name)
+
+    with _releasing_unused_code(comparison, store):
+        if comparison.emulation:
+            for name, (variant, seed) in missing.items():
+                _emulate(comparison, variant, seed, store, listener, run_reports)
+                finish(name)
+        else:
+            shared = (comparison.interference, comparison.warnings, run_reports)
+            jobs = {
+                name: SimulatedRun(variant, seed, comparison.workloads[seed], *shared)
+                for name, (variant, seed) in missing.items()
+            }
+            run_jobs(jobs, machines, store.scratch, keep, listener.note)
+    if others := {path.parent.name for path in store.path.glob("*/results.json")} - set(runs):
+        listener.note(f"The folder holds {len(others)} more runs, which this report leaves out.")
+    return [
+        outcomes[v.run_name(seed)] for v in comparison.variants for seed in comparison.workloads
+    ]
+
+
+@contextmanager
+def _releasing_unused_code(comparison: Comparison, store: Store) -> Iterator[None]:
+    """So that a user whose algorithm failed before any run of it finished can mend it and go on."""
+    try:
+        yield
+    except OlaiaError:
+        for variant in comparison.variants:
+            paths = store.path.glob(f"{replace(variant, eta=None).stem}-*/results.json")
+            if variant.plugin and not any((read_saved(p) or {}).get("complete") for p in paths):
+                store.release(_code_setting(variant))
+        raise
+
+
+def _order(comparison: Comparison, seed: int) -> list[Variant]:
+    """A seed's runs stay together, so that the machine's drift cancels in their differences."""
+    variants = list(comparison.variants)
+    if comparison.emulation:
+        Random(f"{seed}/order").shuffle(variants)
+    return variants
+
+
+def _emulate(
+    comparison: Comparison,
+    variant: Variant,
+    seed: int,
+    store: Store,
+    listener: Listener,
+    report: bool,
+) -> None:
+    assert comparison.emulation is not None
+    if (plugin := variant.plugin) and pack_plugin(plugin.path, plugin.class_name) != plugin:
+        raise InputError(f"{plugin.path} changed while the comparison ran; put it back to go on")
+    name = variant.run_name(seed)
+    scaling = _first_scaling(store, seed)
+    shared = (*shared_scales(comparison.emulation.extra_work), "frame_bytes")
+    options = replace(comparison.emulation, **{k: scaling[k] for k in shared if scaling.get(k)})
+    store.note_start(name)
+    listener.note(f"Emulating {variant.label}, seed {seed}.")
+    seed_global_generators(seed)
+    run_experiment(
+        scenario_for(variant, comparison.workloads[seed]),
+        variant.algorithm,
+        comparison.interference,
+        store.path / name,
+        seed=seed,
+        emulation=options,
+        warnings=comparison.warnings,
+        calibration=comparison.calibration,
+        observer=_Relay(listener),
+        report=report,
+    )
+
+
+def _first_scaling(store: Store, seed: int) -> dict[str, Any]:
+    """That of the first finished run of this seed, even of an algorithm not asked for now."""
+    for name in store.order:
+        if name.endswith(f"-seed{seed}"):
+            results = read_saved(store.path / name / "results.json")
+            if results and results.get("complete"):
+                return dict(results["platform"].get("scaling") or {})
+    return {}
+
+
+class _Relay(Observer):
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+
+    def note(self, message: str) -> None:
+        self._listener.note(f"  {message}")
+
+    def warn(self, message: str) -> None:
+        self.note(f"Warning: {message}")
+
+    def slot(self, record: SlotRecord) -> None:
+        if record.measured and record.measured.bottlenecks:
+            self.note(f"slot {record.slot} is flagged: {'; '.join(record.measured.bottlenecks)}")

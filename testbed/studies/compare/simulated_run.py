@@ -1,0 +1,89 @@
+"""One simulated run of a comparison, as a job that returns its folder in a zip archive."""
+
+import io
+import random
+import zipfile
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from controller.model.errors import OlaiaError
+from controller.model.interference import Interference
+from controller.model.scenario import Scenario
+from testbed.run.execute import run_experiment
+from testbed.run.page.report import write_report
+from testbed.run.results.saved import write_results
+from testbed.studies.compare.variants import Variant
+from testbed.studies.sweep.process import Process
+from testbed.studies.sweep.workloads import Workload, scenario_of
+
+
+def scenario_for(variant: Variant, workload: Workload) -> Scenario:
+    scenario = scenario_of(workload)
+    return scenario if variant.eta is None else replace(scenario, eta=variant.eta)
+
+
+def seed_global_generators(seed: int) -> None:
+    """So that a user's algorithm that draws from them repeats itself."""
+    import numpy
+
+    random.seed(seed)
+    numpy.random.seed(seed % 2**32)
+
+
+@dataclass(frozen=True)
+class SimulatedRun:
+    variant: Variant
+    seed: int
+    workload: Workload
+    interference: Interference
+    warnings: tuple[str, ...]
+    report: bool
+
+    def __call__(self, scratch: Path) -> bytes:
+        folder = scratch / "run"
+        if self.variant.plugin is None:
+            self._run(self.variant.algorithm, folder)
+        else:
+            # Else what a user's module keeps would depend on which runs shared this worker.
+            with closing(Process(own_group=False)) as process:
+                process.call(self._run_plugin, folder)
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for path in sorted(folder.rglob("*")):
+                archive.write(path, path.relative_to(folder))
+        return buffer.getvalue()
+
+    def _run_plugin(self, folder: Path) -> None:
+        plugin = self.variant.plugin
+        assert plugin is not None
+        path = plugin.locate(folder.with_name("algorithm"))
+        seed_global_generators(self.seed)
+        try:
+            self._run(f"{path}:{plugin.class_name}", folder)
+        except OlaiaError as error:
+            message = str(error).replace(str(path.parent), str(plugin.path.parent))
+            raise type(error)(message) from None
+
+    def _run(self, algorithm: str, folder: Path) -> None:
+        results = run_experiment(
+            scenario_for(self.variant, self.workload),
+            algorithm,
+            self.interference,
+            folder,
+            seed=self.seed,
+            warnings=self.warnings,
+            report=False,
+        )
+        if algorithm != self.variant.algorithm:
+            results["algorithm"] = self.variant.algorithm
+            write_results(folder, results)
+        if self.report:
+            write_report(folder, results)
+
+
+def unpack_run(archive: bytes, scratch: Path, folder: Path) -> None:
+    """`folder` appears whole or not at all."""
+    staged = scratch / folder.name
+    zipfile.ZipFile(io.BytesIO(archive)).extractall(staged)
+    staged.rename(folder)

@@ -1,0 +1,1 @@
+"""olaia migrate: live moves under a download."""

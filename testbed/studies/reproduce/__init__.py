@@ -1,0 +1,1 @@
+"""olaia reproduce: the paper's figures and claims."""

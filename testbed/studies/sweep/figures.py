@@ -1,0 +1,110 @@
+"""What the figures and tables of sweeps share: one column of a paper wide, and readable in grey."""
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from testbed.common.files import write_atomic
+from testbed.common.numbers import number
+from testbed.studies.sweep.intervals import Estimate
+
+Table = tuple[list[str], list[list[str]]]  # a header and rows, as they are shown
+
+COLUMN_INCHES = 3.5
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#333333", "#e69f00", "#56b4e9", "#999999")
+_MARKERS = "os^vDP<>"
+_DASHES = ("-", "--", "-.", ":")
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "axes.titlesize": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "text.parse_math": False,  # a label may be a user's text
+}
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    """Draw and save inside it."""
+    with matplotlib.rc_context(_STYLE):
+        yield
+
+
+def new_figure(columns: float = 1, height_inches: float = 2.4) -> Figure:
+    return Figure(figsize=(columns * COLUMN_INCHES, height_inches), layout="constrained")
+
+
+def margins(estimates: Sequence[Estimate | None], scale: float = 1) -> list[float]:
+    return [scale * e.margin if e and math.isfinite(e.margin) else math.nan for e in estimates]
+
+
+def means(estimates: Sequence[Estimate | None], scale: float = 1) -> list[float]:
+    return [scale * e.mean if e else math.nan for e in estimates]
+
+
+def draw_line(
+    axes: Axes,
+    rank: int,
+    label: str,
+    xs: Sequence[float],
+    estimates: Sequence[Estimate | None],
+    scale: float = 1,
+) -> None:
+    axes.errorbar(
+        xs,
+        means(estimates, scale),
+        margins(estimates, scale),
+        label=label,
+        color=COLORS[rank % len(COLORS)],
+        marker=_MARKERS[rank % len(_MARKERS)],
+        linestyle=_DASHES[rank % len(_DASHES)],
+        markerfacecolor="none" if rank else None,
+        elinewidth=0.6,
+        capsize=1.5,
+    )
+
+
+def save_figure(figure: Figure, folder: Path, stem: str) -> bytes:
+    """As figures/<stem>.pdf and .png. Returns the PNG."""
+    (folder / "figures").mkdir(exist_ok=True)
+    pdf, png = io.BytesIO(), io.BytesIO()
+    figure.savefig(png, format="png", dpi=300)
+    figure.set_layout_engine("none")  # it is laid out now, which is the slow part
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    write_atomic(folder / "figures" / f"{stem}.pdf", pdf.getvalue())
+    write_atomic(folder / "figures" / f"{stem}.png", png.getvalue())
+    return png.getvalue()
+
+
+def plus_minus(
+    estimate: Estimate | None, scale: float = 1, unit: str = "", *, signed: bool = False
+) -> str:
+    """Such as 12.3 ± 0.4, both to the same place: the margin's second digit, at most."""
+    if estimate is None:
+        return "–"
+    mean, margin = estimate.mean * scale, estimate.margin * scale
+    size = max(abs(mean), margin if math.isfinite(margin) else 0)
+    decimals = len(number(size).partition(".")[2]) if size > 1e-6 else 0
+    if 1e-6 < margin < math.inf:
+        decimals = min(decimals, max(0, 1 - math.floor(math.log10(margin))))
+        decimals = max(decimals, min(4, -math.floor(math.log10(margin))))
+    text = f"{mean:{'+' if signed and mean else ''},.{decimals}f}".replace("-", "−")
+    return f"{text} ± {margin:,.{decimals}f}{unit}" if math.isfinite(margin) else text + unit

@@ -1,0 +1,124 @@
+"""A sweep's folder, which takes only runs made with the settings that it began with."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from controller.model.errors import InputError
+from controller.model.interference import Interference
+from testbed.common.files import check_folder, claim_folder, write_atomic
+from testbed.common.text import read_text
+from testbed.studies.sweep.fingerprint import code_fingerprint
+
+RUNS = "runs"  # the subfolder of a sweep that keeps a file for each run
+_MANIFEST = "sweep.json"
+_SCRATCH = ".scratch"
+_FORMAT = 1
+_CODE = "olaia's deciding code"
+
+
+@dataclass
+class Store:
+    path: Path
+    manifest: dict[str, Any]
+
+    @property
+    def scratch(self) -> Path:
+        return self.path / _SCRATCH
+
+    def release(self, setting: str) -> None:
+        """Let a setting change again, since no run depends on it."""
+        self.manifest["settings"].pop(setting, None)
+        self.save()
+
+    def note_start(self, name: str) -> None:
+        """Keep the order in which runs were really made, across resumes."""
+        self.manifest["order"] = [*(each for each in self.order if each != name), name]
+        self.save()
+
+    @property
+    def order(self) -> list[str]:
+        return self.manifest.get("order", [])
+
+    def save(self) -> None:
+        write_atomic(self.path / _MANIFEST, json.dumps(self.manifest, indent=2) + "\n")
+
+
+def coefficients_setting(interference: Interference) -> dict[str, Any]:
+    """Where they came from may change."""
+    return {key: value for key, value in asdict(interference).items() if key != "origin"}
+
+
+def check_store(out: Path | None, settings: Mapping[str, Any]) -> None:
+    """Refuse an --out that `open_store` would refuse, without making anything."""
+    check_folder(out, resume=_is_used(out))
+    if out is not None:
+        _merged_manifest(out, settings)
+
+
+@contextmanager
+def open_store(out: Path | None, stem: str, settings: Mapping[str, Any]) -> Iterator[Store]:
+    """`settings` are named as a message would name them. New ones join those already there."""
+    with claim_folder(out, stem, resume=_is_used(out)) as folder:
+        store = Store(folder, _merged_manifest(folder, settings))
+        store.save()
+        shutil.rmtree(store.scratch, ignore_errors=True)  # left by kill -9
+        store.scratch.mkdir()
+        try:
+            yield store
+        finally:
+            shutil.rmtree(store.scratch, ignore_errors=True)
+            _forget_if_empty(folder)
+
+
+def _forget_if_empty(folder: Path) -> None:
+    """A sweep that made nothing must not hold the next one to its settings."""
+    with suppress(OSError):
+        if all(path.is_dir() or path == folder / _MANIFEST for path in folder.rglob("*")):
+            (folder / _MANIFEST).unlink()
+            (folder / RUNS).rmdir()
+
+
+def _is_used(folder: Path | None) -> bool:
+    return folder is not None and os.path.lexists(folder / _MANIFEST)
+
+
+def _merged_manifest(folder: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
+    wanted = json.loads(json.dumps({**settings, _CODE: code_fingerprint()}))
+    if not _is_used(folder):
+        return {"format": _FORMAT, "settings": wanted}
+    manifest = _read_manifest(folder)
+    for key, value in wanted.items():
+        if (known := manifest["settings"].get(key, value)) != value:
+            raise InputError(
+                f"{folder} holds runs with other settings: {key} was {_shown(known)} and is "
+                f"now {_shown(value)}; remove it or choose another --out"
+            )
+    manifest["settings"] |= wanted
+    return manifest
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / _MANIFEST
+    try:
+        manifest = json.loads(read_text(path))
+    except (RecursionError, ValueError):
+        manifest = None
+    if not (
+        isinstance(manifest, dict)
+        and manifest.get("format") == _FORMAT
+        and isinstance(manifest.get("settings"), dict)
+        and _CODE in manifest["settings"]
+        and isinstance(manifest.get("order", []), list)
+    ):
+        raise InputError(f"{path} is damaged or not olaia's; choose another --out")
+    return manifest
+
+
+def _shown(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value)

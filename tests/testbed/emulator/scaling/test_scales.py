@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import pytest
+
+from controller.model.errors import InputError
+from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE, cost_table
+from testbed.emulator.scaling.demand import busy_slots
+from testbed.emulator.scaling.preflight import check_emulable
+from testbed.emulator.scaling.scales import Machine, choose_scales
+from testbed.emulator.scaling.self_measurement import MeasuredCost, SelfMeasurement
+from testbed.emulator.scaling.vnf_demand import choose_specimens, vnf_demands
+from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.vnfs.budgets import fair_period_s, quota_period_s
+from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
+
+
+def scaled(name="autonomous", workload="profiled", seed=1, slowness=1.0, hop_us=5.5, **options):
+    """On a machine that is `slowness` times as slow as the one of the table of costs."""
+    scenario = resolve_scenario(name, ScenarioOptions(seed=seed, workload=workload))
+    specimens = choose_specimens(scenario)
+    costs = {
+        key: MeasuredCost(
+            slowness * row.idle_cores, slowness * row.packet_seconds(each.frame_bytes)
+        )
+        for key, each in specimens.items()
+        for row in [cost_table().costs[key]]
+    }
+    machine = Machine(SelfMeasurement(costs, {}, 2e-9, 0.0005, 1e-6 * hop_us * slowness), 1, 1)
+    demands = vnf_demands(scenario, specimens, costs)
+    return scenario, demands, choose_scales(scenario, EmulationOptions(**options), machine, demands)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+@pytest.mark.parametrize("slowness", [0.5, 1])
+def test_profiled_driving_has_true_rates_and_uses_the_cpu_that_it_declares(seed, slowness):
+    _, demands, scales = scaled(seed=seed, slowness=slowness)
+    assert (scales.wire_scale, scales.rate_scale, scales.frame_bytes) == (1, 312.5, 400)
+    assert scales.cpu_scale == pytest.approx(slowness * CORES_PER_CPU_UNIT, rel=0.02)
+    for demand in (d for own in demands.values() for d in own):
+        use = demand.cores(scales.rate_scale) / (demand.vnf.cpu * scales.cpu_scale)
+        assert 0.95 < use / PLANNED_USE < 1.01  # declared CPU is rounded up to a tenth
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(10, 1), (0.1, 10 * PLANNED_USE / 0.95)])
+def test_the_unit_keeps_its_size_unless_a_vnf_declares_too_little(factor, unit):
+    scenario, demands, _ = scaled()
+    wrong = {
+        name: [replace(d, vnf=replace(d.vnf, cpu=factor * d.vnf.cpu)) for d in own]
+        for name, own in demands.items()
+    }
+    machine = Machine(SelfMeasurement({}, {}, None, 0.0005, 5e-6), 1, 1)
+    scales = choose_scales(scenario, EmulationOptions(), machine, wrong)
+    assert scales.cpu_scale == pytest.approx(unit * CORES_PER_CPU_UNIT, rel=0.02)
+
+
+def test_frames_grow_before_rates_are_cut():
+    found = [scaled(workload="emulation", slowness=slowness)[2] for slowness in (0.3, 0.9, 3)]
+    assert [(s.frame_bytes, s.wire_scale) for s in found[:2]] == [(200, 1), (400, 1)]
+    assert found[2].wire_scale < 0.5
+
+
+@pytest.mark.parametrize("name", ["autonomous", "video", "industrial"])
+@pytest.mark.parametrize("workload", ["emulation", "profiled"])
+@pytest.mark.parametrize("slowness", [1, 3])
+def test_every_vnf_can_afford_its_packets_and_those_served_fit_the_core(name, workload, slowness):
+    scenario, demands, scales = scaled(name, workload, slowness=slowness)
+    largest = max(server.cpu for server in scenario.slice.servers)
+    for demand in (d for own in demands.values() for d in own if d.vnf.cpu <= largest):
+        assert demand.cores(scales.rate_scale) < 0.96 * demand.vnf.cpu * scales.cpu_scale
+    for requests in busy_slots(scenario):
+        assert sum(d.cores(scales.rate_scale) for r in requests for d in demands[r.name]) <= 0.8
+
+
+def test_only_a_request_that_can_be_placed_sets_the_rates_and_never_above_the_switchs():
+    scenario, _, _ = scaled()
+    first = scenario.requests[0]
+    small = tuple(replace(request, rate_mbps=0.01) for request in scenario.requests[1:])
+
+    def rate_scale(cpu):
+        vnfs = tuple(replace(vnf, cpu=cpu) for vnf in first.vnfs)
+        big = replace(scenario, requests=(replace(first, rate_mbps=5000, vnfs=vnfs), *small))
+        specimens = choose_specimens(big)
+        costs = dict.fromkeys(specimens, MeasuredCost(0, 1e-5))
+        machine = Machine(SelfMeasurement(costs, {}, None, 0.0005, 5e-6), 1, 1)
+        demands = vnf_demands(big, specimens, costs)
+        return choose_scales(big, EmulationOptions(), machine, demands).rate_scale
+
+    assert rate_scale(cpu=10**6) == 312.5
+    assert 5000 * rate_scale(cpu=1) < 50_000
+
+
+def test_a_slow_switch_cuts_the_rates_and_video_is_scaled_down():
+    assert scaled(hop_us=40)[2].wire_scale < 0.5
+    assert scaled("video", "emulation")[2].wire_scale < 0.01
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_under_synthetic_work_all_that_is_offered_fits_one_core(seed):
+    scenario, demands, scales = scaled(workload="emulation", seed=seed, extra_work=True)
+    use = SYNTHETIC_USE * scales.cpu_scale
+    assert all(d.cores(scales.rate_scale) < use * d.vnf.cpu for ds in demands.values() for d in ds)
+    for slot in range(scenario.slots):
+        live = [r for r in scenario.requests if r.arrival <= slot < r.arrival + r.duration]
+        assert use * sum(vnf.cpu for request in live for vnf in request.vnfs) <= 0.8
+
+
+def test_flags_override_the_scales():
+    scales = scaled(latency_scale=7, slot_seconds=3, rate_scale=11, cpu_scale=0.002)[2]
+    assert list(vars(scales).values())[:4] == [7, 3, 11, 0.002]
+
+
+def test_a_small_cpu_unit_lowers_the_rate_until_every_vnf_fits():
+    _, demands, scales = scaled(cpu_scale=0.003)
+    assert scales.wire_scale < 1
+    assert all(
+        d.cores(scales.rate_scale) < 0.003 * d.vnf.cpu for ds in demands.values() for d in ds
+    )
+
+
+@pytest.mark.parametrize("bursts", [4, 16, 20, 24, 32, 200])
+def test_a_quota_period_holds_whole_bursts(bursts):
+    count = quota_period_s(1 / bursts) * bursts
+    assert count == pytest.approx(round(count))
+    assert 0.08 <= quota_period_s(1 / bursts) < 0.08 + 1 / bursts
+
+
+def test_only_a_small_budget_for_many_vnfs_gets_a_longer_period():
+    cases = ((0.03, 2), (0.5, 4), (0.25, 4), (0.03, 4))
+    assert [fair_period_s(0.08, *case) for case in cases] == pytest.approx([0.08, 0.08, 0.16, 0.24])
+
+
+@pytest.mark.parametrize(("edge_servers", "requests"), [(300, 10), (20, 1000)])
+def test_a_slice_too_big_for_the_machine_is_refused(edge_servers, requests):
+    size = ScenarioOptions(workload="paper", edge_servers=edge_servers, requests=requests, slots=1)
+    with pytest.raises(InputError, match=r"too many.*olaia simulate"):
+        check_emulable(resolve_scenario("autonomous", size), EmulationOptions())

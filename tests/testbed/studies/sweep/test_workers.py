@@ -1,0 +1,180 @@
+"""Local processes and a real Dask cluster on loopback: lost workers, and users' algorithms."""
+
+import importlib
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from controller.model.errors import OlaiaError
+from testbed.cli.signals import signals_interrupt
+from testbed.scenario.resolve import ScenarioOptions
+from testbed.studies.compare.comparison import plan_comparison, run_comparison
+from testbed.studies.compare.findings import Findings
+from testbed.studies.compare.page import write_comparison
+from testbed.studies.compare.variants import parse_variants
+from testbed.studies.sweep.pool import Machines, run_jobs
+from testbed.studies.sweep.progress import SweepTerminal
+from testbed.studies.sweep.store import open_store
+
+CHECKOUT = Path(__file__).parents[4]
+
+# It keeps state in a module, draws from the global generator and imports its neighbour.
+PLACER = """
+import os, random, signal
+from contextlib import suppress
+from pathlib import Path
+from controller.api import Place
+from neighbour import dice
+
+class Chancy:
+    def decide(self, view):
+        trap = Path({trap!r})
+        with suppress(FileNotFoundError):
+            trap.unlink()
+            os.kill(os.getppid(), signal.SIGKILL)  # the worker that this test started
+        for request in view.waiting:
+            if random.random() < 0.8:
+                server = dice.choice(view.slice.servers).name
+                yield Place(request.name, {{vnf.name: server for vnf in request.vnfs}})
+"""
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers. Only the workers are told where olaia is."""
+    dask = [sys.executable, "-m", "dask"]
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    common += ["--scheduler-file", str(tmp_path / "scheduler.json")]
+    worker = ["worker", "--no-nanny", "--nthreads", "2", "--local-directory", str(tmp_path / "w")]
+    quiet = {"cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    environment = os.environ | {"PYTHONPATH": str(CHECKOUT)}
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *common], **quiet)]
+    try:
+        for _ in range(2):
+            processes.append(subprocess.Popen([*dask, *worker, *common], env=environment, **quiet))
+        file = tmp_path / "scheduler.json"
+        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        yield json.loads(file.read_text())["address"], processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_cluster_that_loses_a_worker_and_lacks_the_file_agrees_with_local_cores(
+    tmp_path, cluster, monkeypatch
+):
+    address, (scheduler, *workers) = cluster
+    mine, trap = tmp_path / "mine", tmp_path / "trap"
+    mine.mkdir()
+    (mine / "placer.py").write_text(PLACER.format(trap=str(trap)))
+    (mine / "neighbour.py").write_text("import random\ndice = random.Random(7)\n")
+    variants = parse_variants(f"olaia,{mine}/placer.py:Chancy", None)
+    comparison = plan_comparison("autonomous", ScenarioOptions(), variants, 2, calibration="none")
+
+    def tables(name, machines):
+        with open_store(tmp_path / name, name, comparison.settings()) as store:
+            runs = run_comparison(comparison, store, machines, SweepTerminal(), run_reports=False)
+            write_comparison(store.path, comparison, Findings(runs), ())
+        assert not store.scratch.exists()
+        results = json.loads((store.path / "Chancy-seed2/results.json").read_text())
+        assert results["algorithm"] == variants[1].algorithm
+        files = ("runs.csv", "summary.csv", "differences.csv", "Chancy-seed2/decisions.csv")
+        return [(store.path / file).read_bytes() for file in files]
+
+    trap.touch()
+    local = tables("local", Machines(workers=2))
+    assert not trap.exists()
+    shutil.rmtree(mine)
+    trap.touch()
+    assert tables("remote", Machines(scheduler=address)) == local
+    assert sorted(worker.poll() or 0 for worker in workers) == [-signal.SIGKILL, 0]
+
+    with monkeypatch.context() as patch:
+        patch.setattr("testbed.studies.sweep.cluster.code_fingerprint", lambda: "edited")
+        with pytest.raises(OlaiaError, match="runs other code"):
+            tables("stale", Machines(scheduler=address))
+
+    def keep(name, result):
+        scheduler.kill()
+
+    with pytest.raises(OlaiaError, match="lost the Dask scheduler"):
+        run_jobs(
+            dict.fromkeys(map(str, range(50)), str), Machines(None, address), mine, keep, print
+        )
+
+
+def test_a_job_that_always_kills_its_process_ends_the_sweep(tmp_path):
+    notes, jobs = [], {"bad": sys.exit}
+    with pytest.raises(OlaiaError, match="run bad: its process exited with 1, 3 times"):
+        run_jobs(jobs, Machines(workers=2), tmp_path, print, notes.append)
+    assert len(notes) == 2
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_failing_algorithm_is_named_and_may_be_mended_until_it_has_runs(olaia):
+    def compare(algorithms, body):
+        Path("my.py").write_text(f"class My:\n    def decide(self, view):\n        {body}\n")
+        flags = "--seeds 1 --workers 1 --no-run-reports --out c"
+        return olaia(f"compare autonomous --algorithms {algorithms} {flags}")
+
+    status, _, error = compare("my.py:My", "1 / 0")
+    assert (status, "run My-seed1" in error, Path("c").exists()) == (1, True, False)
+    assert f"{Path('my.py').resolve()}, line 3: ZeroDivisionError" in error
+    assert compare("gus,my.py:My", "1 / 0")[0] == 1
+    assert "1 of 2 runs are already there" in compare("gus,my.py:My", "return []")[1]
+    status, _, error = compare("gus,my.py:My", "return ()")
+    assert (status, "the code of My was" in error) == (2, True)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_no_worker_outlives_the_command(tmp_path, number):
+    (tmp_path / "slow.py").write_text(
+        "import os, pathlib, time\n"
+        "class Slow:\n"
+        "    def decide(self, view):\n"
+        "        pathlib.Path(f'{os.getpid()}.pid').touch()\n"
+        "        time.sleep(100)\n"
+    )
+    flags = "compare autonomous --algorithms slow.py:Slow --seeds 1 --workers 2 --out c"
+    with subprocess.Popen(
+        [sys.executable, "-m", "testbed.cli.main", *flags.split()],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(CHECKOUT)},
+        stdout=subprocess.PIPE,
+    ) as command:
+        try:
+            wait_for(lambda: list(tmp_path.glob("*.pid")))
+            command.send_signal(number)
+            command.communicate(timeout=20)  # which ends once every process has closed its output
+        finally:
+            command.kill()
+    assert command.returncode == (130 if number == signal.SIGINT else -number)
+
+
+def test_a_signal_that_another_thread_takes_still_stops_the_sweep(tmp_path, monkeypatch):
+    """That happens when a paused process is signalled."""
+    (tmp_path / "hanging.py").write_text("import time\ndef hang(scratch):\n    time.sleep(60)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    jobs = {"hang": importlib.import_module("hanging").hang}
+    started = time.monotonic()
+    with signals_interrupt(), pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+        run_jobs(jobs, Machines(workers=2), tmp_path, print, print)
+    assert time.monotonic() - started < 30  # it did not sit the job out
