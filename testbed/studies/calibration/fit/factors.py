@@ -33,7 +33,7 @@ def split_loss(observations: Sequence[Observation]) -> Factors | None:
         share, efficiency = seen.cpu_share, seen.efficiency
         if share is not None and efficiency is not None:
             parts = (1 - share) * (1 + efficiency) / 2, (1 - efficiency) * (1 + share) / 2
-            servers[seen.run, seen.configuration].append((share, efficiency, sum(parts), *parts))
+            servers[seen.run, seen.load].append((share, efficiency, sum(parts), *parts))
     if not servers:
         return None
     # As in the fit, a server counts once however many VNFs it has.

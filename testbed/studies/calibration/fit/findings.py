@@ -40,7 +40,7 @@ def median_rates(shared: Sequence[Observation]) -> tuple[float | None, float | N
     servers = defaultdict(list)
     for seen in shared:
         if seen.throughput_pps is not None:
-            servers[seen.run, seen.configuration, seen.vnfs].append(seen.throughput_pps)
+            servers[seen.run, seen.load, seen.vnfs].append(seen.throughput_pps)
     totals = [sum(rates) for (*_, vnfs), rates in servers.items() if len(rates) == vnfs]
     each = [rate for rates in servers.values() for rate in rates]
     return median(totals) if totals else None, median(each) if each else None

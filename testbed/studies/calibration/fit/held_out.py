@@ -1,14 +1,16 @@
-"""A model's error on configurations that its fit did not see."""
+"""A model's error on runs and configurations that its fit did not see."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
 from controller.model.interference import Interference
-from testbed.studies.calibration.fit.observations import Observation, Points
+from testbed.studies.calibration.fit.observations import Observation, Points, configurations
 
 _MOST_SINGLE_FOLDS = 40
 _FOLDS = 10
+_RUN_FOLDS = 3  # for runs that cross configurations; each multiplies the fits
 
 
 @dataclass(frozen=True)
@@ -35,19 +37,30 @@ def score(
     refit: Callable[[Points], Interference],
     parameters: int,
 ) -> Score:
-    """Hold out each configuration in turn with all its runs, or a tenth of many at a time."""
-    predictions = [predict(model, seen) for seen in observations]
-    fitted_mae = mean_error(predictions, observations)
-    configurations = sorted({seen.configuration for seen in observations})
-    if len(configurations) <= parameters:
-        return Score(fitted_mae, None, tuple(predictions))
-    count = len(configurations) if len(configurations) <= _MOST_SINGLE_FOLDS else _FOLDS
-    # Shifting each round keeps a grid ten wide from losing a whole column to one fold.
-    fold_of = {c: (rank + rank // count) % count for rank, c in enumerate(configurations)}
-    folds = [fold_of[seen.configuration] for seen in observations]
-    blind = [
-        refit(Points.of(seen for seen, f in zip(observations, folds, strict=True) if f != fold))
-        for fold in range(count)
-    ]
+    """Predict each observation by a fit that saw neither its run nor its configuration."""
+    fitted = [predict(model, seen) for seen in observations]
+    fitted_mae = mean_error(fitted, observations)
+    numbers = configurations(observations)
+    folds = _folds(observations, numbers)
+    blind = {}
+    for held in set(folds):
+        rest = [i for i, fold in enumerate(folds) if fold[0] != held[0] and fold[1] != held[1]]
+        if len({numbers[i] for i in rest}) < parameters:
+            return Score(fitted_mae, None, tuple(fitted))
+        blind[held] = refit(Points.of(observations[i] for i in rest))
     predictions = [predict(blind[f], seen) for seen, f in zip(observations, folds, strict=True)]
     return Score(fitted_mae, mean_error(predictions, observations), tuple(predictions))
+
+
+def _folds(observations: Sequence[Observation], numbers: Sequence[int]) -> list[tuple[int, int]]:
+    """Each one's fold by configuration, and by run. Many configurations go a tenth at a time."""
+    count = max(numbers) + 1 if max(numbers) < _MOST_SINGLE_FOLDS else _FOLDS
+    # Shifting each round keeps a grid ten wide from losing a whole column to one fold.
+    by_load = [(number + number // count) % count for number in numbers]
+    reached = defaultdict(set)
+    for seen, fold in zip(observations, by_load, strict=True):
+        reached[seen.run].add(fold)
+    by_run = {run: min(folds) for run, folds in reached.items()}
+    crossing = [run for run, folds in reached.items() if len(folds) > 1]
+    by_run |= {run: count + rank % _RUN_FOLDS for rank, run in enumerate(crossing)}
+    return [(fold, by_run[seen.run]) for seen, fold in zip(observations, by_load, strict=True)]

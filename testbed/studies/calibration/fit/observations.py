@@ -1,13 +1,14 @@
 """From samples, which repeat each other second by second, to the units that a fit works on."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
 import numpy as np
 
 from testbed.run.results.samples import Sample
+from testbed.studies.calibration.fit.loads import Load, group_nearby
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,9 +28,20 @@ class Observation:
     planned_use: float | None = None
 
     @property
-    def configuration(self) -> tuple[float, float]:
-        """All that the models see of a server, so all that a held-out test must hide."""
-        return round(self.cpu_utilization, 3), round(self.mem_utilization, 3)
+    def load(self) -> Load:
+        return self.cpu_utilization, self.mem_utilization
+
+
+def configurations(observations: Sequence[Observation]) -> list[int]:
+    """Each one's configuration, numbered from 0: its load, which is all that the models see."""
+    group_of = group_nearby(seen.load for seen in observations)
+    return [group_of[seen.load] for seen in observations]
+
+
+def cpu_levels(observations: Sequence[Observation]) -> list[float]:
+    """One CPU utilization for each group of nearby ones."""
+    group_of = group_nearby((seen.cpu_utilization, 0.0) for seen in observations)
+    return list({group: cpu for (cpu, _), group in sorted(group_of.items())}.values())
 
 
 @dataclass(frozen=True)
@@ -59,16 +71,12 @@ class Points:
 
 def observe(files: Sequence[Sequence[Sample]]) -> list[Observation]:
     """Average the samples that are not discarded. Two files never share a run."""
-    runs: dict[Hashable, int] = {}
     groups = defaultdict(list)
-    for index, samples in enumerate(files):
-        for sample in samples:
-            if sample.discarded:
-                continue
-            load = sample.cpu_utilization, sample.mem_utilization
-            # Unnamed rows at one load may be one run's seconds: assuming so errs on the wide side.
-            run = runs.setdefault((index, sample.run or load), len(runs))
-            groups[run, sample.kind, load, sample.vnfs, sample.vnf].append(sample)
+    for run, samples in enumerate(run for file in files for run in _runs(file)):
+        for stretch in _by_load(samples):
+            load = _mean_load(stretch)
+            for sample in stretch:
+                groups[run, sample.kind, load, sample.vnfs, sample.vnf].append(sample)
     return [
         Observation(
             run,
@@ -83,6 +91,34 @@ def observe(files: Sequence[Sequence[Sample]]) -> list[Observation]:
         )
         for (run, kind, load, vnfs, _), group in groups.items()
     ]
+
+
+def _runs(samples: Sequence[Sample]) -> list[list[Sample]]:
+    """Unnamed rows at one load may be one run's seconds: assuming so errs on the wide side."""
+    kept = [sample for sample in samples if not sample.discarded]
+    unnamed = group_nearby(_load(sample) for sample in kept if not sample.run)
+    return _grouped(kept, lambda sample: sample.run or unnamed[_load(sample)])
+
+
+def _by_load(samples: Sequence[Sample]) -> list[list[Sample]]:
+    group_of = group_nearby(map(_load, samples))
+    return _grouped(samples, lambda sample: group_of[_load(sample)])
+
+
+def _grouped(samples: Sequence[Sample], key: Callable[[Sample], Hashable]) -> list[list[Sample]]:
+    groups = defaultdict(list)
+    for sample in samples:
+        groups[key(sample)].append(sample)
+    return list(groups.values())
+
+
+def _load(sample: Sample) -> Load:
+    return sample.cpu_utilization, sample.mem_utilization
+
+
+def _mean_load(samples: Sequence[Sample]) -> Load:
+    cpus, mems = zip(*map(_load, samples), strict=True)
+    return round(fmean(cpus), 9), round(fmean(mems), 9)
 
 
 def _factors(samples: Sequence[Sample]) -> tuple[float | None, float | None]:

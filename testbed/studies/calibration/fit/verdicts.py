@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from controller.model.interference import Interference
 from testbed.run.results.samples import CONDITIONS
 from testbed.studies.calibration.fit.linear import NEGLIGIBLE_LOSS, SMALLEST_SPREAD, Line
+from testbed.studies.calibration.fit.loads import NEARBY
+from testbed.studies.calibration.fit.observations import cpu_levels
 from testbed.studies.calibration.fit.whole import Fit, LinearFit
 
 _WIDE_MARGIN = 0.2  # a slope this uncertain can mislead placement
@@ -37,8 +39,12 @@ def judge(fit: Fit) -> list[Verdict]:
         )
         verdicts.append(Verdict("knee-undetermined", text))
     if fit.unnamed_runs:
-        text = "Rows without a run count as one run for each file and pair of utilizations."
-        verdicts.append(Verdict("unnamed-runs", text))
+        text = (
+            f"Some rows name no run, so those of a file whose utilizations lie within {NEARBY:g} "
+            "were taken as one. If more were measured together, the intervals and the held-out "
+            "error are too small: add a run column."
+        )
+        verdicts.append(Verdict("unnamed-runs", text, caution=True))
     if len(fit.overcommits) > 1:
         ratios = ", ".join(f"{ratio:g}" for ratio in fit.overcommits)
         text = f"The samples mix overcommit ratios ({ratios}), and α depends on that ratio."
@@ -79,7 +85,10 @@ def judge_linear(fit: LinearFit) -> list[Verdict]:
         )
         verdicts.append(Verdict("too-few-runs", text, caution=True))
     if fit.score.held_out_mae is None:
-        text = f"There are too few configurations ({fit.configurations}) to hold one out."
+        text = (
+            f"There are too few configurations ({fit.configurations}) or runs ({fit.runs}) to hold "
+            "one out."
+        )
         verdicts.append(Verdict("too-few-configurations", text, caution=True))
     return verdicts
 
@@ -111,5 +120,5 @@ def _judge_slopes(line: Line) -> list[Verdict]:
 def _loads_in_the_fall(fit: Fit) -> int:
     assert fit.knee and fit.knee.model.knee
     cpu_only = Interference(knee=replace(fit.knee.model.knee, mem_slope=0.0))
-    loads = {seen.configuration[0] for seen in fit.shared}
+    loads = cpu_levels(fit.shared)
     return sum(cpu_only.alpha(cpu, 0.0, 2) < 1 - NEGLIGIBLE_LOSS for cpu in loads)

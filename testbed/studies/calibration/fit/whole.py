@@ -12,7 +12,13 @@ from testbed.studies.calibration.fit.formula import Formula, error_difference, s
 from testbed.studies.calibration.fit.held_out import Score, mean_error, score
 from testbed.studies.calibration.fit.knee import fit_knee
 from testbed.studies.calibration.fit.linear import CannotFit, Line, fit_line, refit_line
-from testbed.studies.calibration.fit.observations import Observation, Points, observe
+from testbed.studies.calibration.fit.observations import (
+    Observation,
+    Points,
+    configurations,
+    cpu_levels,
+    observe,
+)
 from testbed.studies.calibration.fit.regression import FittedValue
 
 UNRECORDED = "not recorded"
@@ -149,13 +155,13 @@ def _fit_linear(observations: Sequence[Observation]) -> LinearFit | str:
         line=line,
         score=score(line.model, observations, lambda p: refit_line(p, line.resources), parameters),
         runs=len({seen.run for seen in observations}),
-        configurations=len({seen.configuration for seen in observations}),
+        configurations=len(set(configurations(observations))),
     )
 
 
 def _fit_knee(observations: Sequence[Observation], line: Line) -> KneeFit | None:
     """None unless there is a fall to place, and three CPU loads or more to place it by."""
-    cpu_loads = {seen.configuration[0] for seen in observations}
+    cpu_loads = cpu_levels(observations)
     if line.k1 is None or len(cpu_loads) < 3 or line.interference_found is False:
         return None
 

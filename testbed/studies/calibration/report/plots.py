@@ -39,7 +39,7 @@ def consolidation(fit: Fit) -> Figure | None:
         (0.2, "memory", "#b5c0cc", lambda seen: seen.mem_utilization),
     ):
         # Each run once, however many VNFs reported from it.
-        servers = list({(s.run, s.configuration, s.vnfs): s for s in counted}.values())
+        servers = list({(s.run, s.load, s.vnfs): s for s in counted}.values())
         counts, means, spans = _by_count(servers, value)
         usage.bar(counts + shift, means, 0.4, yerr=spans, color=color, label=name, capsize=2)
     kinds = list(_by_kind(fit, counted))

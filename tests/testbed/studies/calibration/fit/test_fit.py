@@ -78,7 +78,7 @@ def test_a_configuration_is_held_out_with_all_its_runs():
         [measure(lambda *load: line(*load) - 0.3 * (load == odd), noise=0, repeats=5)]
     )
     predictions = zip(fit.shared, fit.pooled.score.predictions, strict=True)
-    assert [p for seen, p in predictions if seen.configuration == odd] == pytest.approx([0.51] * 5)
+    assert [p for seen, p in predictions if seen.load == odd] == pytest.approx([0.51] * 5)
     assert fit.pooled.score.held_out_mae > fit.pooled.score.fitted_mae
 
 
@@ -165,7 +165,7 @@ def test_one_run_gives_a_line_without_intervals():
     document = fitted(measure(line, run="only"))
     assert document["k1"] == pytest.approx(-0.4, abs=0.02)
     assert document["intervals"] == {"k0": None, "k1": None, "k2": None}
-    assert list(document["verdicts"]) == ["too-few-runs"]
+    assert list(document["verdicts"]) == ["too-few-runs", "too-few-configurations"]
 
 
 def test_a_slope_that_rests_on_one_run_has_no_interval():
@@ -221,3 +221,38 @@ def test_any_small_design_gives_valid_json_and_no_warning():
 
 def test_one_falling_load_does_not_place_the_knee():
     assert "knee-undetermined" in fitted(measure(lambda cpu, _: 1 - 0.3 * (cpu == 1)))["verdicts"]
+
+
+def jittered(spread, *, named, seconds=60, seed=1):
+    """One run for each load. Its seconds share its luck, and their utilizations wander."""
+    rng = random.Random(seed)
+    samples = []
+    for run, (cpu, mem) in enumerate(GRID[::2]):
+        mean = rng.gauss(line(cpu, mem), 0.05)
+        for _ in range(seconds):
+            load = (cpu + spread * rng.gauss(0, 1), mem + spread * rng.gauss(0, 1))
+            samples.append(Sample(*load, rng.gauss(mean, 0.005), run=str(run) if named else ""))
+    return samples
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("spread", [0.001, 0.01])
+def test_jitter_changes_neither_the_intervals_nor_the_held_out_error(spread, named):
+    steady, shaken = fitted(jittered(0, named=True)), fitted(jittered(spread, named=named))
+    assert shaken["runs"] == shaken["configurations"] == len(GRID[::2])
+    assert shaken["held_out_mae"] == pytest.approx(steady["held_out_mae"], rel=0.05)
+    assert shaken["intervals"]["k1"] == pytest.approx(steady["intervals"]["k1"], abs=0.01)
+    assert any("name no run" in caution for caution in shaken["cautions"]) != named
+
+
+def test_a_run_that_crosses_configurations_does_not_train_its_own_prediction():
+    luck = {"a": 0.0, "b": 0.0, "lucky": 0.06}
+    samples = [
+        Sample(cpu, mem, line(cpu, mem) + extra, run=run)
+        for run, extra in luck.items()
+        for cpu, mem in GRID
+    ]
+    fit = fit_samples([samples])
+    pairs = zip(fit.shared, fit.pooled.score.predictions, strict=True)
+    misses = [seen.alpha - predicted for seen, predicted in pairs if seen.run == 2]
+    assert misses == pytest.approx([0.06] * len(GRID))
