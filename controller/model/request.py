@@ -1,6 +1,6 @@
 """A request: a loop-free graph of VNFs with one entry (or its replicas) and one or more exits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 IN = "in"
 OUT = "out"
@@ -42,7 +42,18 @@ class Flow:
 
 
 @dataclass(frozen=True, slots=True)
+class Change:
+    """From `slot` on, a request has a new ingress, a new rate, or both."""
+
+    slot: int
+    ingress: str | None = None
+    rate_mbps: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Request:
+    """`ingress` and `rate_mbps` hold until the first of `changes`, which are in order of slot."""
+
     name: str
     ingress: str
     arrival: int
@@ -51,3 +62,23 @@ class Request:
     latency_limit_ms: float
     vnfs: tuple[Vnf, ...]
     flows: tuple[Flow, ...]
+    changes: tuple[Change, ...] = ()
+
+    def changed(self, change: Change) -> "Request":
+        """The request after one change, with no word of those to come."""
+        return replace(
+            self,
+            ingress=self.ingress if change.ingress is None else change.ingress,
+            rate_mbps=self.rate_mbps if change.rate_mbps is None else change.rate_mbps,
+            changes=(),
+        )
+
+    def at(self, slot: int) -> "Request":
+        """The request as it stands in `slot`, with no word of the changes to come."""
+        if not self.changes:
+            return self
+        current = replace(self, changes=())
+        for change in self.changes:
+            if change.slot <= slot:
+                current = current.changed(change)
+        return current

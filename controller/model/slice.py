@@ -8,10 +8,16 @@ Tier = Literal["edge", "core"]
 
 @dataclass(frozen=True, slots=True)
 class Server:
+    """Its position, if it has one, is in degrees or in metres on a plane."""
+
     name: str
     tier: Tier
     cpu: float
     mem: float
+    latitude: float | None = None
+    longitude: float | None = None
+    x_m: float | None = None
+    y_m: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +28,8 @@ class Link:
     b: str
     latency_ms: float
     bandwidth_mbps: float
+    loss: float = 0.0  # the fraction of packets lost, in each direction
+    jitter_ms: float = 0.0  # emulated only: decisions use `latency_ms`
 
 
 @dataclass(frozen=True)
