@@ -12,7 +12,7 @@ from controller.model.slice import Link, Slice
 HUB = 1
 CLIENT_PORT, SERVER_PORT = 1, 2  # on the hub
 # The user-space switch reads 32 packets from each port in turn, so one for all would fall behind.
-LINE_PORTS = (3, 4, 5)
+DELAY_LINE_PORTS = (3, 4, 5)
 HUB_PORT = 1  # on every other switch
 _FIRST_VNF_PORT = 2000
 _VNF_PORT_PAIRS = 30_000
@@ -50,12 +50,12 @@ class Fabric:
 
     def hub_port(self, node: str) -> int:
         """The hub's port towards `node`."""
-        return LINE_PORTS[-1] + self.dpids[node]
+        return DELAY_LINE_PORTS[-1] + self.dpids[node]
 
 
-def line_port(stream: int) -> int:
+def delay_line_port(stream: int) -> int:
     """Where a request's packets reach the hub."""
-    return LINE_PORTS[stream % len(LINE_PORTS)]
+    return DELAY_LINE_PORTS[stream % len(DELAY_LINE_PORTS)]
 
 
 def vnf_ports(instance: int) -> tuple[int, int]:

@@ -19,13 +19,13 @@ from controller.openflow import addresses
 from controller.openflow.buckets import Lane, prefixes, route_buckets
 from controller.openflow.fabric import (
     CLIENT_PORT,
+    DELAY_LINE_PORTS,
     HUB,
     HUB_PORT,
-    LINE_PORTS,
     SERVER_PORT,
     Fabric,
     FabricLink,
-    line_port,
+    delay_line_port,
 )
 
 METER_TABLE, CHOICE_TABLE, FORWARD_TABLE, MARKER_TABLE = 0, 1, 2, 3
@@ -49,7 +49,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Hop:
+class DirectedFlow:
     """A flow in one direction."""
 
     flow: Flow
@@ -82,7 +82,10 @@ def base_rules(fabric: Fabric) -> Iterator[Rule]:
         yield Rule(dpid, table=METER_TABLE, priority=0, goto=CHOICE_TABLE)
         yield Rule(dpid, table=CHOICE_TABLE, priority=0, goto=FORWARD_TABLE)
         yield Rule(
-            dpid, table=MARKER_TABLE, priority=0, output=LINE_PORTS[0] if dpid == HUB else HUB_PORT
+            dpid,
+            table=MARKER_TABLE,
+            priority=0,
+            output=DELAY_LINE_PORTS[0] if dpid == HUB else HUB_PORT,
         )
     yield Rule(HUB, {"eth_dst": addresses.FENCE_TAG}, MARKER_TABLE, output=IN_PORT)
     yield Rule(HUB, {"eth_dst": addresses.CLIENT_MAC}, output=CLIENT_PORT)
@@ -119,9 +122,9 @@ def marker_rules(fabric: Fabric, server: str, ports: Sequence[int]) -> Iterator[
     """Bring markers to a VNF's ports. They use no link, so no meter or fault can stop them."""
     for port in ports:
         tagged = {"eth_dst": addresses.marker_tag(port)}
-        from_line: Match = {"in_port": LINE_PORTS[0], **tagged}
+        from_delay_line: Match = {"in_port": DELAY_LINE_PORTS[0], **tagged}
         from_hub: Match = {"in_port": HUB_PORT, **tagged}
-        yield Rule(HUB, from_line, MARKER_TABLE, output=fabric.hub_port(server))
+        yield Rule(HUB, from_delay_line, MARKER_TABLE, output=fabric.hub_port(server))
         yield Rule(fabric.dpids[server], from_hub, MARKER_TABLE, output=port)
 
 
@@ -129,7 +132,7 @@ def layout_rules(
     fabric: Fabric,
     stream: int,
     lanes: Sequence[Lane],
-    legs: Mapping[Hop, Leg],
+    legs: Mapping[DirectedFlow, Leg],
     layout: int,
     generation: int,
 ) -> Iterator[Rule]:
@@ -152,7 +155,7 @@ def layout_rules(
             )
             for split in splits:
                 if leg.sender_port is None:
-                    entering: Match = {"in_port": line_port(stream), "eth_dst": tag, **split}
+                    entering: Match = {"in_port": delay_line_port(stream), "eth_dst": tag, **split}
                     yield Rule(HUB, entering, tag=route_tag, output=fabric.hub_port(nodes[0]))
                     continue
                 leaving: Match = {"in_port": leg.sender_port, **split}
@@ -178,7 +181,7 @@ def layout_rules(
                 yield Rule(last, arrived, tag=tag, output=leg.receiver_port)
 
 
-def _same_sender(one: Hop, other: Hop) -> bool:
+def _same_sender(one: DirectedFlow, other: DirectedFlow) -> bool:
     return (one.sender, one.reply) == (other.sender, other.reply)
 
 

@@ -33,7 +33,7 @@ from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.running import RunningSlice, open_slice
 from testbed.emulator.slice.service import Service, chain_service, deploy
 from testbed.emulator.traffic.agent import sending_interface
-from testbed.emulator.traffic.control import Shape, Traffic
+from testbed.emulator.traffic.control import StreamSettings, Traffic
 from testbed.emulator.traffic.packets import SMALLEST_FRAME_BYTES, numbered_frames
 from testbed.scenario.resolve import resolve_scenario
 
@@ -148,7 +148,7 @@ def small_packet_pps(hosts: Hosts) -> float:
     traffic, stream = hosts.traffic, hosts.service.stream
     frames = numbered_frames(stream, SMALLEST_FRAME_BYTES)
     traffic.start(
-        stream, frames, hosts.service.lanes, Shape(FIRST_PPS, burst_seconds=BURST_SECONDS)
+        stream, frames, hosts.service.lanes, StreamSettings(FIRST_PPS, burst_seconds=BURST_SECONDS)
     )
     best = 0.0
     for step in range(MOST_STEPS):

@@ -20,7 +20,7 @@ from testbed.emulator.measure.observation import observe  # noqa: E402
 from testbed.emulator.slice.options import EmulationOptions  # noqa: E402
 from testbed.emulator.slice.running import open_slice  # noqa: E402
 from testbed.emulator.slice.service import Service, deploy  # noqa: E402
-from testbed.emulator.traffic.control import Shape  # noqa: E402
+from testbed.emulator.traffic.control import StreamSettings  # noqa: E402
 from testbed.emulator.traffic.packets import numbered_frames  # noqa: E402
 
 Check = tuple[str, bool]
@@ -93,7 +93,7 @@ def split_and_link(logs: Path) -> Iterator[Check]:
         service = Service(running, Request("r", "e", 0, 1, 1, 9, vnfs, flows), deployment)
         deploy(running, [service])
         frames = numbered_frames(service.stream, 200)
-        running.traffic.start(service.stream, frames, service.lanes, Shape(1000))
+        running.traffic.start(service.stream, frames, service.lanes, StreamSettings(1000))
         time.sleep(1)
         _, interval = observe(running, [service], 4, drain_s=2)
     uses = {instance.vnf.name: use for instance, use in interval.vnfs.items()}

@@ -14,7 +14,7 @@ from testbed.emulator.migration.move import Migration, MovePlan
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.running import RunningSlice, open_slice
 from testbed.emulator.slice.service import Service, deploy
-from testbed.emulator.traffic.control import Counts, Shape
+from testbed.emulator.traffic.control import Counts, StreamSettings
 from testbed.emulator.traffic.packets import numbered_frames
 from testbed.emulator.vnfs.budgets import Sizing
 
@@ -108,7 +108,7 @@ def main() -> None:
         service = _chain(running)
         deploy(running, [service])
         frames = numbered_frames(service.stream, _FRAME_BYTES)
-        running.traffic.start(service.stream, frames, service.lanes, Shape(_LINK_PPS / 2))
+        running.traffic.start(service.stream, frames, service.lanes, StreamSettings(_LINK_PPS / 2))
         time.sleep(1)
         _check_move(service)
         _check_link(service)

@@ -10,7 +10,7 @@ from testbed.emulator.measure.observation import observe
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.running import open_slice
 from testbed.emulator.slice.service import chain_service, deploy
-from testbed.emulator.traffic.control import Shape
+from testbed.emulator.traffic.control import StreamSettings
 from testbed.emulator.traffic.packets import numbered_frames
 
 
@@ -27,7 +27,7 @@ def start_switch_and_container() -> dict[str, object]:
         deploy(running, [service])
         running.enforce_budgets()
         frames = numbered_frames(service.stream, 200)
-        running.traffic.start(service.stream, frames, service.lanes, Shape(100))
+        running.traffic.start(service.stream, frames, service.lanes, StreamSettings(100))
         counts = observe(running, [service], 0.5, drain_s=5)[0].forward[service.stream]
         if counts.lost or not counts.sent:
             raise OlaiaError(f"{counts.delivered} of {counts.sent} packets crossed the container")

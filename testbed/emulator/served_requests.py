@@ -17,7 +17,7 @@ from testbed.emulator.scaling.vnf_demand import choose_specimens, vnf_demands
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.running import RunningSlice
 from testbed.emulator.slice.service import Service, deploy, withdraw
-from testbed.emulator.traffic.control import Shape, Window
+from testbed.emulator.traffic.control import StreamSettings, Window
 from testbed.emulator.traffic.packets import BODIES, numbered_frames, payload_of
 from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
 from testbed.emulator.vnfs.instance import Instance, Queue
@@ -110,7 +110,7 @@ class ServedRequests:
                 service.stream,
                 numbered_frames(service.stream, frame_bytes, BODIES[payload_of(request, shape)]),
                 service.lanes,
-                Shape(pps, shape.flows, shape.reply_every, self._burst_seconds),
+                StreamSettings(pps, shape.flows, shape.reply_every, self._burst_seconds),
             )
 
     def stop(self, services: Sequence[Service]) -> None:

@@ -40,7 +40,7 @@ class Snapshot:
     vnfs: Mapping[Instance, VnfUse]
     core_ticks: Mapping[int, tuple[int, int, int]]  # in all, idle, stolen
     switch_drops: int
-    line_cpu_seconds: float
+    delay_line_cpu_seconds: float
     switch_lag_s: float  # that a packet now waits at the hub
 
 
@@ -50,7 +50,7 @@ class Interval:
 
     seconds: float
     vnfs: Mapping[Instance, VnfUse]
-    line_cpu_seconds: float
+    delay_line_cpu_seconds: float
     overflows: tuple[str, ...]  # of the switch
     crowding: tuple[str, ...]  # of the machine's cores, by us or by others
 
@@ -101,7 +101,7 @@ def snapshot(
                 raise
             if not skip_dead:
                 raise running.containers.death(instance) from None
-    ticks, (line_drops, line_cpu_s) = dict(_core_ticks()), running.line.call("counters")
+    ticks, (line_drops, line_cpu_s) = dict(_core_ticks()), running.delay_line.call("counters")
     return Snapshot(
         at, vnfs, ticks, line_drops + running.ovs.drops(), line_cpu_s, _switch_lag_s(running)
     )
@@ -110,7 +110,7 @@ def snapshot(
 def _switch_lag_s(running: RunningSlice) -> float:
     began = time.monotonic()
     with suppress(NoAnswer):
-        running.line.call("probe", 10 * _LONGEST_LAG_SECONDS, stages=[[FENCE_TAG]])
+        running.delay_line.call("probe", 10 * _LONGEST_LAG_SECONDS, stages=[[FENCE_TAG]])
     return time.monotonic() - began
 
 
@@ -131,7 +131,7 @@ def between(running: RunningSlice, first: Snapshot, last: Snapshot) -> Interval:
         # The user-space switch polls whenever it has packets, so its own core says nothing.
         if name == "VNFs'" and not running.sizing.real_cores and idle < (1 - _FULLY_BUSY) * total:
             found.append("the machine was the limit: the VNFs' cores were never idle")
-    line_cpu_s = last.line_cpu_seconds - first.line_cpu_seconds
+    line_cpu_s = last.delay_line_cpu_seconds - first.delay_line_cpu_seconds
     return Interval(last.at - first.at, vnfs, line_cpu_s, tuple(overflows), tuple(found))
 
 

@@ -18,7 +18,7 @@ from functools import partial
 import numpy as np
 
 from controller.openflow import addresses
-from controller.openflow.fabric import LINE_PORTS, line_port
+from controller.openflow.fabric import DELAY_LINE_PORTS, delay_line_port
 from testbed.emulator.traffic import batches
 from vnf_images.runtime import sockets
 from vnf_images.runtime.control import ControlLoop, Later
@@ -63,7 +63,7 @@ class _Gate:
 class DelayLine:
     def __init__(self, control_path: str, from_client: str, from_server: str, *to_hub: str) -> None:
         self._inlets = [sockets.open_port(interface) for interface in (from_client, from_server)]
-        self._outlets = dict(zip(LINE_PORTS, map(sockets.open_port, to_hub), strict=True))
+        self._outlets = dict(zip(DELAY_LINE_PORTS, map(sockets.open_port, to_hub), strict=True))
         self._outboxes = {port: batches.Outbox(outlet) for port, outlet in self._outlets.items()}
         self._gates: dict[int, list[tuple[_Gate, _Gate]]] = {}  # by stream, lane and direction
         self._lane_of = np.zeros(_SERVER_ADDRESSES, np.uint8)
@@ -85,7 +85,7 @@ class DelayLine:
 
     def open(self, stream: int, lanes: list[list[int]]) -> None:
         """Its packets are held until `release`."""
-        outbox = self._outboxes[line_port(stream)]
+        outbox = self._outboxes[delay_line_port(stream)]
         self._gates[stream] = [(_Gate(outbox), _Gate(outbox)) for _ in lanes]
         for lane, buckets in enumerate(lanes):
             self._lane_of[stream * addresses.BUCKETS + np.array(buckets)] = lane
@@ -126,7 +126,9 @@ class DelayLine:
     def _next_stage(self) -> None:
         while self._stages and not self._markers:
             for tag in self._stages.popleft():
-                for port in LINE_PORTS if tag == addresses.FENCE_TAG else LINE_PORTS[:1]:
+                for port in (
+                    DELAY_LINE_PORTS if tag == addresses.FENCE_TAG else DELAY_LINE_PORTS[:1]
+                ):
                     token = next(self._numbers).to_bytes(8, "big")
                     frame = _mac(tag) + _mac(addresses.MARKER_MAC) + MARKER + token
                     self._markers[token] = port, frame.ljust(60, b"\0")

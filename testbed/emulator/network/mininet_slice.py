@@ -14,15 +14,22 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch, RemoteController
 
 from controller.openflow import addresses
-from controller.openflow.fabric import CLIENT_PORT, HUB, HUB_PORT, LINE_PORTS, SERVER_PORT, Fabric
+from controller.openflow.fabric import (
+    CLIENT_PORT,
+    DELAY_LINE_PORTS,
+    HUB,
+    HUB_PORT,
+    SERVER_PORT,
+    Fabric,
+)
 from testbed.emulator.host.namespaces import inside_namespace_of, quieten
 from testbed.emulator.host.processes import ip, run
 from testbed.emulator.network.switches import OpenVSwitch
 from testbed.emulator.traffic.agent import receiving_interface, sending_interface
 
 OPENFLOW_PORT = 6653  # in the run's own namespace, so it is always free
-LINE_INLETS = {"client": "line-client", "server": "line-server"}
-LINE_OUTLETS = {port: f"line{port}" for port in LINE_PORTS}
+DELAY_LINE_INLETS = {"client": "line-client", "server": "line-server"}
+DELAY_LINE_OUTLETS = {port: f"line{port}" for port in DELAY_LINE_PORTS}
 
 
 class _Controller(RemoteController):
@@ -49,7 +56,7 @@ def build_network(stack: ExitStack, fabric: Fabric, ovs: OpenVSwitch) -> Any:
     hub = switches[HUB]
     for name, port in (("client", CLIENT_PORT), ("server", SERVER_PORT)):
         net.addLink(net.addHost(name, ip=None), hub, port2=port)
-    for port, outlet in LINE_OUTLETS.items():
+    for port, outlet in DELAY_LINE_OUTLETS.items():
         ip(f"link add {outlet} type veth peer name hub-{outlet}", f"link set {outlet} up")
         Intf(f"hub-{outlet}", node=hub, port=port)
     for node, dpid in fabric.dpids.items():
@@ -75,7 +82,7 @@ def _run_batch(command: str, shell: bool) -> None:
 
 def _wire_host(host: Any, mac: str, address: str) -> None:
     """Neighbours are fixed, so nothing is ever broadcast."""
-    gateway, inlet = "10.0.0.254", LINE_INLETS[host.name]
+    gateway, inlet = "10.0.0.254", DELAY_LINE_INLETS[host.name]
     inward, outward = receiving_interface(host.name), sending_interface(host.name)
     ip(f"link add {inlet} type veth peer name {outward} netns {host.pid}", f"link set {inlet} up")
     with inside_namespace_of(host.pid):

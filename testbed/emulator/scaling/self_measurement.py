@@ -12,7 +12,7 @@ from testbed.emulator.measure.observation import observe
 from testbed.emulator.slice.options import SYNTHETIC_USE
 from testbed.emulator.slice.running import RunningSlice
 from testbed.emulator.slice.service import Service, chain_service, deploy, withdraw
-from testbed.emulator.traffic.control import Shape
+from testbed.emulator.traffic.control import StreamSettings
 from testbed.emulator.traffic.packets import BODIES, numbered_frames
 from testbed.emulator.vnfs.instance import Instance
 from vnf_images.runtime.work import Trim
@@ -106,7 +106,7 @@ def measure_profile(
     deployed = list(services.values())
     deploy(running, deployed)
     for name, specimen in specimens.items():
-        service, shape = services[name], Shape(_FEWEST_PPS, burst_seconds=burst_seconds)
+        service, shape = services[name], StreamSettings(_FEWEST_PPS, burst_seconds=burst_seconds)
         frames = numbered_frames(service.stream, specimen.frame_bytes, BODIES[specimen.payload])
         running.traffic.start(service.stream, frames, service.lanes, shape)
 
@@ -166,7 +166,9 @@ def _measure(running: RunningSlice, services: Mapping[str, Service], seconds: fl
         latencies_s += counts.lane_latency_s
     latency_s = statistics.median(latencies_s or [_USUAL_LATENCY_SECONDS])
     kept_up = not window.unsent and max(latencies_s, default=0) < _STEP_SECONDS / 2
-    return _Phase(pps, cores, latency_s, interval.line_cpu_seconds / interval.seconds, kept_up)
+    return _Phase(
+        pps, cores, latency_s, interval.delay_line_cpu_seconds / interval.seconds, kept_up
+    )
 
 
 def _cost(low: tuple[float, float], high: tuple[float, float]) -> MeasuredCost:

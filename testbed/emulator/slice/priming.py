@@ -16,9 +16,9 @@ from scapy.layers.inet import IP
 from scapy.layers.l2 import Ether
 
 from controller.openflow import addresses
-from controller.openflow.fabric import line_port
+from controller.openflow.fabric import delay_line_port
 from testbed.emulator.host.namespaces import inside_namespace_of
-from testbed.emulator.network.mininet_slice import LINE_OUTLETS
+from testbed.emulator.network.mininet_slice import DELAY_LINE_OUTLETS
 from testbed.emulator.slice.running import RunningSlice
 from testbed.emulator.slice.service import Layout, Service
 from testbed.emulator.traffic.agent import receiving_interface
@@ -37,7 +37,7 @@ def prime(service: Service, layout: Layout) -> bool:
         for block in service.blocks(layout.deployment)
         for reply in (False, True)
     ]
-    outlet = LINE_OUTLETS[line_port(service.stream)]
+    outlet = DELAY_LINE_OUTLETS[delay_line_port(service.stream)]
     with _host_ports(service.running) as hosts, sockets.open_port(outlet, listen=False) as line:
         for primer in primers:
             line.send(primer)

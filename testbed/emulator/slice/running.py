@@ -20,7 +20,11 @@ from testbed.emulator.host.docker_client import connect, docker_errors
 from testbed.emulator.host.namespaces import inside_new_namespace, quieten
 from testbed.emulator.host.ownership import new_run, remove_dead_runs, uninterrupted
 from testbed.emulator.host.processes import Daemon, ip, python_module
-from testbed.emulator.network.mininet_slice import LINE_INLETS, LINE_OUTLETS, build_network
+from testbed.emulator.network.mininet_slice import (
+    DELAY_LINE_INLETS,
+    DELAY_LINE_OUTLETS,
+    build_network,
+)
 from testbed.emulator.network.steering import Steering
 from testbed.emulator.network.switches import OpenVSwitch
 from testbed.emulator.slice.options import EmulationOptions
@@ -59,11 +63,11 @@ class RunningSlice:
         self._daemons: list[Daemon] = []
         self.ovs = OpenVSwitch(stack, folder, logs, cores.testbed, options.datapath)
         self.net = build_network(stack, self.fabric, self.ovs)
-        self.line = self.start_program(
+        self.delay_line = self.start_program(
             "the delay line",
             "testbed.emulator.network.delay_line",
-            *LINE_INLETS.values(),
-            *LINE_OUTLETS.values(),
+            *DELAY_LINE_INLETS.values(),
+            *DELAY_LINE_OUTLETS.values(),
         )
         self.traffic = Traffic(self.start_on_hosts("the sender", "testbed.emulator.traffic.agent"))
         self.containers = Containers(

@@ -14,7 +14,7 @@ from controller.model.graph import topological_order
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.openflow import addresses, rules
 from controller.openflow.buckets import Lane, alike_blocks, lanes, route_buckets
-from controller.openflow.rules import Hop, Leg
+from controller.openflow.rules import DirectedFlow, Leg
 from testbed.catalog.ids_rules import rules_text
 from testbed.catalog.packet_rates import gain
 from testbed.emulator.host.channel import DYING_SECONDS, NoAnswer
@@ -35,7 +35,7 @@ class Layout:
     cookie: int
     deployment: Deployment
     instances: Mapping[str, Instance]
-    legs: Mapping[Hop, Leg]
+    legs: Mapping[DirectedFlow, Leg]
 
 
 def routes_of(flow: Flow, deployment: Deployment) -> tuple[Route, ...]:
@@ -93,7 +93,7 @@ class Service:
 
         running, hops = (
             self.running,
-            [Hop(f, reply) for f in self.request.flows for reply in (False, True)],
+            [DirectedFlow(f, reply) for f in self.request.flows for reply in (False, True)],
         )
         legs = {
             hop: Leg(
@@ -112,12 +112,12 @@ class Service:
         return Layout(number, cookie, deployment, dict(instances), legs)
 
     def hold(self) -> None:
-        self.running.line.call("hold", stream=self.stream)
+        self.running.delay_line.call("hold", stream=self.stream)
 
     def release(self, layout: Layout) -> None:
         """From now on its packets take this layout."""
         delays_s = [self._delay_s(lane, layout.deployment) for lane in self.lanes]
-        self.running.line.call(
+        self.running.delay_line.call(
             "release", stream=self.stream, layout=layout.number, delays_s=delays_s
         )
         self.layout, self.deployment = layout, layout.deployment
@@ -155,7 +155,7 @@ class Service:
                 if instance.has_died():
                     raise self.running.containers.death(instance)
             with suppress(NoAnswer):
-                self.running.line.call("probe", timeout_s, stages=[tags])
+                self.running.delay_line.call("probe", timeout_s, stages=[tags])
                 return
             timeout_s *= 1.5
         custom = [i.vnf.kind for i in instances if i.custom and i.passes_markers]
@@ -183,15 +183,15 @@ class Service:
         for both_ways in zip(order, reversed(order), strict=True):
             alive = [(side, i) for side, i in enumerate(both_ways) if not i.has_died()]
             for instance in (i for _, i in alive if not (i.passes_markers or flowing)):
-                self.running.line.call("probe", timeout_s, stages=stages)
+                self.running.delay_line.call("probe", timeout_s, stages=stages)
                 stages = []
                 _await_silence(instance, timeout_s)
             stages.append([addresses.marker_tag(i.ports[s]) for s, i in alive if i.passes_markers])
-        self.running.line.call("probe", timeout_s, stages=stages)
+        self.running.delay_line.call("probe", timeout_s, stages=stages)
 
     def drain(self) -> None:
         """Wait until the packets that were sent so far have left the slice."""
-        self.running.line.call("emptied", _PROBE_SECONDS + self.latency_s, stream=self.stream)
+        self.running.delay_line.call("emptied", _PROBE_SECONDS + self.latency_s, stream=self.stream)
         self.flush()
 
     @property
@@ -251,7 +251,7 @@ def deploy(running: RunningSlice, services: Sequence[Service]) -> None:
         return
     running.containers.start([i for s in services for i in s.instances.values()], running.sizing)
     for service in services:
-        running.line.call(
+        running.delay_line.call(
             "open", stream=service.stream, lanes=[each.buckets for each in service.lanes]
         )
         service.release(service.add_layout(service.deployment, service.instances))
@@ -262,7 +262,7 @@ def deploy(running: RunningSlice, services: Sequence[Service]) -> None:
 def withdraw(running: RunningSlice, services: Sequence[Service]) -> None:
     """Stop their traffic first. Afterwards each one's `reports` are complete."""
     for service in services:
-        running.line.call("close", stream=service.stream)
+        running.delay_line.call("close", stream=service.stream)
         for instance in service.all_instances:
             service.retire(instance)
     running.steering.remove([service.layout.cookie for service in services if service.layout])

@@ -13,7 +13,7 @@ _LONGEST_STREAM_SECONDS = 24 * 3600
 
 
 @dataclass(frozen=True)
-class Shape:
+class StreamSettings:
     """How a stream is sent. `watched` keeps a timeline of arrivals."""
 
     pps: float
@@ -57,7 +57,7 @@ class Traffic:
         self._windows = itertools.count(1)
 
     def start(
-        self, stream: int, frames: Sequence[bytes], lanes: Sequence[Lane], shape: Shape
+        self, stream: int, frames: Sequence[bytes], lanes: Sequence[Lane], settings: StreamSettings
     ) -> None:
         self._channel.call(
             "add",
@@ -65,7 +65,7 @@ class Traffic:
             frames=[frame.hex() for frame in frames],
             seconds=_LONGEST_STREAM_SECONDS,
             lanes=[lane.buckets for lane in lanes],
-            **vars(shape),
+            **vars(settings),
         )
 
     def set_rate(self, stream: int, pps: float) -> None:

@@ -16,7 +16,7 @@ from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.slice.priming import prime
 from testbed.emulator.slice.running import RunningSlice
 from testbed.emulator.slice.service import Service, deploy, withdraw
-from testbed.emulator.traffic.control import Counts, Shape
+from testbed.emulator.traffic.control import Counts, StreamSettings
 from testbed.emulator.traffic.packets import numbered_frames
 from testbed.studies.migration_demo.script import DOWNLOAD_MBPS, FRAME_BYTES, SLOT_SECONDS, Script
 
@@ -73,13 +73,13 @@ class DemoBackend:
         if self.running.ovs.datapath == "kernel" and service.layout:
             prime(service, service.layout)
         self._open_flows()
-        shape = Shape(self._script.pps, self._script.flows, _REPLY_EVERY, watched=True)
+        shape = StreamSettings(self._script.pps, self._script.flows, _REPLY_EVERY, watched=True)
         self._start_stream(shape)
         self._span = self.running.traffic.open_window()
         self._start_download()
         self.began, self.flowing = time.time(), True
 
-    def _start_stream(self, shape: Shape) -> None:
+    def _start_stream(self, shape: StreamSettings) -> None:
         stream = self.service.stream
         self.running.traffic.start(
             stream, numbered_frames(stream, FRAME_BYTES), self.service.lanes, shape
@@ -88,7 +88,7 @@ class DemoBackend:
     def _open_flows(self) -> None:
         """A packet of each flow, so that even the first move has all the state to carry."""
         pps = max(_FILL_PPS, self._script.pps)
-        self._start_stream(Shape(pps, self._script.flows, _REPLY_EVERY))
+        self._start_stream(StreamSettings(pps, self._script.flows, _REPLY_EVERY))
         firewall = self.service.instances["firewall"].channel
         deadline = time.monotonic() + _DRAIN_SECONDS + 4 * self._script.flows / pps
         while time.monotonic() < deadline:

@@ -14,12 +14,12 @@ from controller.openflow import addresses, rules
 from controller.openflow.buckets import alike_blocks, lanes, prefixes
 from controller.openflow.fabric import (
     CLIENT_PORT,
+    DELAY_LINE_PORTS,
     HUB,
     HUB_PORT,
-    LINE_PORTS,
     SERVER_PORT,
     Fabric,
-    line_port,
+    delay_line_port,
     vnf_ports,
 )
 from tests.controller.builders import decisions, random_scenario, simulate
@@ -70,7 +70,9 @@ class Tables:
             return self.ports[name, placement[name]][side] if name in placement else None
 
         legs = {}
-        for hop in (rules.Hop(f, reply) for f in self.request.flows for reply in (False, True)):
+        for hop in (
+            rules.DirectedFlow(f, reply) for f in self.request.flows for reply in (False, True)
+        ):
             own = [r for r in routes if (r.source, r.target) == (hop.flow.source, hop.flow.target)]
             ends = port(hop.sender, not hop.reply), port(hop.receiver, hop.reply)
             legs[hop] = rules.Leg(1000 * number + len(legs), own, *ends)
@@ -106,14 +108,19 @@ class Tables:
         """The hub port where it ends, and the VNFs, links and meters on its way."""
         ends = [addresses.PROBE_IP, addresses.server_ip(STREAM, bucket)][:: -1 if reply else 1]
         packet = {"eth_type": 0x0800, "ipv4_src": ends[0], "ipv4_dst": ends[1]}
-        packet |= {"in_port": line_port(STREAM), "eth_dst": addresses.layout_tag(layout, reply)}
+        packet |= {
+            "in_port": delay_line_port(STREAM),
+            "eth_dst": addresses.layout_tag(layout, reply),
+        }
         return self.follow(packet, keeps_tags)
 
     def follow(self, packet, keeps_tags=True):
         dpid, vnfs, links, meters = HUB, [], [], []
         for _ in range(500):
             port = self.switch(dpid, packet, meters)
-            if port is None or (dpid == HUB and port in (CLIENT_PORT, SERVER_PORT, *LINE_PORTS)):
+            if port is None or (
+                dpid == HUB and port in (CLIENT_PORT, SERVER_PORT, *DELAY_LINE_PORTS)
+            ):
                 return port, vnfs, links, meters
             if (dpid, port) in self.vnf_at:
                 vnf, packet["in_port"] = self.vnf_at[dpid, port]
@@ -173,14 +180,14 @@ def test_what_has_lost_its_tag_follows_the_oldest_layout(moving):
 
 
 def test_markers_come_back_through_one_vnf_or_none_and_cross_no_link(moving):
-    def marker(tag, port=LINE_PORTS[0]):
+    def marker(tag, port=DELAY_LINE_PORTS[0]):
         packet = {"eth_type": addresses.MARKER_ETHERTYPE, "eth_dst": tag, "in_port": port}
         return moving.follow(packet)
 
     for (vnf, _), pair in moving.ports.items():
         for port in pair:
-            assert marker(addresses.marker_tag(port)) == (LINE_PORTS[0], [vnf], [], [])
-    for port in LINE_PORTS:
+            assert marker(addresses.marker_tag(port)) == (DELAY_LINE_PORTS[0], [vnf], [], [])
+    for port in DELAY_LINE_PORTS:
         assert marker(addresses.FENCE_TAG, port) == (port, [], [], [])
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from controller.model.slice import Link, Server, Slice
 from controller.openflow import addresses
-from controller.openflow.fabric import HUB, HUB_PORT, LINE_PORTS, SERVER_PORT
+from controller.openflow.fabric import DELAY_LINE_PORTS, HUB, HUB_PORT, SERVER_PORT
 from controller.openflow.rules import Rule
 from testbed.emulator.host.namespaces import inside_namespace_of
 from testbed.emulator.host.processes import ip
-from testbed.emulator.network.mininet_slice import LINE_OUTLETS, interface_packets
+from testbed.emulator.network.mininet_slice import DELAY_LINE_OUTLETS, interface_packets
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.running import open_slice
 from testbed.emulator.traffic.agent import receiving_interface
@@ -37,13 +37,13 @@ def carried_mbps(logs):
         _allow_large_frames(running)
         fabric = running.fabric
         against_the_link = [  # so that the rule that meters it is the emulator's own
-            Rule(HUB, {"in_port": LINE_PORTS[0]}, priority=20, output=fabric.hub_port("c1")),
+            Rule(HUB, {"in_port": DELAY_LINE_PORTS[0]}, priority=20, output=fabric.hub_port("c1")),
             Rule(fabric.dpids["c1"], {"in_port": HUB_PORT}, output=fabric.port("c1", "e1")),
             Rule(fabric.dpids["e1"], {"in_port": fabric.port("e1", "c1")}, output=HUB_PORT),
             Rule(HUB, {"in_port": fabric.hub_port("e1")}, priority=20, output=SERVER_PORT),
         ]
         running.steering.add([against_the_link])
-        with open_port(LINE_OUTLETS[LINE_PORTS[0]], listen=False) as port:
+        with open_port(DELAY_LINE_OUTLETS[DELAY_LINE_PORTS[0]], listen=False) as port:
             port.setblocking(True)
             _offer(port, seconds=1)  # spends the meter's burst
             before, began = _received(running), time.monotonic()

@@ -11,7 +11,7 @@ from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.model.slice import Link, Server, Slice
 from testbed.emulator.measure.observation import observe
 from testbed.emulator.slice.service import Service, deploy, withdraw
-from testbed.emulator.traffic.control import Shape
+from testbed.emulator.traffic.control import StreamSettings
 from testbed.emulator.traffic.packets import numbered_frames
 
 # A loop; the last link is narrow, and only routes that name it take it.
@@ -54,7 +54,9 @@ class Rig:
 
     def send(self, service, pps, size=200, frames=None, **shape):
         frames = frames or numbered_frames(service.stream, size)
-        self.running.traffic.start(service.stream, frames, service.lanes, Shape(pps, **shape))
+        self.running.traffic.start(
+            service.stream, frames, service.lanes, StreamSettings(pps, **shape)
+        )
         self._sending.add(service)
 
     def watch(self, service, seconds=1.0, drain_s=5):

@@ -26,7 +26,7 @@ from testbed.emulator.scaling.self_measurement import (
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 from testbed.emulator.slice.running import RunningSlice, open_slice
 from testbed.emulator.slice.service import Service, chain_service, deploy, withdraw
-from testbed.emulator.traffic.control import Shape, Window
+from testbed.emulator.traffic.control import StreamSettings, Window
 from testbed.emulator.traffic.packets import BODIES, numbered_frames, replayed_frames
 from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
 from testbed.emulator.vnfs.instance import Instance, Queue
@@ -191,7 +191,9 @@ class Rig:
                 instance.queue = Queue.for_rate(pps, max(map(len, frames)))
         else:
             frames = numbered_frames(stream, self.settings.packet_size, BODIES[self._payload])
-        shape = Shape(pps, self.settings.flows, burst_seconds=BURST_SECONDS, numbered=not replayed)
+        shape = StreamSettings(
+            pps, self.settings.flows, burst_seconds=BURST_SECONDS, numbered=not replayed
+        )
         self.running.traffic.start(stream, frames, service.lanes, shape)
 
 
