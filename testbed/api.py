@@ -3,20 +3,18 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from controller.algorithms.registry import check_algorithm
 from controller.engine.view import Algorithm
 from controller.model.errors import InputError, OlaiaError
-from controller.model.scenario import Scenario
+from controller.model.scenario import PathLoss, Scenario
 from testbed.common.files import check_folder, claim_folder
-from testbed.common.privileges import require_root
-from testbed.emulator.scaling.preflight import check_emulable
 from testbed.emulator.slice.options import EmulationOptions
-from testbed.run.coefficients.store import choose_calibration
-from testbed.run.execute import run_experiment
+from testbed.run.execute import execute_run
+from testbed.run.options import Curve, ModelOptions
+from testbed.run.plan import RunPlan, plan_run, prepare_machine
 from testbed.run.results.saved import TABLES, read_results
 from testbed.scenario.file.reader import parse_scenario
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
@@ -135,13 +133,15 @@ def simulate(
     algorithm: str | type[Algorithm] = "olaia",
     *,
     out: str | Path | None = None,
-    seed: int = 1,
+    seed: int | None = None,
     calibration: str | Path | None = None,
-    interference_model: Literal["linear", "knee"] = "linear",
+    interference_model: Curve | None = None,
     report: bool = True,
+    path_loss: PathLoss | None = None,
 ) -> Run:
-    """As `olaia simulate`, but silent. `seed` is only recorded: the scenario is already drawn."""
-    return _run(scenario, algorithm, out, seed, calibration, interference_model, report)
+    """As `olaia simulate`, but silent. `seed` seeds the algorithm; the scenario is drawn."""
+    model = ModelOptions(_text(calibration), interference_model, path_loss)
+    return _run(plan_run(_seeded(scenario, seed), algorithm, model), out, report)
 
 
 def emulate(
@@ -149,69 +149,35 @@ def emulate(
     algorithm: str | type[Algorithm] = "olaia",
     *,
     out: str | Path | None = None,
-    seed: int = 1,
+    seed: int | None = None,
     calibration: str | Path | None = None,
-    interference_model: Literal["linear", "knee"] = "linear",
+    interference_model: Curve | None = None,
     report: bool = True,
     options: EmulationOptions | None = None,
+    path_loss: PathLoss | None = None,
 ) -> Run:
     """As `olaia run`, but silent. It needs root and installs nothing: run `olaia setup` first."""
-    options = options or EmulationOptions()
-    return _run(scenario, algorithm, out, seed, calibration, interference_model, report, options)
+    model = ModelOptions(_text(calibration), interference_model, path_loss)
+    plan = plan_run(_seeded(scenario, seed), algorithm, model, options or EmulationOptions())
+    return _run(plan, out, report)
 
 
 def load_run(folder: str | Path) -> Run:
+    """The run that a command or a script saved in `folder`."""
     return Run(Path(folder), read_results(Path(folder)))
 
 
-def _run(
-    scenario: Scenario,
-    algorithm: str | type[Algorithm],
-    out: str | Path | None,
-    seed: int,
-    calibration: str | Path | None,
-    shape: Literal["linear", "knee"],
-    report: bool,
-    emulation: EmulationOptions | None = None,
-) -> Run:
-    if shape not in ("linear", "knee"):
-        raise InputError(f"interference_model must be 'linear' or 'knee', not {shape!r}")
+def _text(path: str | Path | None) -> str | None:
+    return None if path is None else str(path)
+
+
+def _seeded(scenario: Scenario, seed: int | None) -> Scenario:
+    return scenario if seed is None else replace(scenario, seed=seed)
+
+
+def _run(plan: RunPlan, out: str | Path | None, report: bool) -> Run:
     requested = None if out is None else Path(out)
-    if isinstance(algorithm, str):
-        check_algorithm(algorithm, scenario)
     check_folder(requested)
-    choice = choose_calibration(
-        None if calibration is None else str(calibration),
-        scenario,
-        overcommit=emulation.overcommit if emulation else None,
-        shape=shape,
-    )
-    if emulation:
-        check_emulable(scenario, emulation)
-        _check_machine(scenario, emulation)
-    with claim_folder(requested, scenario.name) as folder:
-        results = run_experiment(
-            scenario,
-            algorithm,
-            choice.interference,
-            folder,
-            seed=seed,
-            emulation=emulation,
-            warnings=choice.warnings,
-            calibration=choice.calibration,
-            report=report,
-        )
-    return Run(folder, results)
-
-
-def _check_machine(scenario: Scenario, emulation: EmulationOptions) -> None:
-    from testbed.emulator.vnfs.hooks import require_images
-    from testbed.install import machine
-
-    require_root("emulation")
-    ryu = emulation.controller == "ryu"
-    if missing := machine.find_missing(ryu=ryu).describe():
-        command = "sudo olaia setup" + (" --ryu" if ryu else "")
-        raise OlaiaError(f"this machine lacks {'; '.join(missing)}. Run `{command}` first")
-    machine.ensure_machine(yes=False, no_install=True, ryu=ryu)
-    require_images(scenario.kinds)
+    prepare_machine(plan, consent=None)
+    with claim_folder(requested, plan.scenario.name) as folder:
+        return Run(folder, execute_run(plan, folder, report=report))

@@ -10,6 +10,7 @@ from controller.model.request import Request
 from controller.model.slice import Slice
 
 PathLoss = Literal["paper", "per-vnf", "bottleneck"]
+DEFAULT_SEED = 1
 
 
 @dataclass(frozen=True)
@@ -29,3 +30,4 @@ class Scenario:
     kinds: tuple[CustomKind, ...] = ()
     traffic: TrafficShape = field(default_factory=TrafficShape)
     faults: tuple[Fault, ...] = ()
+    seed: int | None = None  # that drew it, and that seeds a user's algorithm

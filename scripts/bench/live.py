@@ -21,8 +21,10 @@ from controller.model.scenario import Scenario
 from testbed import api
 from testbed.cli.signals import signals_interrupt
 from testbed.install.machine import ensure_machine
-from testbed.run.execute import run_experiment
+from testbed.run.coefficients.store import Coefficients
+from testbed.run.execute import execute_run
 from testbed.run.page.live import LiveView, serve_live
+from testbed.run.plan import RunPlan
 from testbed.run.results.schema import Results
 
 SLOTS = 13  # the first only warms up
@@ -69,13 +71,14 @@ def main() -> int:
     ensure_machine(yes=False, no_install=True)
     with tempfile.TemporaryDirectory() as folder, serve_live() as view, _browser() as browser:
         browser.get(view.url)
-        results = run_experiment(
-            _steady_scenario(Path(folder, "simulated")),
-            "aia",
-            Interference(),
+        results = execute_run(
+            RunPlan(
+                _steady_scenario(Path(folder, "simulated")),
+                "aia",
+                Coefficients(Interference()),
+                api.EmulationOptions(),
+            ),
             Path(folder, "emulated"),
-            seed=1,
-            emulation=api.EmulationOptions(),
             live=_HalfTheTime(view),
             report=False,
         )

@@ -9,10 +9,14 @@ from time import perf_counter
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
+from targets import between, judge
+
 from controller.engine.records import SlotRecord
 from controller.model.interference import Interference
 from testbed.api import load_scenario
-from testbed.run.execute import Observer, run_experiment
+from testbed.run.coefficients.store import Coefficients
+from testbed.run.execute import Observer, execute_run
+from testbed.run.plan import RunPlan
 
 MOST_MIB = 500
 
@@ -33,15 +37,16 @@ def main() -> int:
     clock = _Clock()
     with tempfile.TemporaryDirectory() as folder:
         started = perf_counter()
-        run_experiment(scenario, "olaia", Interference(), Path(folder), seed=1, observer=clock)
+        execute_run(
+            RunPlan(scenario, "olaia", Coefficients(Interference())), Path(folder), observer=clock
+        )
         total = perf_counter() - started
         sizes = {path.name: path.stat().st_size / 2**20 for path in Path(folder).iterdir()}
     loop = clock.last - clock.first
     peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"slot loop {loop:.1f} s, files {total - loop:.1f} s, ratio {total / loop:.2f}")
     print(", ".join(f"{name} {sizes[name]:.1f} MiB" for name in ("results.json", "report.html")))
-    print(f"peak memory {peak_mib:.0f} MiB (target: at most {MOST_MIB})")
-    return int(peak_mib > MOST_MIB)
+    return judge([between("peak memory, MiB", peak_mib, None, MOST_MIB)])
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from testbed.cli import options
-from testbed.common.privileges import require_root
 from testbed.emulator.slice.options import EmulationOptions
 
 Workers = Annotated[
@@ -45,41 +44,26 @@ _RunReports = Annotated[
 
 def command(
     scenario: options.ScenarioName,
+    *,
     algorithms: _Algorithms = "olaia,on+a,sph,gus",
     seeds: _Seeds = 5,
-    seed: options.Seed = 1,
     eta: _Eta = None,
-    calibration: options.Calibration = None,
-    interference_model: options.InterferenceModel = "linear",
     out: SweepOut = None,
     run_reports: _RunReports = True,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    workload: options.Workload = "emulation",
-    edge_servers: options.EdgeServers = None,
-    requests: options.Requests = None,
-    slots: options.Slots = None,
-    load: options.Load = None,
-    topology: options.Topology = None,
-    trace: options.Trace = None,
+    scenario_options: options.ScenarioFlags,
+    model: options.ModelFlags,
     emulate: _Emulate = False,
-    controller: options.Controller = "os-ken",
-    datapath: options.Datapath = "auto",
-    latency_scale: options.LatencyScale = None,
-    slot_seconds: options.SlotSeconds = None,
-    rate_scale: options.RateScale = None,
-    cpu_scale: options.CpuScale = None,
-    overcommit: options.Overcommit = 2.0,
-    extra_work: options.ExtraWork = EmulationOptions.extra_work,
-    yes: options.Yes = False,
-    no_install: options.NoInstall = False,
+    emulation: options.EmulationFlags,
+    consent: options.ConsentFlags,
 ) -> None:
     """Set algorithms side by side on the same workloads, simulated or on real packets."""
     from dataclasses import asdict
 
     from controller.model.errors import InputError, OlaiaError
     from testbed.common.numbers import describe_coefficients
-    from testbed.scenario.resolve import ScenarioOptions
+    from testbed.run.plan import prepare_machine
     from testbed.studies.compare import page as report
     from testbed.studies.compare.comparison import plan_comparison, run_comparison
     from testbed.studies.compare.findings import Findings
@@ -88,16 +72,6 @@ def command(
     from testbed.studies.sweep.progress import SweepTerminal
     from testbed.studies.sweep.store import check_store, open_store
 
-    emulation = EmulationOptions(
-        controller=controller,
-        datapath=datapath,
-        latency_scale=latency_scale,
-        slot_seconds=slot_seconds,
-        rate_scale=rate_scale,
-        cpu_scale=cpu_scale,
-        overcommit=overcommit,
-        extra_work=extra_work,
-    )
     if emulate and (scheduler is not None or (workers or 1) > 1):
         raise InputError("--emulate makes one run at a time; leave out --workers and --scheduler")
     for key, default in asdict(EmulationOptions()).items():
@@ -105,33 +79,12 @@ def command(
         if not emulate and getattr(emulation, key) != default and key != "extra_work":
             raise InputError(f"--{key.replace('_', '-')} shapes an emulation; add --emulate")
     machines = Machines(workers, scheduler)
+    variants = parse_variants(algorithms, eta)
     comparison = plan_comparison(
-        scenario,
-        ScenarioOptions(
-            seed=seed,
-            workload=workload,
-            edge_servers=edge_servers,
-            requests=requests,
-            slots=slots,
-            load=load,
-            topology=topology,
-            trace=trace,
-        ),
-        parse_variants(algorithms, eta),
-        seeds,
-        calibration=calibration,
-        shape=interference_model,
-        emulation=emulation if emulate else None,
+        scenario, scenario_options, variants, seeds, model, emulation if emulate else None
     )
     check_store(out, comparison.settings())
-    if emulate:
-        require_root("`olaia compare --emulate`", ", or leave out --emulate")
-        from testbed.emulator.vnfs.hooks import require_images
-        from testbed.install.machine import ensure_machine
-        from testbed.studies.sweep.workloads import scenario_of
-
-        ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
-        require_images(scenario_of(comparison.workloads[seed]).kinds)
+    prepare_machine(comparison.plan(variants[0], min(comparison.workloads)), consent)
 
     terminal = SweepTerminal()
     with open_store(out, f"compare-{comparison.name}", comparison.settings()) as store:
@@ -142,7 +95,7 @@ def command(
             "bold",
         )
         terminal.say(describe_coefficients(asdict(comparison.interference)))
-        if extra_work and not emulate:
+        if emulation.extra_work and not emulate:
             terminal.say("Warning: --extra-work has no effect without --emulate.", "yellow")
         with terminal.sweeping(store.path):
             findings = Findings(

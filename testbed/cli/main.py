@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import typer
 
 from controller.model.errors import InputError, OlaiaError
+from testbed.cli.groups import with_groups_spread
 from testbed.cli.signals import signals_interrupt
 
 # Each is testbed/cli/<verb>.py with a function `command`, whose docstring is its help.
@@ -53,7 +54,8 @@ def _build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for verb in _VERBS:
-        app.command(verb)(_guarded(importlib.import_module(f"testbed.cli.{verb}").command))
+        command = importlib.import_module(f"testbed.cli.{verb}").command
+        app.command(verb)(_guarded(with_groups_spread(command)))
     return app
 
 

@@ -1,10 +1,16 @@
-"""Flags that several verbs share. A verb gives the default: `seed: options.Seed = 1`."""
+"""Each flag that several verbs share, and at the end the groups in which they travel."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
+
+from controller.model.scenario import PathLoss
+from testbed.cli.groups import FlagGroup
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.run.options import Consent, Curve, ModelOptions
+from testbed.scenario.resolve import ScenarioOptions
 
 
 def between(low: float, high: float) -> Callable[[float | None], float | None]:
@@ -27,6 +33,10 @@ ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in name, such as autonomous, or a file.")
 ]
 Seed = Annotated[int, ranged("--seed", 0, 2**63 - 1, "Seed of everything that is drawn.")]
+_ScenarioSeed = Annotated[
+    int | None,
+    ranged("--seed", 0, 2**63 - 1, "Seed of all that is drawn; by default the file's, else 1."),
+]
 Workload = Annotated[
     Literal["emulation", "profiled", "paper"],
     typer.Option(
@@ -62,8 +72,19 @@ Calibration = Annotated[
     ),
 ]
 InterferenceModel = Annotated[
-    Literal["linear", "knee"],
-    typer.Option("--interference-model", help="Which fitted curve predicts α."),
+    Curve | None,
+    typer.Option(
+        "--interference-model",
+        help="Which fitted curve predicts α; by default the scenario's, else linear.",
+    ),
+]
+PathLossRule = Annotated[
+    PathLoss | None,
+    typer.Option(
+        "--path-loss",
+        help="How the α of a path's servers combine, for deciding and scoring; by default the "
+        "scenario's, else paper. Packets support bottleneck.",
+    ),
 ]
 
 # The output
@@ -112,3 +133,40 @@ Capture = Annotated[
 # The set-up
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Install what is missing without asking.")]
 NoInstall = Annotated[bool, typer.Option("--no-install", help="Only report what is missing.")]
+
+# The groups. A new flag is a field of the dataclass, a declaration above, and a line here.
+ScenarioFlags = Annotated[
+    ScenarioOptions,
+    FlagGroup(
+        seed=_ScenarioSeed,
+        workload=Workload,
+        edge_servers=EdgeServers,
+        requests=Requests,
+        slots=Slots,
+        load=Load,
+        topology=Topology,
+        trace=Trace,
+    ),
+]
+ModelFlags = Annotated[
+    ModelOptions,
+    FlagGroup(
+        calibration=Calibration,
+        interference_model=InterferenceModel,
+        path_loss=PathLossRule,
+    ),
+]
+EmulationFlags = Annotated[
+    EmulationOptions,
+    FlagGroup(
+        controller=Controller,
+        datapath=Datapath,
+        latency_scale=LatencyScale,
+        slot_seconds=SlotSeconds,
+        rate_scale=RateScale,
+        cpu_scale=CpuScale,
+        overcommit=Overcommit,
+        extra_work=ExtraWork,
+    ),
+]
+ConsentFlags = Annotated[Consent, FlagGroup(yes=Yes, no_install=NoInstall)]

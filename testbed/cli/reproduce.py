@@ -29,7 +29,7 @@ def command(
     seeds: _Seeds = 5,
     seed: options.Seed = 1,
     calibration: _Calibration = None,
-    interference_model: options.InterferenceModel = "linear",
+    interference_model: options.InterferenceModel = None,
     topology: _Topology = None,
     trace: _Trace = None,
     out: SweepOut = None,

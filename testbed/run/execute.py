@@ -1,20 +1,18 @@
 """One run: a scenario and an algorithm on a back end, into a run folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any, Protocol
 
 from controller.engine.backend import Backend, Simulator
 from controller.engine.records import SlotRecord
-from controller.engine.view import Algorithm
-from controller.model.interference import Interference
 from controller.model.scenario import Scenario
 from controller.run import run_slots
-from testbed.emulator.slice.options import EmulationOptions
-from testbed.run.coefficients.store import Calibration
 from testbed.run.folder import RunFolder
 from testbed.run.page.live import LiveView
-from testbed.run.results.schema import Results
+from testbed.run.plan import RunPlan, seeded_generators
+from testbed.run.results.schema import Results, VnfReport
 from testbed.run.results.tables import SERVER_ROWS
 
 _REQUEST_ROWS = 50_000
@@ -33,16 +31,29 @@ class Observer:
         pass
 
 
-def run_experiment(
-    scenario: Scenario,
-    algorithm: str | type[Algorithm],
-    interference: Interference,
+class RecordingBackend(Backend, Protocol):
+    """A back end, and what it keeps for the run's folder. These grow as the run goes."""
+
+    @property
+    def platform(self) -> Mapping[str, Any]: ...
+
+    @property
+    def samples(self) -> Sequence[Mapping[str, Any]]: ...
+
+    @property
+    def vnf_reports(self) -> Sequence[VnfReport]: ...
+
+
+class _RecordingSimulator(Simulator):
+    def __init__(self) -> None:
+        self.platform: Mapping[str, Any] = {}
+        self.samples = self.vnf_reports = ()
+
+
+def execute_run(
+    plan: RunPlan,
     folder: Path,
     *,
-    seed: int,
-    emulation: EmulationOptions | None = None,
-    warnings: Sequence[str] = (),
-    calibration: Calibration | None = None,
     observer: Observer | None = None,
     live: LiveView | None = None,
     report: bool = True,
@@ -50,11 +61,11 @@ def run_experiment(
 ) -> Results:
     """Fill `folder`, whatever the ending, and return the content of its results.json.
 
-    Without `emulation` the run is simulated. `detail` asks for a row per request and slot; by
-    default only a large simulation goes without. `calibration` is where `interference` comes from;
-    an emulation warns of how it differs from that.
+    `detail` asks for a row per request and slot; by default only a large simulation goes without.
     """
     observer = observer or Observer()
+    scenario, emulation = plan.scenario, plan.emulation
+    interference, calibration = plan.coefficients.interference, plan.coefficients.calibration
     emulated = emulation is not None
     if detail is None:
         detail = emulated or _is_small(scenario)
@@ -62,13 +73,13 @@ def run_experiment(
     run = RunFolder(
         folder,
         scenario,
-        algorithm if isinstance(algorithm, str) else algorithm.__name__,
+        plan.algorithm_name,
         interference,
-        seed=seed,
+        seed=plan.seed,
         emulated=emulated,
         report=report,
         live=live,
-        warnings=warnings,
+        warnings=plan.coefficients.warnings,
     )
     told: set[str] = set()
 
@@ -80,17 +91,16 @@ def run_experiment(
             live.show_status(message)
 
     def tell_new_notes() -> None:
-        run.platform = getattr(backend, "platform", {})
-        run.samples = getattr(backend, "samples", ())
-        run.vnf_reports = getattr(backend, "vnf_reports", ())
+        run.platform, run.samples = backend.platform, backend.samples
+        run.vnf_reports = backend.vnf_reports
         for note in run.platform.get("notes", ()):
             if note not in told:
                 notify(note)
 
     with run, ExitStack() as stack:
-        backend: Backend
+        backend: RecordingBackend
         if emulation is None:
-            backend = Simulator()
+            backend = _RecordingSimulator()
         else:
             from testbed.emulator.backend import open_emulator
 
@@ -100,7 +110,8 @@ def run_experiment(
             for warning in calibration.emulation_warnings(scenario, run.platform):
                 run.warnings = [*run.warnings, warning]
                 observer.warn(warning)
-        for record in run_slots(scenario, algorithm, interference, backend, detail=detail):
+        stack.enter_context(seeded_generators(plan.seed))
+        for record in run_slots(scenario, plan.algorithm, interference, backend, detail=detail):
             tell_new_notes()
             run.add(record)
             observer.slot(record)

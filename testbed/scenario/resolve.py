@@ -8,7 +8,7 @@ from typing import Literal
 
 from controller.model.errors import InputError
 from controller.model.messages import did_you_mean, quoted
-from controller.model.scenario import Scenario
+from controller.model.scenario import DEFAULT_SEED, Scenario
 from controller.model.slice import Slice
 from testbed.catalog.vnf_costs import unit_note
 from testbed.common import limits
@@ -27,7 +27,7 @@ BUILT_IN_NAMES = tuple(USE_CASES)
 class ScenarioOptions:
     """None leaves the choice to the workload."""
 
-    seed: int = 1
+    seed: int | None = None
     workload: Literal["emulation", "profiled", "paper"] = "emulation"
     edge_servers: int | None = None
     requests: int | None = None
@@ -35,6 +35,10 @@ class ScenarioOptions:
     load: float | None = None
     topology: str | Path | None = None
     trace: str | Path | None = None
+
+    @property
+    def drawing_seed(self) -> int:
+        return DEFAULT_SEED if self.seed is None else self.seed
 
     @property
     def size(self) -> Size:
@@ -46,8 +50,9 @@ def resolve_scenario(name_or_path: str, options: ScenarioOptions | None = None) 
     options = options or ScenarioOptions()
     _check_ranges(options)
     if name_or_path in USE_CASES:
-        return _built_in(USE_CASES[name_or_path], options)
-    return _from_file(name_or_path, options)
+        return replace(_built_in(USE_CASES[name_or_path], options), seed=options.drawing_seed)
+    scenario = _from_file(name_or_path, options)
+    return scenario if options.seed is None else replace(scenario, seed=options.seed)
 
 
 def _check_ranges(options: ScenarioOptions) -> None:
@@ -87,20 +92,22 @@ def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
 
 
 def _slice(case: UseCase, options: ScenarioOptions) -> tuple[Slice, tuple[str, ...]]:
-    profile, rng = PRESETS[options.workload], stream(options.seed, "slice")
+    profile, rng = PRESETS[options.workload], stream(options.drawing_seed, "slice")
     if options.topology is not None:
         from testbed.scenario.topology.to_slice import load_topology  # networkx is slow to import
 
         return load_topology(options.topology, case, rng, profile.draw_server, options.edge_servers)
     slice_ = profile.make_slice(options.edge_servers or profile.edge_servers, case, rng)
-    return slice_, (f"The slice is synthetic, drawn with seed {options.seed}.",)
+    return slice_, (f"The slice is synthetic, drawn with seed {options.drawing_seed}.",)
 
 
 def _workload(case: UseCase, slice_: Slice, options: ScenarioOptions) -> Workload:
     profile = PRESETS[options.workload]
     if options.trace is not None:
-        return load_trace(options.trace, case, slice_, options.size, profile, options.seed)
-    return profile.make_workload(case, slice_, options.size, stream(options.seed, "requests"))
+        return load_trace(options.trace, case, slice_, options.size, profile, options.drawing_seed)
+    return profile.make_workload(
+        case, slice_, options.size, stream(options.drawing_seed, "requests")
+    )
 
 
 def _from_file(path: str, options: ScenarioOptions) -> Scenario:

@@ -72,7 +72,7 @@ def test_emulate_uses_the_emulator_and_installs_nothing(graph, monkeypatch):
     emulator = FakeEmulator(share=0.5)
     name = "testbed.emulator.backend"
     monkeypatch.setitem(sys.modules, name, fake_modules(emulator)[name])
-    monkeypatch.setattr(api, "require_root", lambda what: None)
+    monkeypatch.setattr("testbed.run.plan.require_root", lambda *what: None)
     monkeypatch.setattr(machine, "ensure_machine", lambda **flags: None)
     monkeypatch.setattr(machine, "find_missing", lambda ryu: machine.Missing(ryu=ryu))
     scenario = api.scenario_from_graph(graph, [REQUEST])

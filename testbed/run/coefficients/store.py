@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from controller.model.errors import InputError, OlaiaError
 from controller.model.interference import Interference, Knee
@@ -14,11 +14,11 @@ from controller.model.scenario import Scenario
 from testbed.common.files import write_atomic
 from testbed.common.text import read_text
 from testbed.run.coefficients.conditions import emulation_differences, rule_differences
+from testbed.run.options import Curve
 from testbed.run.results.machine import this_platform
 from testbed.run.results.work import synthetic_label, synthetic_warning, work_of
 
 FORMAT = 1
-Shape = Literal["linear", "knee"]
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Coefficients:
     """The coefficients for a run, warnings about them, and their file if they have one."""
 
     interference: Interference
-    warnings: list[str]
+    warnings: tuple[str, ...] = ()
     calibration: Calibration | None = None
 
 
@@ -110,36 +110,23 @@ def synthetic_work(document: Mapping[str, Any]) -> str:
     return synthetic_label([*works, work_of(platform) if isinstance(platform, dict) else None])
 
 
-def choose_interference(
+def choose_coefficients(
     flag: str | None,
     scenario: Scenario,
     *,
     overcommit: float | None = None,
-    shape: Shape = "linear",
-) -> tuple[Interference, list[str]]:
-    """`choose_calibration` for what never emulates, and so has no later warnings to come."""
-    choice = choose_calibration(flag, scenario, overcommit=overcommit, shape=shape)
-    return choice.interference, choice.warnings
-
-
-def choose_calibration(
-    flag: str | None,
-    scenario: Scenario,
-    *,
-    overcommit: float | None = None,
-    shape: Shape = "linear",
-) -> Choice:
+    curve: Curve | None = None,
+) -> Coefficients:
     """The coefficients for a run.
 
     The first of these wins: the file that `flag` names, the scenario's own, this machine's latest
     calibration (unless `flag` is "none"), the assumed defaults. `overcommit` is the run's ratio,
-    or None if it has none.
+    or None if it has none. Without `curve`, a scenario keeps its own and a calibration is linear.
     """
     if flag is not None and flag.lower() != "none":
-        return _use(read_calibration(Path(flag).expanduser()), scenario, overcommit, shape)
+        return _use(read_calibration(Path(flag).expanduser()), scenario, overcommit, curve)
     if scenario.interference is not None:
-        # A saved run's scenario keeps its shape, so that it reruns without flags.
-        return Choice(_require_shape(scenario.interference, shape), [])
+        return Coefficients(_with_curve(scenario.interference, curve))
     warnings = []
     if flag is None and os.path.lexists(latest_path()):
         try:
@@ -147,14 +134,14 @@ def choose_calibration(
         except InputError as error:
             warnings.append(f"This machine's latest calibration is ignored: {error}")
         else:
-            return _use(latest, scenario, overcommit, shape)
-    return Choice(_require_shape(Interference(), shape), warnings)
+            return _use(latest, scenario, overcommit, curve)
+    return Coefficients(_with_curve(Interference(), curve), tuple(warnings))
 
 
 def _use(
-    calibration: Calibration, scenario: Scenario, overcommit: float | None, shape: Shape
-) -> Choice:
-    interference = replace(calibration.linear, knee=calibration.knee if shape == "knee" else None)
+    calibration: Calibration, scenario: Scenario, overcommit: float | None, curve: Curve | None
+) -> Coefficients:
+    interference = replace(calibration.linear, knee=calibration.knee if curve == "knee" else None)
     warnings = [*_platform_warnings(calibration.platform), *calibration.cautions]
     theirs = calibration.overcommit
     if overcommit is not None and theirs is not None and not math.isclose(overcommit, theirs):
@@ -162,8 +149,8 @@ def _use(
             f"It was measured at overcommit {theirs:g}, and this run uses {overcommit:g}."
         )
     warnings += rule_differences(calibration.platform, scenario)
-    named = [f"{calibration.path}: {warning}" for warning in warnings]
-    return Choice(_require_shape(interference, shape), named, calibration)
+    named = tuple(f"{calibration.path}: {warning}" for warning in warnings)
+    return Coefficients(_with_curve(interference, curve), named, calibration)
 
 
 def _platform_warnings(theirs: Mapping[str, Any]) -> list[str]:
@@ -180,13 +167,13 @@ def _platform_warnings(theirs: Mapping[str, Any]) -> list[str]:
     return []
 
 
-def _require_shape(interference: Interference, shape: Shape) -> Interference:
-    if shape == "knee" and interference.knee is None:
+def _with_curve(interference: Interference, curve: Curve | None) -> Interference:
+    if curve == "knee" and interference.knee is None:
         raise InputError(
             f"there is no knee model in {interference.origin}; "
             "name a calibration that has one with --calibration, or use the linear model"
         )
-    return interference
+    return replace(interference, knee=None) if curve == "linear" else interference
 
 
 def _read_object(path: Path) -> dict[str, Any]:

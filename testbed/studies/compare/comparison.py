@@ -13,17 +13,17 @@ from controller.engine.records import SlotRecord
 from controller.model.errors import InputError, OlaiaError
 from controller.model.interference import Interference
 from testbed.common.files import read_saved
-from testbed.emulator.scaling.preflight import check_emulable
 from testbed.emulator.slice.options import EmulationOptions
-from testbed.run.coefficients.store import Calibration, Shape, choose_calibration
-from testbed.run.execute import Observer, run_experiment
+from testbed.run.coefficients.store import Calibration, Coefficients
+from testbed.run.execute import Observer, execute_run
+from testbed.run.options import ModelOptions
+from testbed.run.plan import RunPlan, plan_run
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 from testbed.studies.compare.outcomes import Outcome, read_outcome, shared_scales
 from testbed.studies.compare.plugins import pack_plugin
 from testbed.studies.compare.simulated_run import (
     SimulatedRun,
     scenario_for,
-    seed_global_generators,
     unpack_run,
 )
 from testbed.studies.compare.variants import Variant
@@ -43,6 +43,11 @@ class Comparison:
     options: ScenarioOptions
     emulation: EmulationOptions | None
     calibration: Calibration | None = None
+
+    def plan(self, variant: Variant, seed: int) -> RunPlan:
+        coefficients = Coefficients(self.interference, self.warnings, self.calibration)
+        scenario = scenario_for(variant, self.workloads[seed])
+        return RunPlan(scenario, variant.algorithm, coefficients, self.emulation)
 
     def settings(self) -> dict[str, Any]:
         """What must agree for runs to share a folder. Seeds and algorithms may be added."""
@@ -71,33 +76,28 @@ def plan_comparison(
     options: ScenarioOptions,
     variants: Sequence[Variant],
     seed_count: int,
-    *,
-    calibration: str | None = None,
-    shape: Shape = "linear",
+    model: ModelOptions,
     emulation: EmulationOptions | None = None,
 ) -> Comparison:
     """Seeds count up from that of `options`. Raises InputError, having changed nothing."""
     workloads = {}
     warnings: dict[str, None] = {}  # seeds may differ in whether they have an IDS
-    overcommit = emulation.overcommit if emulation else None
-    for seed in range(options.seed, options.seed + seed_count):
+    for seed in range(options.drawing_seed, options.drawing_seed + seed_count):
         scenario = resolve_scenario(name_or_path, replace(options, seed=seed))
-        for variant in variants:
+        plan = plan_run(scenario, variants[0].algorithm, model, emulation)
+        for variant in variants[1:]:
             check_algorithm(variant.algorithm, scenario)
-        if emulation:
-            check_emulable(scenario, emulation)
-        workloads[seed] = pack(scenario)
-        choice = choose_calibration(calibration, scenario, overcommit=overcommit, shape=shape)
-        warnings |= dict.fromkeys(choice.warnings)
+        workloads[seed] = pack(plan.scenario)
+        warnings |= dict.fromkeys(plan.coefficients.warnings)
     return Comparison(
         scenario.name,
         tuple(variants),
         workloads,
-        choice.interference,
+        plan.coefficients.interference,
         tuple(warnings),
         options,
         emulation,
-        choice.calibration,
+        plan.coefficients.calibration,
     )
 
 
@@ -199,19 +199,8 @@ def _emulate(
     options = replace(comparison.emulation, **{k: scaling[k] for k in shared if scaling.get(k)})
     store.note_start(name)
     listener.note(f"Emulating {variant.label}, seed {seed}.")
-    seed_global_generators(seed)
-    run_experiment(
-        scenario_for(variant, comparison.workloads[seed]),
-        variant.algorithm,
-        comparison.interference,
-        store.path / name,
-        seed=seed,
-        emulation=options,
-        warnings=comparison.warnings,
-        calibration=comparison.calibration,
-        observer=_Relay(listener),
-        report=report,
-    )
+    plan = replace(comparison.plan(variant, seed), emulation=options)
+    execute_run(plan, store.path / name, observer=_Relay(listener), report=report)
 
 
 def _first_scaling(store: Store, seed: int) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """One simulated run of a comparison, as a job that returns its folder in a zip archive."""
 
 import io
-import random
 import zipfile
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -10,8 +9,10 @@ from pathlib import Path
 from controller.model.errors import OlaiaError
 from controller.model.interference import Interference
 from controller.model.scenario import Scenario
-from testbed.run.execute import run_experiment
+from testbed.run.coefficients.store import Coefficients
+from testbed.run.execute import execute_run
 from testbed.run.page.report import write_report
+from testbed.run.plan import RunPlan
 from testbed.run.results.saved import write_results
 from testbed.studies.compare.variants import Variant
 from testbed.studies.sweep.process import Process
@@ -21,14 +22,6 @@ from testbed.studies.sweep.workloads import Workload, scenario_of
 def scenario_for(variant: Variant, workload: Workload) -> Scenario:
     scenario = scenario_of(workload)
     return scenario if variant.eta is None else replace(scenario, eta=variant.eta)
-
-
-def seed_global_generators(seed: int) -> None:
-    """So that a user's algorithm that draws from them repeats itself."""
-    import numpy
-
-    random.seed(seed)
-    numpy.random.seed(seed % 2**32)
 
 
 @dataclass(frozen=True)
@@ -58,7 +51,6 @@ class SimulatedRun:
         plugin = self.variant.plugin
         assert plugin is not None
         path = plugin.locate(folder.with_name("algorithm"))
-        seed_global_generators(self.seed)
         try:
             self._run(f"{path}:{plugin.class_name}", folder)
         except OlaiaError as error:
@@ -66,15 +58,9 @@ class SimulatedRun:
             raise type(error)(message) from None
 
     def _run(self, algorithm: str, folder: Path) -> None:
-        results = run_experiment(
-            scenario_for(self.variant, self.workload),
-            algorithm,
-            self.interference,
-            folder,
-            seed=self.seed,
-            warnings=self.warnings,
-            report=False,
-        )
+        scenario = replace(scenario_for(self.variant, self.workload), seed=self.seed)
+        plan = RunPlan(scenario, algorithm, Coefficients(self.interference, self.warnings))
+        results = execute_run(plan, folder, report=False)
         if algorithm != self.variant.algorithm:
             results["algorithm"] = self.variant.algorithm
             write_results(folder, results)

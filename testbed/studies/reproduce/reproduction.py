@@ -7,7 +7,8 @@ from typing import Any
 
 from controller.model.interference import Interference
 from testbed.common.files import read_saved, write_atomic
-from testbed.run.coefficients.store import Shape, choose_interference
+from testbed.run.coefficients.store import choose_coefficients
+from testbed.run.options import Curve
 from testbed.scenario.resolve import resolve_scenario
 from testbed.studies.reproduce.grid import Grid, GridPoint, Setting
 from testbed.studies.reproduce.trial import Trial
@@ -47,12 +48,12 @@ class Reproduction:
 
 
 def plan_reproduction(
-    grid: Grid, seeds: range, *, calibration: str | None = None, shape: Shape = "linear"
+    grid: Grid, seeds: range, *, calibration: str | None = None, shape: Curve | None = None
 ) -> Reproduction:
     """Raises InputError, having changed nothing. This machine's calibration is never assumed."""
     smallest = grid.exact("autonomous")
-    interference, warnings = choose_interference(
-        calibration or "none", Drawn(smallest.case, smallest.options(0)).make(), shape=shape
+    chosen = choose_coefficients(
+        calibration or "none", Drawn(smallest.case, smallest.options(0)).make(), curve=shape
     )
     workloads: dict[tuple[Setting, int], Workload] = {}
     for setting, seed in dict.fromkeys((run.setting, run.seed) for run in grid.runs(seeds)):
@@ -61,7 +62,7 @@ def plan_reproduction(
             workloads[setting, seed] = pack(resolve_scenario(setting.case, options))
         else:
             workloads[setting, seed] = Drawn(setting.case, options)
-    return Reproduction(grid, seeds, interference, tuple(warnings), workloads)
+    return Reproduction(grid, seeds, chosen.interference, chosen.warnings, workloads)
 
 
 @dataclass(frozen=True)

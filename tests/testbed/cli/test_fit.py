@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from testbed.cli.main import main
-from testbed.run.coefficients.store import choose_interference
+from testbed.run.coefficients.store import choose_coefficients
 from testbed.run.results.samples import Sample, write_samples
 from testbed.studies.calibration.fit.chains import Chain, ChainVnf, write_chains
 from testbed.studies.calibration.refit import refit
@@ -46,7 +46,8 @@ def test_a_fit_is_saved_reported_and_usable(olaia):
     assert status == 0
     assert "k1  -0.400" in output
     assert "\x1b" not in output
-    model, warnings = choose_interference("new/c.json", SimpleNamespace(interference=None))
+    chosen = choose_coefficients("new/c.json", SimpleNamespace(interference=None))
+    model, warnings = chosen.interference, list(chosen.warnings)
     assert (model.k0, model.k1, model.k2, warnings) == (1, -0.4, -0.1, [])
     assert json.loads(Path("new/c.json").read_text())["chains"]["supported"] == "bottleneck"
     page = Path("new/c.html").read_text()

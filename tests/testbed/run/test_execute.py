@@ -8,7 +8,9 @@ import pytest
 from controller.model.errors import OlaiaError
 from controller.model.interference import Interference, Knee
 from testbed.emulator.slice.options import EmulationOptions
-from testbed.run.execute import run_experiment
+from testbed.run.coefficients.store import Coefficients
+from testbed.run.execute import execute_run
+from testbed.run.plan import RunPlan
 from testbed.run.results.saved import read_results
 from testbed.scenario.file.reader import load_scenario, parse_scenario
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
@@ -29,15 +31,8 @@ def emulate(tmp_path, monkeypatch):
         for name, module in fake_modules(FakeEmulator(**behaviour)).items():
             monkeypatch.setitem(sys.modules, name, module)
         scenario = replace(parse_scenario(SCENARIO, "test"), beta=beta)
-        return run_experiment(
-            scenario,
-            "olaia",
-            Interference(),
-            tmp_path,
-            seed=1,
-            emulation=EmulationOptions(),
-            report=False,
-        )
+        plan = RunPlan(scenario, "olaia", Coefficients(Interference()), EmulationOptions())
+        return execute_run(plan, tmp_path, report=False)
 
     return emulate
 
@@ -45,6 +40,11 @@ def emulate(tmp_path, monkeypatch):
 def _crowded(seed):
     options = ScenarioOptions(seed=seed, workload="paper", edge_servers=3, slots=60, load=1.4)
     return resolve_scenario("autonomous", options)
+
+
+def _simulate(scenario, interference, folder, **settings):
+    plan = RunPlan(scenario, "olaia", Coefficients(interference))
+    return execute_run(plan, folder, report=False, **settings)
 
 
 def _by_request(results):
@@ -128,10 +128,10 @@ def test_finished_slots_are_saved_when_a_run_stops(emulate, tmp_path, error, fin
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_saved_scenario_reruns_to_the_same_decisions(tmp_path, seed):
     coefficients = Interference(0.9, -1 / 3, -0.2, Knee(0.5, 1.7), "measured", "a file")
-    first = run_experiment(_crowded(seed), "olaia", coefficients, tmp_path, seed=1, report=False)
+    first = _simulate(_crowded(seed), coefficients, tmp_path)
     saved = load_scenario(tmp_path / "scenario.yaml")
     assert saved.interference == coefficients
-    again = run_experiment(saved, "olaia", saved.interference, tmp_path / "2", seed=1, report=False)
+    again = _simulate(saved, saved.interference, tmp_path / "2")
     assert first["migrations"]
     for key in ("requests", "migrations", "decisions", "request_slots"):
         assert first[key] == again[key]
@@ -140,9 +140,7 @@ def test_the_saved_scenario_reruns_to_the_same_decisions(tmp_path, seed):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_without_detail_the_servers_are_worked_out_as_the_controller_has_them(tmp_path, seed):
     full, lean = (
-        run_experiment(
-            _crowded(seed), "olaia", Interference(), tmp_path, seed=1, report=False, detail=detail
-        )
+        _simulate(_crowded(seed), Interference(), tmp_path, detail=detail)
         for detail in (True, False)
     )
     assert full["request_slots"] and not lean["request_slots"]

@@ -19,7 +19,7 @@ ALIKE = {"work": "own", "rules": "light", "frame_bytes": 200, "ids_engine": "sur
 def _fake_machine(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "geteuid", lambda: 0)
-    monkeypatch.setattr(api, "_check_machine", lambda scenario, options: None)
+    monkeypatch.setattr(api, "prepare_machine", lambda plan, consent: None)
     for name, module in fake_modules(FakeEmulator()).items():
         monkeypatch.setitem(sys.modules, name, module)
 

@@ -7,11 +7,16 @@ import pytest
 
 from controller.model.errors import InputError, OlaiaError
 from controller.model.interference import Interference, Knee
-from testbed.run.coefficients.store import choose_interference, latest_path, save_as_latest
+from testbed.run.coefficients.store import choose_coefficients, latest_path, save_as_latest
 from testbed.run.results.machine import this_platform
 
 PLAIN = SimpleNamespace(interference=None)
 OWN = SimpleNamespace(interference=Interference(k1=-0.7, origin="the scenario"))
+
+
+def choose_interference(*arguments, **settings):
+    chosen = choose_coefficients(*arguments, **settings)
+    return chosen.interference, list(chosen.warnings)
 
 
 def document(**changes):
@@ -88,10 +93,10 @@ def test_warnings(saved, changes, overcommit, words):
 def test_the_knee_is_used_only_on_request(saved):
     flag = saved(document(knee={"onset": 0.5, "slope": 2}))
     assert choose_interference(flag, PLAIN)[0].knee is None
-    assert choose_interference(flag, PLAIN, shape="knee")[0].knee == Knee(0.5, 2)
+    assert choose_interference(flag, PLAIN, curve="knee")[0].knee == Knee(0.5, 2)
     for source in (saved(document()), None):
         with pytest.raises(InputError, match="no knee model"):
-            choose_interference(source, PLAIN, shape="knee")
+            choose_interference(source, PLAIN, curve="knee")
 
 
 @pytest.mark.parametrize(

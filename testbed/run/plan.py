@@ -1,0 +1,91 @@
+"""The plan of one run, as the commands, the studies and the API all make it."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from controller.algorithms.registry import check_algorithm
+from controller.engine.view import Algorithm
+from controller.model.errors import OlaiaError
+from controller.model.scenario import DEFAULT_SEED, Scenario
+from testbed.common.privileges import require_root
+from testbed.emulator.scaling.preflight import check_emulable
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.run.coefficients.store import Coefficients, choose_coefficients
+from testbed.run.options import Consent, ModelOptions
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    """All that decides a run's results. Without `emulation` it is simulated."""
+
+    scenario: Scenario
+    algorithm: str | type[Algorithm]
+    coefficients: Coefficients
+    emulation: EmulationOptions | None = None
+
+    @property
+    def seed(self) -> int:
+        return DEFAULT_SEED if self.scenario.seed is None else self.scenario.seed
+
+    @property
+    def algorithm_name(self) -> str:
+        return self.algorithm if isinstance(self.algorithm, str) else self.algorithm.__name__
+
+
+def plan_run(
+    scenario: Scenario,
+    algorithm: str | type[Algorithm],
+    model: ModelOptions,
+    emulation: EmulationOptions | None = None,
+) -> RunPlan:
+    """Check the input and choose the coefficients. Raises InputError, having changed nothing."""
+    if model.path_loss:
+        scenario = replace(scenario, path_loss=model.path_loss)
+    coefficients = choose_coefficients(
+        model.calibration,
+        scenario,
+        overcommit=emulation.overcommit if emulation else None,
+        curve=model.interference_model,
+    )
+    plan = RunPlan(scenario, algorithm, coefficients, emulation)
+    if isinstance(algorithm, str):
+        with seeded_generators(plan.seed):  # a user's file may draw as it is loaded
+            check_algorithm(algorithm, scenario)
+    if emulation:
+        check_emulable(scenario, emulation)
+    return plan
+
+
+def prepare_machine(plan: RunPlan, consent: Consent | None) -> None:
+    """Make this machine ready to emulate the plan. Without `consent`, install nothing."""
+    if plan.emulation is None:
+        return
+    require_root("emulation", ", or simulate instead")
+
+    from testbed.emulator.vnfs.hooks import require_images
+    from testbed.install import machine
+
+    ryu = plan.emulation.controller == "ryu"
+    if consent is None and (missing := machine.find_missing(ryu=ryu).describe()):
+        command = "sudo .venv/bin/olaia setup" + (" --ryu" if ryu else "")
+        raise OlaiaError(f"this machine lacks {'; '.join(missing)}. Run `{command}` first")
+    consent = consent or Consent(no_install=True)
+    machine.ensure_machine(yes=consent.yes, no_install=consent.no_install, ryu=ryu)
+    require_images(plan.scenario.kinds)
+
+
+@contextmanager
+def seeded_generators(seed: int) -> Iterator[None]:
+    """Seed `random` and `numpy.random` for a user's algorithm, then give the caller theirs back."""
+    import numpy
+
+    before, numpy_before = random.getstate(), numpy.random.get_state()
+    random.seed(seed)
+    numpy.random.seed(seed % 2**32)
+    try:
+        yield
+    finally:
+        random.setstate(before)
+        numpy.random.set_state(numpy_before)
