@@ -1,4 +1,7 @@
-"""Writing results: whole files only, in a folder of their own, owned by whoever asked."""
+"""Writing results: whole files only, in a folder of their own, as the user who typed sudo.
+
+So what is made is theirs, and no link leads a write to where they could not go themselves.
+"""
 
 import csv
 import fcntl
@@ -8,34 +11,59 @@ import json
 import os
 import re
 import secrets
+import shutil
+import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from controller.model.errors import InputError, OlaiaError
-from testbed.common.privileges import sudo_user
+from testbed.common.named_files import open_named
+from testbed.common.privileges import as_user, sudo_user, user_id
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_RESULTS = Path("results")
+_ADVICE = "choose a folder with --out"
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[io.BufferedWriter]:
-    if path.exists() and not path.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file")
+def writing(path: Path) -> Iterator[None]:
+    """File operations in the block have the user's rights, and a failure names `path`."""
+    try:
+        with as_user():
+            yield
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+
+
+def _cannot_write(path: Path, error: OSError) -> OlaiaError:
+    who = _who() if isinstance(error, PermissionError) else ""
+    return OlaiaError(f"cannot write {path}: {error.strerror or error}{who}")
+
+
+def _who() -> str:
+    return " for the user who typed sudo" if sudo_user() else ""
+
+
+@contextmanager
+def _replacing(path: Path, as_root: bool = False) -> Iterator[io.BufferedWriter]:
+    rights = nullcontext if as_root else as_user
     partial = path.with_name(f".{secrets.token_hex(6)}.partial")
     try:
-        with partial.open("xb") as stream:
+        with rights():
+            if not path.is_symlink() and path.exists() and not path.is_file():
+                raise InputError(f"cannot write {path}: it is not a regular file")
+            stream = partial.open("xb")
+        with stream:
             yield stream
-        owner = sudo_user()
-        if owner and path.parent.stat().st_uid == owner[0]:
-            _give(partial)  # now, because nothing runs after kill -9
-        partial.replace(path)
+        with rights():
+            partial.replace(path)
     except OSError as error:
-        raise OlaiaError(f"cannot write {path}: {error.strerror or error}") from error
+        raise _cannot_write(path, error) from error
     finally:
-        with suppress(OSError):
+        with suppress(OSError), rights():
             partial.unlink()
 
 
@@ -49,19 +77,65 @@ def open_atomic(path: Path) -> Iterator[TextIO]:
         yield stream
 
 
-def write_atomic(path: Path, content: str | bytes) -> None:
-    """Readers see the old file or the new one, never a part."""
-    with _replacing(path) as stream:
+def write_atomic(path: Path, content: str | bytes, *, as_root: bool = False) -> None:
+    """Readers see the old file or the new one, never a part. `as_root` is for our own state."""
+    with _replacing(path, as_root) as stream:
         stream.write(
             content.encode(errors="backslashreplace") if isinstance(content, str) else content
         )
 
 
+def open_log(path: Path) -> BinaryIO:
+    """An unbuffered file to append to, which a child process may be given. Never a link."""
+    flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | os.O_NOFOLLOW | os.O_NONBLOCK
+    with writing(path):
+        if path.is_symlink() or (
+            path.exists() and (not path.is_file() or path.stat().st_nlink > 1)
+        ):
+            path.unlink()
+        return os.fdopen(os.open(path, flags, 0o666), "ab", buffering=0)
+
+
+def make_folder(path: Path) -> None:
+    """Make it and those above it, unless they are there."""
+    with writing(path):
+        path.mkdir(parents=True, exist_ok=True)
+
+
+def remove(path: Path) -> None:
+    """Remove a file, a link or a whole folder, if it is there."""
+    with writing(path):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
+@contextmanager
+def temporary_folder(inside: Path | None = None) -> Iterator[Path]:
+    """An empty folder that the functions here can write to; root's own would be closed to them."""
+    with writing(inside or Path(tempfile.gettempdir())):
+        folder = Path(tempfile.mkdtemp(prefix="olaia-", dir=inside))
+    try:
+        yield folder
+    finally:
+        with as_user():
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def is_own(path: Path) -> bool:
+    """It belongs to the user who typed the command. Only such a folder is resumed."""
+    with suppress(OSError), as_user():
+        return path.stat().st_uid == path.lstat().st_uid == user_id()
+    return False
+
+
 def read_saved(path: Path) -> dict[str, Any] | None:
     """A JSON object that we wrote, or None if it is missing or damaged."""
     try:
-        document = json.loads(path.read_bytes())
-    except (OSError, RecursionError, ValueError):
+        with open_named(path) as file:
+            document = json.load(file)
+    except (InputError, OSError, RecursionError, ValueError):
         return None
     return document if isinstance(document, dict) else None
 
@@ -82,42 +156,40 @@ def _as_text(cell: object) -> object:
 
 def check_folder(requested: Path | None, *, resume: bool = False) -> None:
     """Refuse an --out that cannot be claimed, without making anything."""
-    if requested is None:
-        return
+    base = requested or _RESULTS
+    cannot = f"cannot write results to {base}"
     try:
-        nearest = next(p for p in (requested, *requested.absolute().parents) if os.path.lexists(p))
-        if not nearest.is_dir():
-            raise InputError(f"cannot write results to {requested}: {nearest} is not a folder")
-        if not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(f"cannot write results to {requested}: {nearest} is not writable")
-        if nearest == requested and not resume and any(requested.iterdir()):
-            raise InputError(f"{requested} is not empty; remove it or choose another --out")
+        with as_user():
+            nearest = next(p for p in (base, *base.absolute().parents) if os.path.lexists(p))
+            if not nearest.is_dir():
+                raise InputError(f"{cannot}: {nearest} is not a folder")
+            if not os.access(nearest, os.W_OK | os.X_OK, effective_ids=True):
+                raise InputError(f"{cannot}: {nearest} is not writable{_who()}; {_ADVICE}")
+            is_used = nearest == requested and any(base.iterdir())
     except OSError as error:
-        raise InputError(f"cannot write results to {requested}: {error.strerror}") from error
+        raise InputError(f"{cannot}: {error.strerror}{_who()}; {_ADVICE}") from error
+    if is_used and not resume:
+        raise InputError(f"{base} is not empty; remove it or choose another --out")
+    if is_used and not is_own(base):
+        raise InputError(f"{base} belongs to another user, so it is not resumed; {_ADVICE}")
 
 
 @contextmanager
 def claim_folder(requested: Path | None, stem: str, *, resume: bool = False) -> Iterator[Path]:
     """A new or empty folder, by default results/<stem>-<time>; `resume` allows a used one.
 
-    On any exit, what was made belongs to the user who typed sudo, and new folders that
-    stayed empty are removed.
+    On any exit, new folders that stayed empty are removed.
     """
     check_folder(requested, resume=resume)
     made: list[Path] = []
     try:
-        folder = _make_folder(requested, stem, made)
+        with as_user():
+            folder = _make_folder(requested, stem, made)
         with _locked(folder):
-            before = set(folder.rglob("*"))
-            try:
-                yield folder
-            finally:
-                if sudo_user():
-                    for path in set(folder.rglob("*")) - before:
-                        _give(path)
+            yield folder
     finally:
         for path in reversed(made):
-            with suppress(OSError):
+            with suppress(OSError), as_user():
                 path.rmdir()
 
 
@@ -128,10 +200,9 @@ def _make_folder(requested: Path | None, stem: str, made: list[Path]) -> Path:
         except FileExistsError:
             return False
         made.append(path)
-        _give(path)
         return True
 
-    base = requested or Path("results")
+    base = requested or _RESULTS
     try:
         for path in (*reversed(base.parents), base):
             if not path.is_dir():
@@ -143,15 +214,14 @@ def _make_folder(requested: Path | None, stem: str, made: list[Path]) -> Path:
         names = itertools.chain([name], (f"{name}-{n}" for n in itertools.count(2)))
         return next(base / candidate for candidate in names if make(base / candidate))
     except OSError as error:
-        raise InputError(
-            f"cannot write results to {base}: {error.strerror}; choose a folder with --out"
-        ) from error
+        raise InputError(f"cannot write results to {base}: {error.strerror}; {_ADVICE}") from error
 
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """Two runs that start together both see an empty folder; only one may have it."""
-    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    with writing(folder):
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -162,9 +232,3 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
-
-
-def _give(path: Path) -> None:
-    if owner := sudo_user():
-        with suppress(OSError):  # a VM's shared folder may have no owners
-            os.chown(path, *owner, follow_symlinks=False)

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import tarfile
 import zlib
@@ -15,6 +16,7 @@ from typing import Any, BinaryIO, TextIO
 from controller.model.errors import InputError
 from controller.model.messages import quoted
 from testbed.common import limits
+from testbed.common.named_files import open_named
 
 _SNIFFED_BYTES = 512
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -47,8 +49,19 @@ def read_text(
     if _is_gzip_file(Path(path)):
         # A small one can unpack past the limit, so find that out before keeping any of it.
         deque(_pieces(path, max_bytes, drop_zero_bytes), maxlen=0)
+    return _joined(_pieces(path, max_bytes, drop_zero_bytes))
+
+
+def read_named_text(
+    path: str | Path, max_bytes: int = limits.SCENARIO_BYTES, written: str | None = None
+) -> str:
+    """`read_text` for a file that a scenario or a saved folder names; see `named_files`."""
+    return _joined(_pieces(written or path, max_bytes, False, open_named(path, written)))
+
+
+def _joined(pieces: Iterator[str]) -> str:
     # DOS tools end a file with Ctrl-Z, and a file saved twice can carry two marks.
-    return "".join(_pieces(path, max_bytes, drop_zero_bytes)).lstrip("\ufeff").rstrip("\x1a")
+    return "".join(pieces).lstrip("\ufeff").rstrip("\x1a")
 
 
 def _is_gzip_file(path: Path) -> bool:
@@ -60,8 +73,10 @@ def _is_gzip_file(path: Path) -> bool:
     return False
 
 
-def _pieces(path: str | Path, max_bytes: int, drop_zero_bytes: bool) -> Iterator[str]:
-    with _open_text(Path(path), max_bytes) as stream:
+def _pieces(
+    path: str | Path, max_bytes: int, drop_zero_bytes: bool, opened: BinaryIO | None = None
+) -> Iterator[str]:
+    with _open_text(Path(path), max_bytes, opened) as stream:
         length = 0
         while piece := stream.read(limits.MIB):
             length += len(piece)
@@ -96,11 +111,11 @@ def mistake(path: str | Path, line: int, cause: str) -> InputError:
 
 
 @contextmanager
-def _open_text(path: Path, max_bytes: int) -> Iterator[TextIO]:
+def _open_text(path: Path, max_bytes: int, opened: BinaryIO | None = None) -> Iterator[TextIO]:
     try:
         with ExitStack() as stack:
-            raw: Any = stack.enter_context(path.open("rb"))
-            if path.stat().st_size > max_bytes:
+            raw: Any = stack.enter_context(opened or path.open("rb"))
+            if os.fstat(raw.fileno()).st_size > max_bytes:
                 raise _too_large(path, max_bytes)
             if raw.peek(2).startswith(_GZIP_MAGIC):
                 raw = stack.enter_context(io.BufferedReader(gzip.GzipFile(fileobj=raw)))

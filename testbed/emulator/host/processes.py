@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from controller.model.errors import OlaiaError
+from testbed.common.files import open_log
+from testbed.common.named_files import open_named
 from testbed.emulator.host.channel import Channel
 
 PACKAGE_ROOT = Path(__file__).resolve().parents[3]
@@ -50,7 +52,7 @@ class Daemon:
         self.name, self._log = name, log
         wrapper = ["setpriv", "--pdeathsig", "KILL", "nice", "-n", niceness]
         wrapper += ["taskset", "-c", ",".join(map(str, cpus))]
-        with log.open("ab") as output:
+        with open_log(log) as output:
             self._process = subprocess.Popen(
                 [str(word) for word in (*wrapper, *command)],
                 stdin=subprocess.DEVNULL,
@@ -71,7 +73,9 @@ class Daemon:
     def exit_reason(self) -> str | None:
         if self._process.poll() is None:
             return None
-        lines = self._log.read_text(errors="replace").strip().splitlines()
+        lines = []
+        with suppress(OlaiaError), open_named(self._log) as log:
+            lines = log.read().decode(errors="replace").strip().splitlines()
         return f"status {self._process.returncode}" + (f" ({lines[-1]})" if lines else "")
 
     def check(self) -> None:

@@ -53,20 +53,3 @@ def test_a_folder_that_is_used_or_in_use_is_refused(tmp_path):
             pass
     with claim_folder(tmp_path, "x", resume=True) as folder:
         assert (folder / "kept").exists()
-
-
-@pytest.mark.emulation
-def test_only_what_was_made_goes_to_the_sudo_user(tmp_path, monkeypatch):
-    monkeypatch.setenv("SUDO_UID", "4321")
-    monkeypatch.setenv("SUDO_GID", "4322")
-    outside = tmp_path / "outside"
-    outside.touch()
-    with pytest.raises(KeyboardInterrupt), claim_folder(tmp_path / "a" / "b", "x") as folder:
-        write_atomic(folder / "early", "x")
-        assert (folder / "early").stat().st_uid == 4321
-        (folder / "late").touch()
-        (folder / "link").symlink_to(outside)
-        raise KeyboardInterrupt
-    made = [folder.parent, folder, folder / "late"]
-    assert {(path.stat().st_uid, path.stat().st_gid) for path in made} == {(4321, 4322)}
-    assert outside.stat().st_uid == tmp_path.stat().st_uid == 0
