@@ -172,6 +172,8 @@ def _text(path: str | Path | None) -> str | None:
 
 
 def _seeded(scenario: Scenario, seed: int | None) -> Scenario:
+    if seed is not None and not 0 <= seed < 2**63:
+        raise InputError(f"seed must be from 0 to 2**63 - 1, but is {seed}")
     return scenario if seed is None else replace(scenario, seed=seed)
 
 

@@ -49,6 +49,9 @@ class RequestMeasurement:
     wire_mbps: float = 0.0
     wire_pps: float = 0.0
     short_of_cpu: tuple[str, ...] = ()  # why it was throttled: "server e1", or "VNF nat"
+    dead_paths: int = 0  # of its paths, those that were sent packets and delivered none
+    # Why this request's figures show the testbed's own limits; the slot's own come on top.
+    bottlenecks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -76,12 +79,25 @@ class Outage:
 
 
 @dataclass(frozen=True)
+class HandoverMeasurement:
+    """One real change of ingress, in wall time. The counts come from the sink, as for a move."""
+
+    request: str
+    packets: int
+    lost: int
+    duplicated: int
+    reordered: int
+    gap_ms: float  # the longest silence at the sink, less the usual spacing
+
+
+@dataclass(frozen=True)
 class SlotMeasurement:
     requests: Mapping[str, RequestMeasurement] = field(default_factory=dict)
-    # Why these figures show the testbed's own limits (sender, switch, machine); empty if sound.
+    # Why every request's figures show the testbed's own limits (sender, switch, machine).
     bottlenecks: tuple[str, ...] = ()
     outages: tuple[Outage, ...] = ()
     vnfs: tuple[VnfCpu, ...] = ()
+    handovers: tuple[HandoverMeasurement, ...] = ()
 
 
 class Backend(Protocol):

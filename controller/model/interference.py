@@ -16,6 +16,14 @@ class Knee:
 
 
 @dataclass(frozen=True, slots=True)
+class Provenance:
+    """What a calibration said of its coefficients: its doubts, and what it was measured with."""
+
+    cautions: tuple[str, ...] = ()
+    conditions: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
 class Interference:
     """The linear model, or `knee` in its place. `origin` tells the user where it came from."""
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from controller.model.emulation_settings import CustomKind, TrafficShape
 from controller.model.fault import Fault
-from controller.model.interference import Interference
+from controller.model.interference import Interference, Provenance
 from controller.model.request import Request
 from controller.model.slice import Slice
 
@@ -31,3 +31,4 @@ class Scenario:
     traffic: TrafficShape = field(default_factory=TrafficShape)
     faults: tuple[Fault, ...] = ()
     seed: int | None = None  # that drew it, and that seeds a user's algorithm
+    provenance: Provenance | None = None  # of `interference`, if a calibration gave it

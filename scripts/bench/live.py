@@ -19,7 +19,7 @@ from selenium import webdriver
 from controller.model.interference import Interference
 from controller.model.scenario import Scenario
 from testbed import api
-from testbed.cli.signals import signals_interrupt
+from testbed.common.signals import signals_interrupt
 from testbed.install.machine import ensure_machine
 from testbed.run.coefficients.store import Coefficients
 from testbed.run.execute import execute_run

@@ -10,8 +10,8 @@ import typer
 from controller.model.errors import InputError
 from testbed.cli import options
 from testbed.cli.options import ranged
-from testbed.cli.signals import silence
 from testbed.common.privileges import require_root
+from testbed.common.signals import silence
 from testbed.studies.calibration.measure.settings import (
     ALL_CONFIGURATIONS,
     PROTOCOLS,

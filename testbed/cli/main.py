@@ -13,7 +13,7 @@ import typer
 
 from controller.model.errors import InputError, OlaiaError
 from testbed.cli.groups import with_groups_spread
-from testbed.cli.signals import signals_interrupt
+from testbed.common.signals import signals_interrupt
 
 # Each is testbed/cli/<verb>.py with a function `command`, whose docstring is its help.
 _VERBS: list[str] = [

@@ -93,7 +93,9 @@ Out = Annotated[
     typer.Option("--out", metavar="DIR", help="A new or empty folder; by default under results/."),
 ]
 Live = Annotated[bool, typer.Option("--live", help="Serve a live view on 127.0.0.1.")]
-LivePort = Annotated[int, ranged("--live-port", 0, 65535, "Its port; 0 takes a free one.")]
+LivePort = Annotated[
+    int, ranged("--live-port", 0, 65535, "Serve it on this port; 0 takes a free one.")
+]
 
 # The emulation (EmulationOptions)
 Controller = Annotated[

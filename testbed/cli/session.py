@@ -15,7 +15,8 @@ from testbed.run.plan import RunPlan
 
 @contextmanager
 def live_view(wanted: bool, port: int) -> Iterator[LiveView | None]:
-    if not wanted:
+    """A typed port asks for the view too."""
+    if not (wanted or port):
         yield None
         return
     with serve_live(port) as view:

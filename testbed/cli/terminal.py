@@ -1,20 +1,10 @@
-"""What a run shows on the terminal. Names are printed as they are, never read as markup."""
+"""What a run shows on the terminal."""
 
-import re
-import sys
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-from rich.table import Table
-from rich.text import Text
 
 from controller.engine.records import Admitted, SlotRecord
 from controller.model.scenario import Scenario
-from testbed.cli.signals import silence
+from testbed.common.console import Printer
 from testbed.common.numbers import number
 from testbed.run.execute import Observer
 from testbed.run.results.decisions import decision_line, decision_rows
@@ -42,67 +32,23 @@ _STYLES = {
     "reoffered": "dim",
     "outage": "bold red",
 }
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
-def _plain(text: str) -> str:
-    return _CONTROL_CHARACTERS.sub(" ", text)
-
-
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        """The run matters more than its reader: after `| head`, it goes on unseen."""
-        self.quiet = True
-        silence([sys.stdout.fileno()])
-
-
-class Terminal(Observer):
+class Terminal(Printer, Observer):
     def __init__(self, scenario: Scenario, *, emulated: bool) -> None:
-        self._console = _Console(markup=False, highlight=False, emoji=False)
-        if not self._console.is_terminal:
-            self._console.width = 200
-        self._slots = scenario.slots
-        self._each_decision = emulated or len(scenario.requests) <= _MOST_LISTED_REQUESTS
+        super().__init__()
+        self._slots, self._requests = scenario.slots, len(scenario.requests)
+        self._each_decision = emulated or self._requests <= _MOST_LISTED_REQUESTS
         self._events: Counter[str] = Counter()
         self._admitted: set[str] = set()  # an evicted request is admitted twice
-        self._progress = Progress(
-            TextColumn("{task.description}"),
-            BarColumn(),
-            MofNCompleteColumn(),
-            TimeElapsedColumn(),
-            console=self._console,
-            refresh_per_second=2,  # the terminal shares its cores with the packets
-            transient=True,
-        )
-        self._slot_bar = self._progress.add_task("slots", total=scenario.slots)
-        self._admitted_bar = self._progress.add_task("admitted", total=len(scenario.requests))
-
-    @property
-    def console(self) -> Console:
-        return self._console
-
-    @contextmanager
-    def progress_bars(self) -> Iterator[None]:
-        if not self._console.is_terminal:
-            yield
-            return
-        with self._progress:
-            yield
-
-    def say(self, message: str, style: str = "") -> None:
-        self._console.print(Text(_plain(message), style), soft_wrap=True)
-
-    def note(self, message: str) -> None:
-        self.say(message, "cyan")
-
-    def warn(self, message: str) -> None:
-        self.say(f"Warning: {message}", "yellow")
+        self._move_slot_bar = self.add_bar("slots", self._slots)
+        self._move_admitted_bar = self.add_bar("admitted", self._requests)
 
     def slot(self, record: SlotRecord) -> None:
         for row in decision_rows(record):
             self._events[row["event"]] += 1
             if self._each_decision:
-                self.say(decision_line(row), _STYLES[row["event"]])
+                self.say(decision_line(row), _STYLES.get(row["event"], ""))
         if record.measured and record.measured.bottlenecks:
             causes = "; ".join(record.measured.bottlenecks)
             self.say(f"slot {record.slot:>3}  ! the testbed was the bottleneck: {causes}", "yellow")
@@ -110,14 +56,14 @@ class Terminal(Observer):
         if not self._each_decision and done * 10 // self._slots > record.slot * 10 // self._slots:
             counts = ", ".join(f"{count:,} {event}" for event, count in self._events.items())
             self.say(f"slot {record.slot:>5}  so far: {counts or 'nothing'}")
-        self._progress.update(self._slot_bar, completed=done)
+        self._move_slot_bar(done, self._slots)
         self._admitted.update(d.request for d in record.decisions if isinstance(d, Admitted))
-        self._progress.update(self._admitted_bar, completed=len(self._admitted))
+        self._move_admitted_bar(len(self._admitted), self._requests)
 
     def close(self, results: Results) -> None:
         """The closing table: predicted beside measured."""
         summary, emulated = results["summary"], results["mode"] == "emulated"
-        self._console.print(_closing_table(results, emulated))
+        self._closing_table(results, emulated)
         rows = results["request_summaries"]
         if len(rows) > _MOST_TABLE_ROWS:
             self.say(f"{len(rows) - _MOST_TABLE_ROWS:,} more are in request_summaries.csv.", "dim")
@@ -155,38 +101,31 @@ class Terminal(Observer):
             f"after a migration cost of {number(summary['migration_cost_mbps'])}."
         )
 
+    def _closing_table(self, results: Results, emulated: bool) -> None:
+        columns = {"bottleneck_throughput_mbps": "Mbit/s\npredicted,\nbottleneck"}
+        if emulated:
+            columns = {"measured_throughput_mbps": "Mbit/s\nmeasured", **columns}
+        if (rule := results["path_loss"]) != "bottleneck":
+            columns["throughput_mbps"] = f"Mbit/s\npredicted,\n{rule} rule"
+        if emulated:
+            columns["measured_latency_ms"] = "latency\nms\nmeasured"
+        columns["latency_ms"] = "latency\nms\npredicted"
+        if emulated:
+            columns["judged_slots"] = "slots\njudged"
+        rows = results["request_summaries"][:_MOST_TABLE_ROWS]
+        self.table(
+            ["request", *columns.values()],
+            [[row["request"], *(_cell(row, key) for key in columns)] for row in rows],
+            total=["all, per slot", *(_cell(results["summary"], key) for key in columns)],
+        )
 
-def _closing_table(results: Results, emulated: bool) -> Table:
-    columns = {
-        "throughput_mbps": "Mbit/s\npredicted",
-        "bottleneck_throughput_mbps": "predicted,\nbottleneck",
-        "measured_throughput_mbps": "Mbit/s\nmeasured",
-        "latency_ms": "latency ms\npredicted",
-        "measured_latency_ms": "latency ms\nmeasured",
-    }
-    keys = [key for key in columns if emulated or not key.startswith("measured")]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1))
-    table.add_column("request", overflow="fold")
-    for key in keys:
-        table.add_column(columns[key], justify="right", no_wrap=True)
-    if emulated:
-        table.add_column("slots\njudged", justify="right", no_wrap=True)
 
-    def add(name: str, figures: Results, style: str | None = None) -> None:
-        limited = "!" if figures["limited_slots"] else ""
-        marks = {
-            "measured_throughput_mbps": limited,
-            "measured_latency_ms": limited + ("~" if figures.get("throttled") else ""),
-        }
-        cells = [
-            f"{marks.get(key, '')} {number(figures[key])}".lstrip() if key in figures else ""
-            for key in keys
-        ]
-        if emulated and "judged_slots" in figures:
-            cells.append(f"{figures['judged_slots']}/{figures['slots']}")
-        table.add_row(_plain(name), *cells, style=style)
-
-    for row in results["request_summaries"][:_MOST_TABLE_ROWS]:
-        add(row["request"], row)
-    add("all, per slot", results["summary"], "bold")
-    return table
+def _cell(figures: Results, key: str) -> str:
+    if key not in figures:
+        return ""
+    if key == "judged_slots":
+        return f"{figures[key]}/{figures['slots']}"
+    marks = "!" if key.startswith("measured") and figures["limited_slots"] else ""
+    if key == "measured_latency_ms" and figures["throttled"]:
+        marks += "~"
+    return f"{marks} {number(figures[key])}".lstrip()

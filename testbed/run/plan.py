@@ -49,6 +49,8 @@ def plan_run(
         overcommit=emulation.overcommit if emulation else None,
         curve=model.interference_model,
     )
+    if coefficients.calibration:
+        scenario = replace(scenario, provenance=coefficients.calibration.provenance)
     plan = RunPlan(scenario, algorithm, coefficients, emulation)
     if isinstance(algorithm, str):
         with seeded_generators(plan.seed):  # a user's file may draw as it is loaded

@@ -23,7 +23,7 @@ def emulation_differences(
 ) -> Iterator[str]:
     """`ours` is the platform of the open emulator."""
     own_size = ours.get("scaling", {}).get("frame_bytes") or frame_bytes(scenario)
-    if (size := theirs.get("frame_bytes")) and size != own_size:
+    if (size := theirs.get("frame_bytes")) and str(size) != str(own_size):
         yield f"It was measured with {size}-byte frames, and this run uses {own_size}-byte ones."
     engine, own_engine = theirs.get("ids_engine"), ours.get("ids_engine")
     if engine and own_engine and _rules_in_use(scenario) and _major(engine) != _major(own_engine):

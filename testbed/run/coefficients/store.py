@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from controller.model.errors import InputError, OlaiaError
-from controller.model.interference import Interference, Knee
+from controller.model.interference import Interference, Knee, Provenance
+from controller.model.messages import quoted
 from controller.model.scenario import Scenario
 from testbed.common.files import write_atomic
 from testbed.common.text import read_text
@@ -19,23 +20,32 @@ from testbed.run.results.machine import this_platform
 from testbed.run.results.work import synthetic_label, synthetic_warning, work_of
 
 FORMAT = 1
+# The keys of a calibration's platform against which a run is checked.
+_CONDITIONS = ("machine", "kernel", "overcommit", "rules", "frame_bytes", "ids_engine", "work")
 
 
 @dataclass(frozen=True)
 class Calibration:
     """What a run needs of a calibration file."""
 
-    path: Path
     linear: Interference
     knee: Knee | None
     platform: Mapping[str, Any]
     overcommit: float | None
     cautions: tuple[str, ...]
 
+    @property
+    def provenance(self) -> Provenance:
+        """What a saved scenario keeps of this, so that a run of it is warned alike."""
+        known = {**self.platform, "work": work_of(self.platform)}
+        return Provenance(
+            self.cautions, tuple((k, str(known[k])) for k in _CONDITIONS if known.get(k))
+        )
+
     def emulation_warnings(self, scenario: Scenario, platform: Mapping[str, Any]) -> list[str]:
         """Those that must wait for the emulator's `platform`."""
         differences = emulation_differences(self.platform, scenario, platform)
-        return [f"{self.path}: {difference}" for difference in differences]
+        return [f"{self.linear.origin}: {difference}" for difference in differences]
 
 
 @dataclass(frozen=True)
@@ -88,9 +98,12 @@ def read_calibration(path: Path) -> Calibration:
     cautions = list(map(str, cautions)) if isinstance(cautions, list) else []
     if label := synthetic_work(document):
         cautions.insert(0, synthetic_warning(label))
+    # Coefficients that come with no trace of a measurement were typed.
+    measured = platform.get("machine") or document.get("samples") or document.get("intervals")
     return Calibration(
-        path=path,
-        linear=Interference(k0, k1, k2, label="measured", origin=str(path)),
+        linear=Interference(
+            k0, k1, k2, label="measured" if measured else "assumed", origin=str(path)
+        ),
         knee=_knee(path, document.get("knee")),
         platform=platform,
         overcommit=(
@@ -121,12 +134,16 @@ def choose_coefficients(
 
     The first of these wins: the file that `flag` names, the scenario's own, this machine's latest
     calibration (unless `flag` is "none"), the assumed defaults. `overcommit` is the run's ratio,
-    or None if it has none. Without `curve`, a scenario keeps its own and a calibration is linear.
+    or None if it has none. Without `curve`, a scenario keeps its own, and a file is linear.
     """
     if flag is not None and flag.lower() != "none":
         return _use(read_calibration(Path(flag).expanduser()), scenario, overcommit, curve)
     if scenario.interference is not None:
-        return Coefficients(_with_curve(scenario.interference, curve))
+        own = _with_curve(scenario.interference, curve)
+        if scenario.provenance is None:
+            return Coefficients(own)
+        saved = _saved_calibration(own, scenario.provenance)
+        return _use(saved, scenario, overcommit, "knee" if own.knee else "linear")
     warnings = []
     if flag is None and os.path.lexists(latest_path()):
         try:
@@ -136,6 +153,19 @@ def choose_coefficients(
         else:
             return _use(latest, scenario, overcommit, curve)
     return Coefficients(_with_curve(Interference(), curve), tuple(warnings))
+
+
+def _saved_calibration(interference: Interference, provenance: Provenance) -> Calibration:
+    platform = dict(provenance.conditions)
+    try:
+        overcommit = float(platform["overcommit"]) if "overcommit" in platform else None
+    except ValueError:
+        shown = quoted(platform["overcommit"])
+        raise InputError(
+            f"the scenario's measured_with.overcommit is {shown}, not a number"
+        ) from None
+    linear = replace(interference, knee=None)
+    return Calibration(linear, interference.knee, platform, overcommit, provenance.cautions)
 
 
 def _use(
@@ -149,7 +179,7 @@ def _use(
             f"It was measured at overcommit {theirs:g}, and this run uses {overcommit:g}."
         )
     warnings += rule_differences(calibration.platform, scenario)
-    named = tuple(f"{calibration.path}: {warning}" for warning in warnings)
+    named = tuple(f"{calibration.linear.origin}: {warning}" for warning in warnings)
     return Coefficients(_with_curve(interference, curve), named, calibration)
 
 

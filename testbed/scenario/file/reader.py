@@ -1,6 +1,7 @@
 """Reads a scenario file; docs/scenarios.md describes the format."""
 
 import gc
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any, cast, get_args
 
 from controller.model.emulation_settings import TrafficShape
-from controller.model.interference import Interference, Knee
+from controller.model.interference import Interference, Knee, Provenance
 from controller.model.messages import quoted
 from controller.model.request import BUILT_IN_KINDS, IN, OUT, Flow, Request, Vnf
 from controller.model.scenario import PathLoss, Scenario
@@ -31,9 +32,9 @@ __all__ = ["dump_scenario", "load_scenario", "parse_scenario"]
 _SCENARIO_KEYS = (
     *("name", "servers", "links", "requests", "switches", "format", "slots", "slot_ms", "eta"),
     *("beta", "migration_mbps_per_unit", "interference", "path_loss", "notes"),
-    *("kinds", "traffic", "faults"),
+    *("kinds", "traffic", "faults", "seed"),
 )
-_INTERFERENCE_KEYS = ("k0", "k1", "k2", "knee", "label", "origin")
+_INTERFERENCE_KEYS = ("k0", "k1", "k2", "knee", "label", "origin", "cautions", "measured_with")
 _KNEE_KEYS = ("onset", "slope", "mem_slope")
 _SERVER_KEYS = ("name", "tier", "cpu", "mem")
 _LINK_KEYS = ("a", "b", "latency_ms", "bandwidth_mbps")
@@ -103,6 +104,8 @@ def parse_scenario(text: str, path: str | Path) -> Scenario:
         ),
         path_loss=cast(PathLoss, path_loss),
         interference=_interference(top) if top.has("interference") else None,
+        provenance=_provenance(top) if top.has("interference") else None,
+        seed=_seed(top) if top.has("seed") else None,
         notes=notes,
         kinds=kinds,
         traffic=traffic,
@@ -158,6 +161,23 @@ def _interference(top: Fields) -> Interference:
         label = fields.choice("label", ("measured", "assumed"), "label")
     origin = fields.text("origin") if fields.has("origin") else FILE_ORIGIN
     return Interference(k0, k1, k2, knee, label, origin)
+
+
+def _seed(top: Fields) -> int:
+    """Not read as other numbers are, since a float would round a long one."""
+    text = top.text("seed")
+    if not re.fullmatch("[0-9]{1,19}", text):
+        raise top.mistake("seed", f"seed must be a whole number from 0, but is {quoted(text)}")
+    return int(text)
+
+
+def _provenance(top: Fields) -> Provenance | None:
+    fields = top.mapping("interference", _INTERFERENCE_KEYS)
+    cautions = fields.words("cautions") if fields.has("cautions") else ()
+    if not fields.has("measured_with"):
+        return Provenance(cautions) if cautions else None
+    conditions = fields.mapping("measured_with", None)
+    return Provenance(cautions, tuple((k, conditions.text(k)) for k in conditions.written_keys()))
 
 
 def _slice(top: Fields, path: str | Path) -> Slice:

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from controller.model.emulation_settings import CustomKind, TrafficShape
 from controller.model.fault import Fault
-from controller.model.interference import Interference
+from controller.model.interference import Interference, Provenance
 from controller.model.request import Request
 from controller.model.scenario import Scenario
 from controller.model.slice import Slice
@@ -32,11 +32,13 @@ def _lines(scenario: Scenario) -> Iterator[str]:
     if scenario.notes:
         yield "notes:"
         yield from (f"  - {_text(note)}" for note in scenario.notes)
+    if scenario.seed is not None:
+        yield f"seed: {scenario.seed}"
     yield f"slots: {scenario.slots}"
     for key in ("slot_ms", "eta", "beta", "migration_mbps_per_unit"):
         yield f"{key}: {_number(getattr(scenario, key))}"
     if scenario.interference is not None:
-        yield f"interference: {_interference(scenario.interference)}"
+        yield f"interference: {_interference(scenario.interference, scenario.provenance)}"
     yield f"path_loss: {scenario.path_loss}"
     if scenario.traffic != TrafficShape():
         yield f"traffic: {_traffic(scenario.traffic)}"
@@ -53,7 +55,7 @@ def _lines(scenario: Scenario) -> Iterator[str]:
         yield "\n".join(_request_lines(request))
 
 
-def _interference(model: Interference) -> str:
+def _interference(model: Interference, provenance: Provenance | None) -> str:
     parts = [f"k0: {_number(model.k0)}, k1: {_number(model.k1)}, k2: {_number(model.k2)}"]
     if knee := model.knee:
         parts.append(
@@ -64,6 +66,11 @@ def _interference(model: Interference) -> str:
         parts.append(f"label: {model.label}")
     if model.origin != FILE_ORIGIN:
         parts.append(f"origin: {_text(model.origin)}")
+    if provenance and provenance.cautions:
+        parts.append(f"cautions: {_words(provenance.cautions)}")
+    if provenance:
+        conditions = (f"{_text(key)}: {_text(value)}" for key, value in provenance.conditions)
+        parts.append(f"measured_with: {{{', '.join(conditions)}}}")
     return "{" + ", ".join(parts) + "}"
 
 

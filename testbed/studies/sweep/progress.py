@@ -1,16 +1,12 @@
-"""A sweep on the terminal. Names are printed as they are, never read as markup."""
+"""A sweep on the terminal."""
 
-import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-from rich.table import Table
+from testbed.common.console import Printer
 
 _MOST_LINES = 40  # of progress, where there is no terminal for a bar
 
@@ -23,51 +19,29 @@ class Listener(Protocol):
     def finished(self, name: str) -> None: ...
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-
-
-class SweepTerminal:
+class SweepTerminal(Printer):
     def __init__(self) -> None:
-        self._console = Console(markup=False, highlight=False, emoji=False)
-        if not self._console.is_terminal:
-            self._console.width = 200
-        self._progress = Progress(
-            "runs",
-            BarColumn(),
-            MofNCompleteColumn(),
-            TimeElapsedColumn(),
-            console=self._console,
-            refresh_per_second=1,
-            transient=True,
-            disable=not self._console.is_terminal,
-        )
-        self._bar = self._progress.add_task("runs", total=None)
+        super().__init__()
+        self._move_bar = self.add_bar("runs")
         self._total = self._done = 0
-
-    def say(self, message: str, style: str | None = None) -> None:
-        self._console.print(_plain(message), style=style, soft_wrap=True)
-
-    def note(self, message: str) -> None:
-        self.say(message, "cyan")
 
     def begin(self, total: int, kept: int) -> None:
         self._total, self._done = total, kept
-        self._progress.update(self._bar, total=total, completed=kept)
+        self._move_bar(kept, total)
         if kept:
             self.note(f"Resuming: {kept:,} of {total:,} runs are already there.")
 
     def finished(self, name: str) -> None:
         self._done += 1
-        self._progress.update(self._bar, completed=self._done)
-        if not self._console.is_terminal and self._done % -(-self._total // _MOST_LINES) == 0:
+        self._move_bar(self._done, self._total)
+        if not self.console.is_terminal and self._done % -(-self._total // _MOST_LINES) == 0:
             self.say(f"{self._done:,} of {self._total:,} done: {name}")
 
     @contextmanager
     def sweeping(self, folder: Path) -> Iterator[None]:
         """Show the bar and, if the sweep stops early, how to go on."""
         try:
-            with self._progress:
+            with self.progress_bars():
                 yield
         except BaseException:
             if self._done:
@@ -77,14 +51,3 @@ class SweepTerminal:
                         f"repeat the command with --out {shlex.quote(str(folder))}"
                     )
             raise
-
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[str]], texts: int = 1) -> None:
-        """The first `texts` columns hold text, and the others figures."""
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-        for position, title in enumerate(header):
-            table.add_column(
-                _plain(title), justify="left" if position < texts else "right", overflow="fold"
-            )
-        for row in rows:
-            table.add_row(*map(_plain, row))
-        self._console.print(table)

@@ -36,7 +36,7 @@ Workload = Drawn | Packed
 
 
 def pack(scenario: Scenario) -> Packed:
-    essence = repr(replace(scenario, notes=(), interference=None, seed=None))
+    essence = repr(replace(scenario, notes=(), interference=None, seed=None, provenance=None))
     return Packed(digest([essence.encode()]), zlib.compress(pickle.dumps(scenario), 1))
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from controller.engine.backend import Outage
 from testbed.cli.main import main
-from testbed.cli.signals import signals_interrupt
+from testbed.common.signals import signals_interrupt
 from testbed.run.results.saved import read_results
 from tests.testbed.fake_emulator import (
     FAULTY_SCENARIO,

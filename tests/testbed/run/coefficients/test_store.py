@@ -11,7 +11,7 @@ from testbed.run.coefficients.store import choose_coefficients, latest_path, sav
 from testbed.run.results.machine import this_platform
 
 PLAIN = SimpleNamespace(interference=None)
-OWN = SimpleNamespace(interference=Interference(k1=-0.7, origin="the scenario"))
+OWN = SimpleNamespace(provenance=None, interference=Interference(k1=-0.7, origin="the scenario"))
 
 
 def choose_interference(*arguments, **settings):

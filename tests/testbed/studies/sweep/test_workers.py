@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from controller.model.errors import OlaiaError
-from testbed.cli.signals import signals_interrupt
+from testbed.common.signals import signals_interrupt
 from testbed.scenario.resolve import ScenarioOptions
 from testbed.studies.compare.comparison import plan_comparison, run_comparison
 from testbed.studies.compare.findings import Findings
