@@ -7,7 +7,6 @@ import argparse
 import json
 import statistics
 import sys
-import tempfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -16,9 +15,8 @@ from controller.model.request import BUILT_IN_KINDS, Vnf
 from controller.model.slice import Server, Slice
 from testbed.catalog.ids_rules import FULL
 from testbed.catalog.vnf_costs import TABLE_PATH, cost_key
+from testbed.emulator.running_slice import open_slice
 from testbed.emulator.scaling.self_measurement import SelfMeasurement, Specimen, measure_profile
-from testbed.emulator.slice.options import EmulationOptions
-from testbed.emulator.slice.running import open_slice
 from testbed.run.results.machine import this_platform
 
 ROUNDS, PPS = 5, 2000
@@ -57,10 +55,7 @@ def main() -> None:
     write = parser.parse_args().write
     slice_ = Slice((Server("e1", "edge", 100, 100),), ())
     profiles: dict[int, list[SelfMeasurement]] = {SMALL_BYTES: [], LARGE_BYTES: []}
-    with (
-        tempfile.TemporaryDirectory() as logs,
-        open_slice(slice_, EmulationOptions(), Path(logs)) as running,
-    ):
+    with open_slice(slice_) as running:
         for _ in range(ROUNDS):
             for size, measured in profiles.items():
                 measured.append(measure_profile(running, "e1", specimens(size), PPS))

@@ -4,6 +4,12 @@ from pathlib import Path
 
 import pytest
 
+from tests.shared_slice import (  # noqa: F401
+    pytest_collection_modifyitems,
+    pytest_runtest_teardown,
+    running,
+)
+
 # Under sudo the tests' folders are root's, where the user who typed it could not write.
 os.environ.pop("SUDO_UID", None)
 os.environ.pop("SUDO_GID", None)

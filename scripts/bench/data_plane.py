@@ -8,7 +8,6 @@ use the same VNFs, sender, datapath and cores, and take turns, since a machine's
 import socket
 import statistics
 import sys
-import tempfile
 import threading
 import time
 from collections import defaultdict
@@ -29,9 +28,8 @@ from controller.openflow import addresses
 from testbed.emulator.host.namespaces import inside_namespace_of, quieten
 from testbed.emulator.host.processes import ip, run
 from testbed.emulator.network.mininet_slice import send_whole_frames
-from testbed.emulator.slice.options import EmulationOptions
-from testbed.emulator.slice.running import RunningSlice, open_slice
-from testbed.emulator.slice.service import Service, chain_service, deploy
+from testbed.emulator.running_slice import RunningSlice, open_slice
+from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.agent import sending_interface
 from testbed.emulator.traffic.control import StreamSettings, Traffic
 from testbed.emulator.traffic.packets import SMALLEST_FRAME_BYTES, numbered_frames
@@ -60,14 +58,10 @@ def chain(count: int, whole_slice: bool) -> Iterator[tuple[RunningSlice, Service
     names = {server.name for server in servers}
     links = (link for link in drawn.links if {link.a, link.b} <= names)
     slice_ = Slice(servers, tuple(replace(link, bandwidth_mbps=100_000) for link in links))
-    with (
-        tempfile.TemporaryDirectory() as logs,
-        open_slice(slice_, EmulationOptions(), Path(logs)) as running,
-    ):
-        running.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
+    with open_slice(slice_) as running:
         stops = [(Vnf(f"v{n}", "firewall", 1, 1, 0.1), SERVERS[n]) for n in range(count)]
-        service = chain_service(running, "benchmark", stops)
-        deploy(running, [service])
+        service = running.place_chain("benchmark", stops)
+        running.start([service])
         yield running, service
 
 

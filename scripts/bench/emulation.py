@@ -13,15 +13,10 @@ from typing import Any
 CHECKOUT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(CHECKOUT))
 
-from controller.model.deployment import Deployment, Route  # noqa: E402
-from controller.model.request import IN, OUT, Flow, Request, Vnf  # noqa: E402
+from controller.model.request import IN, OUT, Vnf  # noqa: E402
 from controller.model.slice import Link, Server, Slice  # noqa: E402
-from testbed.emulator.measure.observation import observe  # noqa: E402
-from testbed.emulator.slice.options import EmulationOptions  # noqa: E402
-from testbed.emulator.slice.running import open_slice  # noqa: E402
-from testbed.emulator.slice.service import Service, deploy  # noqa: E402
-from testbed.emulator.traffic.control import StreamSettings  # noqa: E402
-from testbed.emulator.traffic.packets import numbered_frames  # noqa: E402
+from testbed.emulator.running_slice import open_slice  # noqa: E402
+from testbed.emulator.slice.placing import build_request  # noqa: E402
 
 Check = tuple[str, bool]
 
@@ -77,29 +72,21 @@ def default_run(folder: Path) -> Iterator[Check]:
     yield f"latency is off by {middle:+.1%}; at worst {worst:+.1%} (± 20%)", abs(worst) <= 0.2
 
 
-def split_and_link(logs: Path) -> Iterator[Check]:
+def split_and_link() -> Iterator[Check]:
     """70% of 1,000 packets/s go to a VNF over a link that can carry half of them."""
     link_mbps = 0.5 * 0.7 * 1000 * 200 * 8 / 1e6
     servers = (Server("e", "edge", 9, 9), Server("c", "core", 9, 9))
     slice_ = Slice(servers, (Link("e", "c", 1, link_mbps),))
     shares = {(IN, "a"): 1, ("a", "b"): 0.7, ("a", "c"): 0.3, ("b", OUT): 0.7, ("c", OUT): 0.3}
-    flows = tuple(Flow(a, b, share) for (a, b), share in shares.items())
-    nodes = {("a", "b"): ("e", "c"), ("b", OUT): ("c",)}
-    routes = tuple(Route(a, b, nodes.get((a, b), ("e",)), 1) for a, b in shares)
-    vnfs = tuple(Vnf(name, "firewall", 1, 1, 0) for name in "abc")
-    with open_slice(slice_, EmulationOptions(), logs) as running:
-        running.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
-        deployment = Deployment({"a": "e", "b": "c", "c": "e"}, routes, 1)
-        service = Service(running, Request("r", "e", 0, 1, 1, 9, vnfs, flows), deployment)
-        deploy(running, [service])
-        frames = numbered_frames(service.stream, 200)
-        running.traffic.start(service.stream, frames, service.lanes, StreamSettings(1000))
+    vnfs = [Vnf(name, "firewall", 1, 1, 0) for name in "abc"]
+    with open_slice(slice_) as running:
+        service = running.deploy(build_request("r", "e", vnfs, shares), {"b": "c"})
+        running.send(service, pps=1000)
         time.sleep(1)
-        _, interval = observe(running, [service], 4, drain_s=2)
-    uses = {instance.vnf.name: use for instance, use in interval.vnfs.items()}
-    share = uses["c"].offered / uses["a"].processed
+        seen = running.measure(seconds=4, drain_s=2)
+    share = seen.use(service, "c").offered / seen.use(service, "a").processed
     yield f"a 70/30 split sends {share:.1%} to the 30 (± 3)", abs(share - 0.3) <= 0.03
-    carried = uses["b"].offered * 200 * 8 / interval.seconds / 1e6 / link_mbps
+    carried = seen.use(service, "b").offered * 200 * 8 / seen.interval.seconds / 1e6 / link_mbps
     yield f"a link offered twice its bandwidth carries {carried:.1%} of it", abs(carried - 1) <= 0.1
 
 
@@ -107,7 +94,7 @@ def main() -> int:
     missed = 0
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(sys.argv[1] if sys.argv[1:] else f"{scratch}/run").resolve()
-        for checks in (default_run(out), split_and_link(Path(scratch, "logs"))):
+        for checks in (default_run(out), split_and_link()):
             for text, met in checks:
                 print("met   " if met else "MISSED", text)
                 missed += not met

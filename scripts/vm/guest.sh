@@ -67,7 +67,7 @@ step_doctor() { olaia doctor; }
 
 step_limits() {
     .venv/bin/python scripts/vm/check_limits.py
-    .venv/bin/python -m tests.testbed.emulator.fast_link
+    .venv/bin/python scripts/vm/check_fast_link.py
 }
 
 step_scenario() {

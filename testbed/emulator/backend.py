@@ -16,16 +16,16 @@ from controller.model.scenario import Scenario
 from controller.openflow.rules import cut_rules
 from testbed.catalog import packet_rates
 from testbed.emulator.measure.capture import resolve_places, start_capture
-from testbed.emulator.measure.observation import observe, sender_bottlenecks
+from testbed.emulator.measure.observation import sender_bottlenecks
 from testbed.emulator.measure.sampling import oversized_vnfs, slot_samples
 from testbed.emulator.migration.measured_move import measured_move
 from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.migration.recovery import Recovery
 from testbed.emulator.prompt import open_prompt
+from testbed.emulator.running_slice import RunningSlice, open_slice
+from testbed.emulator.scaled_slice import ScaledSlice
 from testbed.emulator.scaling.preflight import check_emulable
-from testbed.emulator.served_requests import ServedRequests
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
-from testbed.emulator.slice.running import RunningSlice, open_slice
 from testbed.emulator.slice.service import Service
 from testbed.emulator.vnfs.instance import QUEUE_SECONDS
 
@@ -40,8 +40,8 @@ class Emulator:
     ) -> None:
         self.running, self._options = running, options
         running.kinds = {kind.name: kind for kind in scenario.kinds}
-        self._workload = workload = ServedRequests(running, scenario, options)
-        self._recovery = Recovery(running, workload.prepare)
+        self._scaled = scaled = ScaledSlice(running, scenario, options)
+        self._recovery = Recovery(running, scaled.prepare)
         self.services: dict[str, Service] = {}
         self._coming: list[Service] = []
         self._leaving: list[Service] = []
@@ -50,24 +50,24 @@ class Emulator:
         self._last_slot = scenario.slots - 1
         self._cpu_scales: list[float] = []
         self.samples: list[dict[str, Any]] = []
-        self.vnf_reports = workload.reports
+        self.vnf_reports = scaled.reports
         self.platform: dict[str, Any] = {
             **running.describe(),
             "scaling": {
-                **asdict(workload.scales),
-                "wire_scale": workload.scales.wire_scale,
+                **asdict(scaled.scales),
+                "wire_scale": scaled.scales.wire_scale,
                 "overcommit": options.overcommit,
                 "quota_period_ms": round(1000 * running.sizing.period_s, 3),
                 "extra_work": options.extra_work,
             },
-            "profile": asdict(workload.profile),
+            "profile": asdict(scaled.profile),
             "notes": list(self._notes()),
         }
 
     def _notes(self) -> Iterator[str]:
-        if "snort" in self._workload.kinds and self.running.images.ids_note:
+        if "snort" in self._scaled.kinds and self.running.images.ids_note:
             yield self.running.images.ids_note
-        scales = self._workload.scales
+        scales = self._scaled.scales
         rates = (
             "True rates: one Mbit/s of the scenario is one Mbit/s on the wire"
             if scales.wire_scale == 1
@@ -79,8 +79,8 @@ class Emulator:
             f"{100 * scales.cpu_scale:g}% of a core a CPU unit. Figures are in the model's units. "
             f"Servers' CPU is overcommitted {self._options.overcommit:g} to 1."
         )
-        if self._workload.note:
-            yield self._workload.note
+        if self._scaled.note:
+            yield self._scaled.note
         if self._options.extra_work:
             yield (
                 f"Synthetic work: built-in VNFs hash extra data for each packet, to use about "
@@ -123,8 +123,8 @@ class Emulator:
         """Returns what is in service."""
         self.running.check()
         leaving, coming, self._leaving, self._coming = self._leaving, self._coming, [], []
-        self._workload.stop(leaving)
-        self._workload.start(coming)
+        self._scaled.stop(leaving)
+        self._scaled.start(coming)
         services = list(self.services.values())
         self._recovery.revive(services)
         return services
@@ -132,7 +132,7 @@ class Emulator:
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
         self._apply_changes()
         service = self.services[request.name]
-        plan = MovePlan(prepare=partial(self._workload.prepare, service))
+        plan = MovePlan(prepare=partial(self._scaled.prepare, service))
         return measured_move(service, vnf, deployment, plan)
 
     def serve(self, slot: int) -> SlotMeasurement:
@@ -151,33 +151,34 @@ class Emulator:
         return measurement
 
     def _measure(self, services: Sequence[Service]) -> SlotMeasurement:
-        workload, wait = self._workload, partial(self._recovery.watch, services)
+        scaled, wait = self._scaled, partial(self._recovery.watch, services)
         longest_latency_s = max(service.latency_s for service in services)
         if self.running.enforce_budgets():
             wait(max(_WARM_UP_SECONDS, longest_latency_s))
         queues_s = 4 * QUEUE_SECONDS * max(len(service.instances) for service in services)
         drain_s = 1 + longest_latency_s + queues_s
-        window, interval = observe(
-            self.running, services, workload.scales.slot_seconds, drain_s, wait
-        )
+        seen = self.running.measure(scaled.scales.slot_seconds, drain_s, supervise=wait)
+        window, interval = seen.window, seen.interval
         outages = self._recovery.take_outages()
         oversized = () if outages else oversized_vnfs(interval)
         bottlenecks = (*sender_bottlenecks(window), *interval.bottlenecks, *oversized)
         expected = {
             service.instances[name]: pps * interval.seconds
             for service in services
-            for name, pps in workload.offered_pps(service).items()
+            for name, pps in scaled.offered_pps(service).items()
         }
         if len(interval.vnfs) == len(expected) and not outages:
             unsound = "; ".join(bottlenecks)
-            size = workload.scales.frame_bytes
+            size = scaled.scales.frame_bytes
             self.samples += slot_samples(self.running, interval, expected, size, unsound)
-        measured = {s.request.name: workload.measurement(s, window, interval) for s in services}
-        cpu_use = tuple(workload.cpu_use(interval))
+        measured = {
+            s.request.name: seen.in_model_units(s, scaled.scales.wire_scale) for s in services
+        }
+        cpu_use = tuple(scaled.cpu_use(interval))
         self._cpu_scales.append(self.running.sizing.cores_per_unit)
         self.platform["scaling"]["cpu_scale_range"] = [min(self._cpu_scales), max(self._cpu_scales)]
         if not outages:
-            workload.follow_speed(interval)
+            scaled.follow_speed(interval)
         return SlotMeasurement(measured, bottlenecks, outages, cpu_use)
 
     def finish(self) -> None:
@@ -192,7 +193,7 @@ def open_emulator(
 ) -> Iterator[Emulator]:
     check_emulable(scenario, options)
     places = resolve_places(scenario, options.capture)
-    with open_slice(scenario.slice, options, folder / "logs", notify) as running:
+    with open_slice(scenario.slice, options, folder / "logs", notify, scaled=True) as running:
         emulator = Emulator(running, scenario, options)
         start_capture(running, places, folder)
         yield emulator

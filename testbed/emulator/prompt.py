@@ -11,7 +11,7 @@ from mininet.node import Node
 
 from controller.openflow import addresses
 from testbed.emulator.network.mininet_slice import bridge_name
-from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.slice.service import Service
 
 

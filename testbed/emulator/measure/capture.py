@@ -15,7 +15,7 @@ from controller.model.slice import Link
 from controller.openflow.rules import tap_rule
 
 if TYPE_CHECKING:
-    from testbed.emulator.slice.running import RunningSlice
+    from testbed.emulator.slice.infrastructure import Infrastructure
     from testbed.emulator.vnfs.instance import Instance
 
 _FIRST_TAP_PORT = 1500
@@ -51,7 +51,7 @@ def resolve_places(scenario: Scenario, places: Sequence[str]) -> list[CapturePoi
     return list(found.values())
 
 
-def start_capture(running: RunningSlice, places: Sequence[CapturePoint], folder: Path) -> None:
+def start_capture(running: Infrastructure, places: Sequence[CapturePoint], folder: Path) -> None:
     """Call it once the links have their meters. A VNF's files go on through its moves."""
     from testbed.emulator.host.processes import ip
     from testbed.emulator.network.mininet_slice import bridge_name

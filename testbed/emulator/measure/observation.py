@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.engine.backend import RequestMeasurement
 from controller.openflow.addresses import FENCE_TAG
+from testbed.catalog.packet_rates import declared_gain
 from testbed.emulator.host.channel import DYING_SECONDS, NoAnswer
 from testbed.emulator.network.mininet_slice import interface_packets
-from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.slice.infrastructure import Infrastructure
 from testbed.emulator.slice.service import Service
-from testbed.emulator.traffic.control import Window
+from testbed.emulator.traffic.control import Counts, Window
 from testbed.emulator.vnfs.instance import Instance
 
 _LONGEST_LAG_SECONDS = 0.1
@@ -88,7 +90,7 @@ def _use(instance: Instance, packets: Mapping[str, tuple[int, int]]) -> VnfUse:
 
 
 def snapshot(
-    running: RunningSlice, services: Sequence[Service], skip_dead: bool = False
+    running: Infrastructure, services: Sequence[Service], skip_dead: bool = False
 ) -> Snapshot:
     """It asks no VNF anything, so it neither waits for one nor spends its CPU."""
     at, packets = time.monotonic(), interface_packets()
@@ -107,14 +109,14 @@ def snapshot(
     )
 
 
-def _switch_lag_s(running: RunningSlice) -> float:
+def _switch_lag_s(running: Infrastructure) -> float:
     began = time.monotonic()
     with suppress(NoAnswer):
         running.delay_line.call("probe", 10 * _LONGEST_LAG_SECONDS, stages=[[FENCE_TAG]])
     return time.monotonic() - began
 
 
-def between(running: RunningSlice, first: Snapshot, last: Snapshot) -> Interval:
+def between(running: Infrastructure, first: Snapshot, last: Snapshot) -> Interval:
     vnfs = {i: use.since(first.vnfs[i]) for i, use in last.vnfs.items() if i in first.vnfs}
     overflows, found = [], []
     if dropped := last.switch_drops - first.switch_drops:
@@ -143,22 +145,63 @@ def sender_bottlenecks(window: Window) -> tuple[str, ...]:
     return ()
 
 
+@dataclass(frozen=True)
+class Observation:
+    """One measured window: what the sink counted, and what the VNFs and the machine did."""
+
+    window: Window
+    interval: Interval
+
+    def forward(self, service: Service) -> Counts:
+        return self.window.forward[service.stream]
+
+    def replies(self, service: Service) -> Counts:
+        return self.window.replies[service.stream]
+
+    def use(self, service: Service, vnf: str) -> VnfUse:
+        return self.interval.vnfs[service.instances[vnf]]
+
+    def in_model_units(self, service: Service, wire_scale: float = 1.0) -> RequestMeasurement:
+        """`wire_scale` is the Mbit/s on the wire for one of the model."""
+        counts, replies, seconds = self.forward(service), self.replies(service), self.window.seconds
+        weighted_bytes = sum(
+            size * declared_gain(service.request, lane)
+            for size, lane in zip(counts.lane_bytes, service.lanes, strict=True)
+        )
+        latency_s, stretch = max(counts.lane_latency_s, default=None), service.running.latency_scale
+        shortages = map(self.interval.shortage, service.instances.values())
+        short_of_cpu = tuple(dict.fromkeys(filter(None, shortages)))
+        return RequestMeasurement(
+            sent=counts.sent,
+            delivered=counts.delivered,
+            throughput_mbps=8e-6 * weighted_bytes / seconds / wire_scale,
+            latency_ms=None if latency_s is None else 1000 * latency_s / stretch,
+            throttled=bool(short_of_cpu),
+            replies_sent=replies.sent,
+            replies_delivered=replies.delivered,
+            wire_mbps=8e-6 * sum(counts.lane_bytes) / seconds,
+            wire_pps=counts.delivered / seconds,
+            short_of_cpu=short_of_cpu,
+        )
+
+
 def observe(
-    running: RunningSlice,
+    running: Infrastructure,
     services: Sequence[Service],
     seconds: float,
     drain_s: float,
     supervise: Callable[[float], None] | None = None,
-) -> tuple[Window, Interval]:
+    all_replies: bool = False,
+) -> Observation:
     """Traffic flows before and after, so the window shows a steady state.
 
-    `supervise` waits in place of a sleep, and sees to VNFs that die.
+    `supervise` waits in place of a sleep, and sees to VNFs that die. Replies are asked for early
+    in the window, so that they cost no wait, unless `all_replies` are wanted.
     """
     skip_dead = supervise is not None
     first = snapshot(running, services, skip_dead)
-    window = running.traffic.open_window(seconds, replies_share=0.25)
+    number = running.traffic.open_window(seconds, replies_share=1 if all_replies else 0.25)
     (supervise or time.sleep)(seconds)
     interval = between(running, first, snapshot(running, services, skip_dead))
-    return running.traffic.collect(
-        window, [service.stream for service in services], drain_s
-    ), interval
+    streams = [service.stream for service in services]
+    return Observation(running.traffic.collect(number, streams, drain_s, all_replies), interval)

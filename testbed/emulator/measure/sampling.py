@@ -6,8 +6,8 @@ from typing import Any
 from testbed.catalog.ids_rules import rules_label
 from testbed.catalog.vnf_costs import PLANNED_USE
 from testbed.emulator.measure.observation import Interval, VnfUse
+from testbed.emulator.slice.infrastructure import Infrastructure
 from testbed.emulator.slice.options import SYNTHETIC_USE
-from testbed.emulator.slice.running import RunningSlice
 from testbed.emulator.vnfs.instance import Instance
 
 _FULL_RATE = 0.93
@@ -16,7 +16,7 @@ _NOTABLE_LOSS = 0.03
 
 
 def slot_samples(
-    running: RunningSlice,
+    running: Infrastructure,
     interval: Interval,
     expected: Mapping[Instance, float],
     frame_bytes: int,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from controller.engine.backend import Outage
 from controller.model.errors import OlaiaError
 from testbed.emulator.migration.move import Migration, MovePlan
-from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.slice.infrastructure import Infrastructure
 from testbed.emulator.slice.service import Service
 from testbed.emulator.vnfs.instance import Instance
 
@@ -16,7 +16,9 @@ _MOST_RESTARTS_A_SLOT = 5
 
 
 class Recovery:
-    def __init__(self, running: RunningSlice, prepare: Callable[[Service, Instance], None]) -> None:
+    def __init__(
+        self, running: Infrastructure, prepare: Callable[[Service, Instance], None]
+    ) -> None:
         self._running, self._prepare = running, prepare
         self._outages: list[Outage] = []
 

@@ -8,12 +8,9 @@ from dataclasses import dataclass, replace
 from controller.model.emulation_settings import Payload
 from controller.model.errors import OlaiaError
 from controller.model.request import Vnf
-from testbed.emulator.measure.observation import observe
+from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.slice.options import SYNTHETIC_USE
-from testbed.emulator.slice.running import RunningSlice
-from testbed.emulator.slice.service import Service, chain_service, deploy, withdraw
-from testbed.emulator.traffic.control import StreamSettings
-from testbed.emulator.traffic.packets import BODIES, numbered_frames
+from testbed.emulator.slice.service import Service
 from testbed.emulator.vnfs.instance import Instance
 from vnf_images.runtime.work import Trim
 
@@ -104,15 +101,15 @@ def measure_profile(
     """Each specimen runs at `pps`, or at as much of it as this machine carries."""
     services = {name: _service(running, server, each) for name, each in specimens.items()}
     deployed = list(services.values())
-    deploy(running, deployed)
-    for name, specimen in specimens.items():
-        service, shape = services[name], StreamSettings(_FEWEST_PPS, burst_seconds=burst_seconds)
-        frames = numbered_frames(service.stream, specimen.frame_bytes, BODIES[specimen.payload])
-        running.traffic.start(service.stream, frames, service.lanes, shape)
+    running.start(deployed)
+    for service, each in zip(deployed, specimens.values(), strict=True):
+        running.send(
+            service, _FEWEST_PPS, each.frame_bytes, each.payload, burst_seconds=burst_seconds
+        )
 
     def phase(pps: float, seconds: float = _PHASE_SECONDS) -> _Phase:
         for service in deployed:
-            running.traffic.set_rate(service.stream, pps)
+            running.set_rate(service, pps)
         time.sleep(2 * burst_seconds)
         return _measure(running, services, seconds)
 
@@ -137,9 +134,7 @@ def measure_profile(
         spare = [working.cores[n] - costs[n].cores(working.pps[n]) for n in built_in or services]
         extra_cores = max(statistics.median(spare), 1e-4)
         work_seconds_per_byte = extra_cores / (SYNTHETIC_PPS / 2) / _WORK_BYTES
-    for service in deployed:
-        running.traffic.stop(service.stream)
-    withdraw(running, deployed)
+    running.withdraw(deployed)
     return SelfMeasurement(
         costs, state_bytes, work_seconds_per_byte, low.latency_s / 2, line.per_packet
     )
@@ -149,19 +144,20 @@ def _service(running: RunningSlice, server: str, specimen: Specimen) -> Service:
     vnf = replace(
         specimen.vnf, name="vnf", cpu=running.budget(server).server.cpu, mem=1, latency_ms=0
     )
-    service = chain_service(running, f"the self-measurement of {vnf.kind}", [(vnf, server)])
+    service = running.place_chain(f"the self-measurement of {vnf.kind}", [(vnf, server)])
     service.instances["vnf"].settings["gain"] = specimen.gain
     return service
 
 
 def _measure(running: RunningSlice, services: Mapping[str, Service], seconds: float) -> _Phase:
-    window, interval = observe(running, list(services.values()), seconds, drain_s=2)
+    seen = running.measure(seconds, drain_s=2)
+    window, interval = seen.window, seen.interval
     pps, cores, latencies_s = {}, {}, []
     for name, service in services.items():
-        kind, counts = service.vnfs["vnf"].kind, window.forward[service.stream]
+        kind, counts = service.vnfs["vnf"].kind, seen.forward(service)
         if not counts.delivered and kind not in running.kinds and not service.vnfs["vnf"].rules:
             raise OlaiaError(f"no packet came through a {kind} VNF; run `sudo olaia doctor`")
-        use = interval.vnfs[service.instances["vnf"]]
+        use = seen.use(service, "vnf")
         pps[name], cores[name] = use.offered / interval.seconds, use.cpu_seconds / interval.seconds
         latencies_s += counts.lane_latency_s
     latency_s = statistics.median(latencies_s or [_USUAL_LATENCY_SECONDS])

@@ -19,7 +19,7 @@ from controller.openflow import addresses
 from controller.openflow.fabric import delay_line_port
 from testbed.emulator.host.namespaces import inside_namespace_of
 from testbed.emulator.network.mininet_slice import DELAY_LINE_OUTLETS
-from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.slice.infrastructure import Infrastructure
 from testbed.emulator.slice.service import Layout, Service
 from testbed.emulator.traffic.agent import receiving_interface
 from vnf_images.runtime import sockets
@@ -54,7 +54,7 @@ def _primer(service: Service, tag: str, bucket: int, reply: bool) -> bytes:
 
 
 @contextmanager
-def _host_ports(running: RunningSlice) -> Iterator[list[socket.socket]]:
+def _host_ports(running: Infrastructure) -> Iterator[list[socket.socket]]:
     with ExitStack() as stack:
         ports = []
         for host in ("client", "server"):

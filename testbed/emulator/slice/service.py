@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count, pairwise
+from itertools import count
 from typing import Any
 
 from controller.model.deployment import Deployment, Route
 from controller.model.errors import OlaiaError
 from controller.model.graph import topological_order
-from controller.model.request import IN, OUT, Flow, Request, Vnf
+from controller.model.request import Flow, Request
 from controller.openflow import addresses, rules
 from controller.openflow.buckets import Lane, alike_blocks, lanes, route_buckets
 from controller.openflow.rules import DirectedFlow, Leg
@@ -19,7 +19,8 @@ from testbed.catalog.ids_rules import rules_text
 from testbed.catalog.packet_rates import gain
 from testbed.emulator.host.channel import DYING_SECONDS, NoAnswer
 from testbed.emulator.network.mininet_slice import interface_packets
-from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.slice.infrastructure import Infrastructure
+from testbed.emulator.slice.placing import path_latency_ms
 from testbed.emulator.vnfs.instance import Instance
 
 _FIRST_PROBE_SECONDS, _PROBE_SECONDS = 0.5, 30.0
@@ -43,9 +44,9 @@ def routes_of(flow: Flow, deployment: Deployment) -> tuple[Route, ...]:
 
 
 class Service:
-    """Inert until `deploy`."""
+    """Inert until `RunningSlice.start`."""
 
-    def __init__(self, running: RunningSlice, request: Request, deployment: Deployment) -> None:
+    def __init__(self, running: Infrastructure, request: Request, deployment: Deployment) -> None:
         self.running, self.request, self.deployment = running, request, deployment
         self.stream = next(running.streams) % addresses.STREAMS
         self.lanes = lanes(request)
@@ -54,6 +55,7 @@ class Service:
         self.standbys: dict[str, Instance] = {}  # started ahead of a move, by VNF
         self.layout: Layout | None = None
         self.reports: dict[str, dict[str, Any]] = {name: {} for name in self.vnfs}
+        self.packets_sent = 0  # once its traffic has stopped
         self._generations = count()
 
     def new_instance(self, vnf: str, deployment: Deployment) -> Instance:
@@ -84,6 +86,20 @@ class Service:
     @property
     def all_instances(self) -> list[Instance]:
         return [*self.standbys.values(), *self.instances.values()]  # the last report counts
+
+    def open(self) -> None:
+        """Give it its place in the delay line and its rules, once its containers run."""
+        self.running.delay_line.call(
+            "open", stream=self.stream, lanes=[lane.buckets for lane in self.lanes]
+        )
+        self.release(self.add_layout(self.deployment, self.instances))
+
+    def close(self) -> None:
+        """Leave the delay line, and take the VNFs' last counts."""
+        if self.layout:
+            self.running.delay_line.call("close", stream=self.stream)
+        for instance in self.all_instances:
+            self.retire(instance)
 
     def add_layout(self, deployment: Deployment, instances: Mapping[str, Instance]) -> Layout:
         """No packet takes it until `release`."""
@@ -124,15 +140,8 @@ class Service:
         self.instances = dict(layout.instances)
 
     def _delay_s(self, lane: Lane, deployment: Deployment) -> float:
-        """Its VNFs' latencies, and that of each flow's slowest route."""
-        total_ms = sum(self.vnfs[flow.target].latency_ms for flow in lane.flows[:-1])
-        for flow in lane.flows:
-            total_ms += max(
-                sum(
-                    self.running.fabric.wire(a, b).link.latency_ms for a, b in pairwise(route.nodes)
-                )
-                for route in routes_of(flow, deployment)
-            )
+        path = [flow.target for flow in lane.flows[:-1]]
+        total_ms = path_latency_ms(self.running.network, self.request, deployment.routes, path)
         return total_ms * self.running.latency_scale / 1000
 
     def blocks(self, coming: Deployment) -> list[range]:
@@ -219,22 +228,6 @@ class Service:
         self.reports[instance.vnf.name] = report
 
 
-def chain_service(running: RunningSlice, name: str, stops: Sequence[tuple[Vnf, str]]) -> Service:
-    """These VNFs in a row, each on its server, which is the one before or its neighbour.
-
-    It enters at the first server and leaves at the last.
-    """
-    hosts = {vnf.name: server for vnf, server in stops}
-    nodes = {IN: stops[0][1], **hosts, OUT: stops[-1][1]}
-    flows = tuple(Flow(source, target, 1.0) for source, target in pairwise(nodes))
-    routes = tuple(
-        Route(source, target, tuple(dict.fromkeys((nodes[source], nodes[target]))), 1.0)
-        for source, target in pairwise(nodes)
-    )
-    request = Request(name, nodes[IN], 0, 1, 1.0, 1.0, tuple(vnf for vnf, _ in stops), flows)
-    return Service(running, request, Deployment(hosts, routes, 0.0))
-
-
 def _await_silence(instance: Instance, timeout_s: float) -> None:
     """The only sign that a VNF which passes no markers is empty."""
     deadline, counted = time.monotonic() + timeout_s, None
@@ -243,27 +236,3 @@ def _await_silence(instance: Instance, timeout_s: float) -> None:
         if counted == before:
             return
         time.sleep(_QUIET_SECONDS)
-
-
-def deploy(running: RunningSlice, services: Sequence[Service]) -> None:
-    """All at once, since containers start side by side. No traffic flows yet."""
-    if not services:
-        return
-    running.containers.start([i for s in services for i in s.instances.values()], running.sizing)
-    for service in services:
-        running.delay_line.call(
-            "open", stream=service.stream, lanes=[each.buckets for each in service.lanes]
-        )
-        service.release(service.add_layout(service.deployment, service.instances))
-    for service in services:
-        service.await_ready(list(service.instances.values()))
-
-
-def withdraw(running: RunningSlice, services: Sequence[Service]) -> None:
-    """Stop their traffic first. Afterwards each one's `reports` are complete."""
-    for service in services:
-        running.delay_line.call("close", stream=service.stream)
-        for instance in service.all_instances:
-            service.retire(instance)
-    running.steering.remove([service.layout.cookie for service in services if service.layout])
-    running.containers.remove([i for s in services for i in s.all_instances])

@@ -5,19 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from controller.engine.backend import MoveOutcome, RequestMeasurement, SlotMeasurement
+from controller.engine.backend import MoveOutcome, SlotMeasurement
 from controller.model.deployment import Deployment
 from controller.model.fault import Fault
 from controller.model.request import Request
-from controller.openflow import addresses
-from testbed.emulator.measure.observation import between, sender_bottlenecks, snapshot
+from testbed.emulator.measure.observation import sender_bottlenecks
 from testbed.emulator.migration.measured_move import measured_move
 from testbed.emulator.migration.move import MovePlan
+from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.slice.priming import prime
-from testbed.emulator.slice.running import RunningSlice
-from testbed.emulator.slice.service import Service, deploy, withdraw
-from testbed.emulator.traffic.control import Counts, StreamSettings
-from testbed.emulator.traffic.packets import numbered_frames
+from testbed.emulator.slice.service import Service
+from testbed.emulator.traffic.control import Counts
 from testbed.studies.migration_demo.script import DOWNLOAD_MBPS, FRAME_BYTES, SLOT_SECONDS, Script
 
 _REPLY_EVERY = 7
@@ -50,8 +48,6 @@ class DemoBackend:
     ) -> None:
         """`on_phase` gets a VNF and its phase, which is empty once the move is over."""
         self.running, self._script, self._on_phase = running, script, on_phase
-        running.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
-        self.download = running.start_on_hosts("the download", "testbed.emulator.traffic.download")
         self.flowing = False
         self.began = 0.0
         self.spans: list[MoveSpan] = []
@@ -68,27 +64,28 @@ class DemoBackend:
 
     def admit(self, request: Request, deployment: Deployment) -> None:
         service = self.service = Service(self.running, request, deployment)
-        deploy(self.running, [service])
+        self.running.start([service])
         service.start_standbys(dict.fromkeys(self._script.vnfs, self._script.first_target))
         if self.running.ovs.datapath == "kernel" and service.layout:
             prime(service, service.layout)
         self._open_flows()
-        shape = StreamSettings(self._script.pps, self._script.flows, _REPLY_EVERY, watched=True)
-        self._start_stream(shape)
+        self._send(self._script.pps, watched=True)
         self._span = self.running.traffic.open_window()
-        self._start_download()
+        self.running.start_download(self.service, DOWNLOAD_MBPS)
         self.began, self.flowing = time.time(), True
 
-    def _start_stream(self, shape: StreamSettings) -> None:
-        stream = self.service.stream
-        self.running.traffic.start(
-            stream, numbered_frames(stream, FRAME_BYTES), self.service.lanes, shape
-        )
+    def _send(self, pps: float, watched: bool = False) -> None:
+        settings: dict[str, Any] = {
+            "flows": self._script.flows,
+            "reply_every": _REPLY_EVERY,
+            "watched": watched,
+        }
+        self.running.send(self.service, pps, FRAME_BYTES, **settings)
 
     def _open_flows(self) -> None:
         """A packet of each flow, so that even the first move has all the state to carry."""
         pps = max(_FILL_PPS, self._script.pps)
-        self._start_stream(StreamSettings(pps, self._script.flows, _REPLY_EVERY))
+        self._send(pps)
         firewall = self.service.instances["firewall"].channel
         deadline = time.monotonic() + _DRAIN_SECONDS + 4 * self._script.flows / pps
         while time.monotonic() < deadline:
@@ -96,12 +93,7 @@ class DemoBackend:
             if self.findings["flows_open"] >= self._script.flows:
                 break
             time.sleep(0.05)
-        self.running.traffic.stop(self.service.stream)
-        self.service.drain()
-
-    def _start_download(self) -> None:
-        address = addresses.server_ip(self.service.stream, 1)
-        self.download.call("start", address=address, mbps=DOWNLOAD_MBPS)
+        self.running.stop(self.service)
 
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
         cold = len(self.spans) == self._script.moves
@@ -109,8 +101,8 @@ class DemoBackend:
             self.findings["before_moves"] = self._end_span()
         if cold:
             self.findings["stream"] = self._end_span()
-            self.findings["download"] = self.download.call("finish", wait_s=_DRAIN_SECONDS)
-            self._start_download()
+            self.findings["download"] = self.running.downloads.call("finish", wait_s=_DRAIN_SECONDS)
+            self.running.start_download(self.service, DOWNLOAD_MBPS)
             time.sleep(SLOT_SECONDS)
         began = time.time()
         phases: dict[str, float] = {}
@@ -145,35 +137,19 @@ class DemoBackend:
         }
 
     def serve(self, slot: int) -> SlotMeasurement:
-        first = snapshot(self.running, [self.service])
-        number = self.running.traffic.open_window(SLOT_SECONDS)
-        window = self.running.traffic.collect(
-            number, [self.service.stream], _DRAIN_SECONDS, replies=True
-        )
-        interval = between(self.running, first, snapshot(self.running, [self.service]))
-        counts, replies = window.forward[self.service.stream], window.replies[self.service.stream]
-        mbps = 8e-6 * sum(counts.lane_bytes) / window.seconds
-        measured = RequestMeasurement(
-            sent=counts.sent,
-            delivered=counts.delivered,
-            throughput_mbps=mbps,
-            latency_ms=1000 * counts.lane_latency_s[0] if counts.delivered else None,
-            throttled=False,
-            replies_sent=replies.sent,
-            replies_delivered=replies.delivered,
-            wire_mbps=mbps,
-            wire_pps=counts.delivered / window.seconds,
-        )
+        seen = self.running.measure(SLOT_SECONDS, _DRAIN_SECONDS, all_replies=True)
         # No VNF has a CPU budget here, so a busy core alone shows nothing.
-        bottlenecks = (*sender_bottlenecks(window), *(interval.bottlenecks if counts.lost else ()))
-        return SlotMeasurement({self.service.request.name: measured}, bottlenecks)
+        machine = seen.interval.bottlenecks if seen.forward(self.service).lost else ()
+        measured = {self.service.request.name: seen.in_model_units(self.service)}
+        return SlotMeasurement(measured, (*sender_bottlenecks(seen.window), *machine))
 
     def finish(self) -> list[tuple[int, int]]:
         """Returns the sink's arrivals by time step."""
-        self.findings["cold_download"] = self.download.call("finish", wait_s=_STALL_SECONDS)
+        self.findings["cold_download"] = self.running.downloads.call(
+            "finish", wait_s=_STALL_SECONDS
+        )
         self.flowing = False
         arrivals = self.running.traffic.timeline(self.service.stream)
-        self.running.traffic.stop(self.service.stream)
-        withdraw(self.running, [self.service])
+        self.running.withdraw()
         self.findings["vnfs"] = self.service.reports
         return arrivals

@@ -9,8 +9,8 @@ from controller.engine.backend import MoveMeasurement
 from controller.engine.records import Migrated
 from controller.run import run_slots
 from testbed.common.page import figure_png
+from testbed.emulator.running_slice import open_slice
 from testbed.emulator.slice.options import EmulationOptions
-from testbed.emulator.slice.running import open_slice
 from testbed.run.execute import Observer
 from testbed.run.folder import RunFolder
 from testbed.run.page.live import LiveView

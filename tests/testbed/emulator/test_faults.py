@@ -14,14 +14,16 @@ from controller.model.errors import InputError, OlaiaError
 from controller.model.fault import Fault
 from controller.model.request import IN, OUT
 from controller.model.scenario import Scenario
+from controller.routing.network import Network
 from testbed.emulator.backend import open_emulator
 from testbed.emulator.measure.capture import resolve_places
 from testbed.emulator.slice.options import EmulationOptions
-from tests.testbed.emulator.rig import SLICE, Rig, output, placed, request
+from testbed.emulator.slice.placing import route_request
+from tests.testbed.emulator.helpers import SLICE, output, request, rule_count
 
 REQUEST = replace(request({"nat": "nat", "ids": "snort"}), rate_mbps=0.2)
 SCENARIO = Scenario("faults", SLICE, (REQUEST,), 9, 10, 1, 1, 1)
-DEPLOYMENT = placed(REQUEST, {"nat": "e2", "ids": "e2"})
+DEPLOYMENT = route_request(Network(SLICE), REQUEST, {"nat": "e2", "ids": "e2"})
 
 
 @pytest.fixture(scope="module")
@@ -104,14 +106,13 @@ def test_a_vnf_out_of_memory_is_restarted(serving):
 
 @pytest.mark.emulation
 def test_traffic_outlives_the_controller_and_its_rules_are_put_right(serving):
-    rig = Rig(serving.running)
-    rules = rig.rule_count()
+    rules = rule_count(serving.running)
     os.kill(serving.running.steering.daemon.pid, signal.SIGKILL)
     ofctl = ("ovs-ofctl", "-O", "OpenFlow13")
     output(*ofctl, "add-flow", "s3", "cookie=0xabcdef,priority=7,in_port=99,actions=drop")
     output(*ofctl, "del-flows", "s3", "table=1")
     assert delivered(serving) == 1
-    assert rig.rule_count() == rules
+    assert rule_count(serving.running) == rules
     assert "0xabcdef" not in output(*ofctl, "dump-flows", "s3")
     assert "controller died" in serving.platform["notes"][-1]
 

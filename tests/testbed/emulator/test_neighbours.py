@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 from testbed.install.images import current_images
-from tests.testbed.emulator.rig import output, traces
-from tests.testbed.emulator.test_endings import (
+from tests.testbed.emulator.helpers import output, traces
+from tests.testbed.emulator.runs import (
     OLAIA,
     arguments,
     finish,

@@ -15,8 +15,8 @@ from testbed.emulator.backend import open_emulator
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.studies.migration_demo.script import NO_INTERFERENCE
 from tests.controller.builders import chain
-from tests.testbed.emulator.rig import SLICE, Rig, output, traces
-from tests.testbed.emulator.test_endings import (
+from tests.testbed.emulator.helpers import SLICE, output, rule_count, traces
+from tests.testbed.emulator.runs import (
     CHECKOUT,
     OLAIA,
     RUNS,
@@ -91,7 +91,7 @@ def usage(running):
         *(path.parent.name for path in traces(running.run_id) if "environ" in str(path)),
     ]
     containers = output("docker", "ps", "-aq", "--filter", f"name=olaia-{running.run_id}").split()
-    counts = Rig(running).rule_count(), len(containers), output("ip", "-br", "link").count("\n")
+    counts = rule_count(running), len(containers), output("ip", "-br", "link").count("\n")
     descriptors = sum(len(list(Path(f"/proc/{pid}/fd").iterdir())) for pid in pids)
     pages = sum(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in pids)
     return counts, descriptors, pages * os.sysconf("SC_PAGE_SIZE") / (1 << 20)

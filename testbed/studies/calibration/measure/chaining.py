@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from testbed.catalog.vnf_costs import PLANNED_USE
-from testbed.emulator.measure.observation import observe
-from testbed.emulator.slice.service import Service
 from testbed.emulator.vnfs.instance import QUEUE_SECONDS
 from testbed.studies.calibration.fit.chains import Chain, ChainVnf
 from testbed.studies.calibration.measure.plan import SERVERS, ChainRun, Tenant, utilization
@@ -26,35 +24,35 @@ def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
     requests = [*run.chains, *((tenant,) for tenant in run.neighbours)]
     services = [rig.service(f"{name}/{n}", r, rates[r[0]]) for n, r in enumerate(requests, 1)]
     held = []
-    with rig.serving(services):
+    with rig.running.serving(services):
         for service, tenants in zip(services, requests, strict=True):
             rig.send(service, rates[tenants[0]])
             for instance, tenant in zip(service.instances.values(), tenants, strict=True):
                 rig.give_trimmed_work(instance, tenant, rates[tenant])
                 held.append(rig.with_real_memory(tenant, instance) if own else tenant)
         if own:
-            _follow_speed(rig, services)
+            _follow_speed(rig)
         rig.running.enforce_budgets()
         time.sleep(_WARM_UP_SECONDS)
-        window, interval = observe(rig.running, services, rig.settings.seconds, _DRAIN_SECONDS)
-    unsound = next(iter(rig.doubts(window, interval)), "")
+        seen = rig.running.measure(rig.settings.seconds, _DRAIN_SECONDS)
+    unsound = next(iter(rig.doubts(seen.window, seen.interval)), "")
     hops = {}
     for server in SERVERS:
         here = [tenant for tenant in held if tenant.server == server]
         hops[server] = ChainVnf(server, *utilization(here), len(here))
     chains = []
     for number, (tenants, service) in enumerate(zip(run.chains, services, strict=False), 1):
-        counts = window.forward[service.stream]
+        counts = seen.forward(service)
         path = tuple(hops[tenant.server] for tenant in tenants)
         delivered = counts.delivered / max(1, counts.sent)
         chains.append(Chain(f"chain{number}", path, delivered, name, unsound))
     return chains
 
 
-def _follow_speed(rig: Rig, services: Sequence[Service]) -> None:
+def _follow_speed(rig: Rig) -> None:
     """Size the CPU unit by what the packets cost now, while no limit is in force."""
     time.sleep(_TRIAL_SECONDS / 2)  # a program's first packets cost more
-    _, interval = observe(rig.running, services, _TRIAL_SECONDS, _DRAIN_SECONDS)
+    interval = rig.running.measure(_TRIAL_SECONDS, _DRAIN_SECONDS).interval
     used = sum(use.cpu_seconds for use in interval.vnfs.values()) / interval.seconds
     declared = sum(instance.vnf.cpu for instance in interval.vnfs)
     rig.running.sizing = replace(rig.running.sizing, cores_per_unit=used / declared / PLANNED_USE)

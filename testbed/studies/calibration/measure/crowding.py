@@ -34,7 +34,7 @@ def measure_crowd(rig: Rig, run: CrowdRun, name: str, capture: Sequence[bytes]) 
     length = max(1, round(_LOOP_SECONDS * min(rates.values())))
     replayed = stretch(capture, length, Random(f"{settings.seed} {name}"))
     by_service = dict(zip(services, tenants, strict=True))
-    with rig.serving(services):
+    with rig.running.serving(services):
         for service, tenant in by_service.items():
             rig.send(service, rates[tenant], replayed)
         time.sleep(_WARM_UP_SECONDS)

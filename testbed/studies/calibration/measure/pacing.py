@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from testbed.emulator.host.processes import Daemon, python_module
-from testbed.emulator.slice.running import RunningSlice
+from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.vnfs.instance import Instance
 
 _UPDATE_SECONDS = 0.1

@@ -16,6 +16,7 @@ from testbed.catalog.packet_rates import RESIZING_KINDS
 from testbed.catalog.vnf_costs import PLANNED_USE
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.measure.observation import Interval, sender_bottlenecks
+from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.scaling.demand import round_down
 from testbed.emulator.scaling.self_measurement import (
     BURST_SECONDS,
@@ -24,10 +25,9 @@ from testbed.emulator.scaling.self_measurement import (
     measure_profile,
 )
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
-from testbed.emulator.slice.running import RunningSlice, open_slice
-from testbed.emulator.slice.service import Service, chain_service, deploy, withdraw
-from testbed.emulator.traffic.control import StreamSettings, Window
-from testbed.emulator.traffic.packets import BODIES, numbered_frames, replayed_frames
+from testbed.emulator.slice.service import Service
+from testbed.emulator.traffic.control import Window
+from testbed.emulator.traffic.packets import replayed_frames
 from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
 from testbed.emulator.vnfs.instance import Instance, Queue
 from testbed.run.results.samples import Sample
@@ -167,34 +167,27 @@ class Rig:
 
     def service(self, name: str, tenants: Sequence[Tenant], pps: float) -> Service:
         stops = [(self._vnf(f"{t.kind}{n}", t), t.server) for n, t in enumerate(tenants, 1)]
-        service = chain_service(self.running, name, stops)
+        service = self.running.place_chain(name, stops)
         for instance, tenant in zip(service.instances.values(), tenants, strict=True):
             instance.queue = Queue.for_rate(pps, self.settings.packet_size)
             if instance.vnf.rules == FULL and self._own:
                 instance.settings["rules"] = generated_rules(round(tenant.rule_share * FULL_RULES))
         return service
 
-    @contextmanager
-    def serving(self, services: Sequence[Service]) -> Iterator[None]:
-        """Call `send` for each one inside. After an error, closing the slice removes them."""
-        deploy(self.running, services)
-        yield
-        for service in services:
-            self.running.traffic.stop(service.stream)
-        withdraw(self.running, services)
-
     def send(self, service: Service, pps: float, replayed: Sequence[bytes] = ()) -> None:
-        stream = service.stream
-        if replayed:
-            frames = replayed_frames(stream, replayed)
-            for instance in service.instances.values():
-                instance.queue = Queue.for_rate(pps, max(map(len, frames)))
-        else:
-            frames = numbered_frames(stream, self.settings.packet_size, BODIES[self._payload])
-        shape = StreamSettings(
-            pps, self.settings.flows, burst_seconds=BURST_SECONDS, numbered=not replayed
+        frames = replayed_frames(service.stream, replayed)
+        for instance in service.instances.values() if frames else ():
+            instance.queue = Queue.for_rate(pps, max(map(len, frames)))
+        self.running.send(
+            service,
+            pps,
+            self.settings.packet_size,
+            self._payload,
+            frames,
+            flows=self.settings.flows,
+            burst_seconds=BURST_SECONDS,
+            numbered=not replayed,
         )
-        self.running.traffic.start(stream, frames, service.lanes, shape)
 
 
 @contextmanager
@@ -211,7 +204,6 @@ def open_rig(
         running = stack.enter_context(open_slice(slice_, options, logs, notify, cores))
         stack.enter_context(_pinned(cores.testbed))
         running.kinds, running.work = {kind.name: kind for kind in settings.scenario}, settings.work
-        running.enforce_links(latency_scale=1.0, wire_kbps_per_mbps=1000.0)
         rig = Rig(running, settings)
         if settings.work == "paced":
             rig.pace = stack.enter_context(open_pace_probe(running, logs))

@@ -13,9 +13,9 @@ from testbed.cli.main import main
 from testbed.emulator.host.docker_client import connect
 from testbed.emulator.host.ownership import LABEL
 from testbed.emulator.traffic.packets import numbered_frames
-from tests.testbed.emulator.migration.test_migration import assert_harmless, move
-from tests.testbed.emulator.rig import output, request
-from tests.testbed.emulator.test_endings import SCENARIO
+from testbed.install.images import current_images
+from tests.testbed.emulator.helpers import assert_harmless, output, request
+from tests.testbed.emulator.runs import SCENARIO
 
 pytestmark = pytest.mark.emulation
 
@@ -23,10 +23,10 @@ SCRIPT = Path(__file__).parents[4] / "examples/counter_vnf/counter.py"
 
 
 @pytest.fixture(scope="module")
-def counter(running):
+def counter():
     """In an image with an ENTRYPOINT, no shell and no `ip`."""
     dockerfile = (
-        f"FROM {running.images.tag('firewall')}\n"
+        f"FROM {current_images().tag('firewall')}\n"
         "RUN rm -f /bin/sh /bin/dash /bin/bash /bin/ip /sbin/ip\n"
         'ENTRYPOINT ["python3", "/my dir/counter.py"]\n'
     )
@@ -45,12 +45,12 @@ def counter(running):
 
 
 @pytest.mark.parametrize("passes_markers", [True, False])
-def test_a_users_vnf_forwards_and_moves_with_its_state(rig, counter, passes_markers):
-    rig.running.kinds = {"counter": replace(counter, passes_markers=passes_markers)}
-    service = rig.deploy(request({"mine": "counter"}))
-    rig.send(service, 200)
-    assert_harmless(move(service, "mine", "c1"))
-    sent = rig.stop(service)
+def test_a_users_vnf_forwards_and_moves_with_its_state(running, counter, passes_markers):
+    running.kinds = {"counter": replace(counter, passes_markers=passes_markers)}
+    service = running.deploy(request({"mine": "counter"}))
+    running.send(service, 200)
+    assert_harmless(running.move(service, "mine", "c1"))
+    sent = running.stop(service)
     time.sleep(0.1)
     root = Path(f"/proc/{service.instances['mine'].pid}")
     assert int((root / "root/tmp/count").read_text()) == sent
@@ -69,31 +69,29 @@ while True:
 """
 
 
-def test_vnfs_move_beside_one_that_rewrites_mac_addresses(rig):
+def test_vnfs_move_beside_one_that_rewrites_mac_addresses(running):
     command = ("python3", "-c", REWRITER)
-    rig.running.kinds = {"mine": CustomKind("mine", rig.running.images.tag("firewall"), command)}
-    service = rig.deploy(request({"a": "mine", "b": "nat", "c": "mine"}))
-    rig.send(service, 500, reply_every=3)
+    running.kinds = {"mine": CustomKind("mine", running.images.tag("firewall"), command)}
+    service = running.deploy(request({"a": "mine", "b": "nat", "c": "mine"}))
+    running.send(service, 500, reply_every=3)
     for vnf, server in (("b", "e2"), ("a", "e2"), ("b", "e1")):
-        assert_harmless(move(service, vnf, server))
+        assert_harmless(running.move(service, vnf, server))
 
 
-def test_a_failing_hook_fails_the_move_and_loses_nothing(rig, counter):
-    rig.running.kinds = {"counter": replace(counter, load_state=("python3", "-c", "exit(3)"))}
-    service = rig.deploy(request({"mine": "counter"}))
-    rig.send(service, 200)
-    outcome = move(service, "mine", "c1")
+def test_a_failing_hook_fails_the_move_and_loses_nothing(running, counter):
+    running.kinds = {"counter": replace(counter, load_state=("python3", "-c", "exit(3)"))}
+    service = running.deploy(request({"mine": "counter"}))
+    running.send(service, 200)
+    outcome = running.move(service, "mine", "c1")
     assert outcome.failure == "last copy: load_state ended with status 3"
     assert_harmless(outcome)
-    assert (
-        len(output("docker", "ps", "-aq", "-f", f"label={LABEL}={rig.running.run_id}").split()) == 2
-    )
+    assert len(output("docker", "ps", "-aq", "-f", f"label={LABEL}={running.run_id}").split()) == 2
 
 
-def test_one_that_exits_at_start_fails_with_its_log(rig, counter):
-    rig.running.kinds = {"counter": replace(counter, command=("nowhere", "r0"))}
+def test_one_that_exits_at_start_fails_with_its_log(running, counter):
+    running.kinds = {"counter": replace(counter, command=("nowhere", "r0"))}
     with pytest.raises(OlaiaError, match=r"(?s)VNF mine of r .*status 1.*No such device"):
-        rig.deploy(request({"mine": "counter"}))
+        running.deploy(request({"mine": "counter"}))
 
 
 @pytest.mark.parametrize("verb", [["run"], ["compare", "--emulate"]])
@@ -107,14 +105,14 @@ def test_a_missing_image_is_bad_input_and_makes_no_folder(verb, tmp_path, capsys
     assert not (tmp_path / "out").exists()
 
 
-def test_a_users_rules_raise_alerts(rig, tmp_path):
+def test_a_users_rules_raise_alerts(running, tmp_path):
     rules = tmp_path / "my.rules"
     text = 'alert udp any any -> any any (msg:"seen it"; content:"NEEDLE"; sid:7; rev:1;)\r\n'
     rules.write_text(text, encoding="utf-16")
     chain = request({"ids": "snort"})
-    service = rig.deploy(replace(chain, vnfs=(replace(chain.vnfs[0], rules=str(rules)),)))
-    rig.send(service, 50, frames=[numbered_frames(service.stream, 200)[0][:-6] + b"NEEDLE"])
-    assert rig.watch(service)[0].lost == 0
-    rig.clear()
+    service = running.deploy(replace(chain, vnfs=(replace(chain.vnfs[0], rules=str(rules)),)))
+    running.send(service, 50, frames=[numbered_frames(service.stream, 200)[0][:-6] + b"NEEDLE"])
+    assert running.measure().forward(service).lost == 0
+    running.withdraw()
     alerts = service.reports["ids"]["alerts"]
     assert {(alert["sid"], alert["message"]) for alert in alerts} == {(7, "seen it")}

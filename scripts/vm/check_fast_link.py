@@ -1,12 +1,8 @@
-"""A link's limit at a real rate above 1 Gbit/s, where Mininet's own limits stop working.
+"""A link's limit at a real rate above 1 Gbit/s, where Mininet's own limits stop working."""
 
-The VM test runs this too: `python -m tests.testbed.emulator.fast_link`.
-"""
-
+import socket
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 from controller.model.slice import Link, Server, Slice
 from controller.openflow import addresses
@@ -15,8 +11,7 @@ from controller.openflow.rules import Rule
 from testbed.emulator.host.namespaces import inside_namespace_of
 from testbed.emulator.host.processes import ip
 from testbed.emulator.network.mininet_slice import DELAY_LINE_OUTLETS, interface_packets
-from testbed.emulator.slice.options import EmulationOptions
-from testbed.emulator.slice.running import open_slice
+from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.traffic.agent import receiving_interface
 from vnf_images.runtime.sockets import open_port
 
@@ -30,10 +25,9 @@ FRAME = bytes.fromhex((addresses.SERVER_MAC + addresses.CLIENT_MAC).replace(":",
 FRAME += bytes(MTU)
 
 
-def carried_mbps(logs):
+def carried_mbps() -> float:
     """What the link carries when it is offered twice its limit."""
-    with open_slice(SLICE, EmulationOptions(), logs) as running:
-        running.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
+    with open_slice(SLICE) as running:
         _allow_large_frames(running)
         fabric = running.fabric
         against_the_link = [  # so that the rule that meters it is the emulator's own
@@ -51,7 +45,7 @@ def carried_mbps(logs):
             return 8e-6 * len(FRAME) * (_received(running) - before) / (time.monotonic() - began)
 
 
-def _allow_large_frames(running):
+def _allow_large_frames(running: RunningSlice) -> None:
     for name in interface_packets():
         if "-eth" in name or "line" in name:
             ip(f"link set {name} mtu {MTU}")
@@ -59,7 +53,7 @@ def _allow_large_frames(running):
         ip(f"link set {receiving_interface('server')} mtu {MTU}")
 
 
-def _offer(port, seconds):
+def _offer(port: socket.socket, seconds: float) -> None:
     began, spacing_s = time.monotonic(), 8e-6 * len(FRAME) / (2 * LIMIT_MBPS)
     for number in range(round(seconds / spacing_s)):
         if (early_s := began + number * spacing_s - time.monotonic()) > 0.002:
@@ -67,13 +61,12 @@ def _offer(port, seconds):
         port.send(FRAME)
 
 
-def _received(running):
+def _received(running: RunningSlice) -> int:
     with inside_namespace_of(running.net["server"].pid):
         return interface_packets()[receiving_interface("server")][0]
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as logs:
-        mbps = carried_mbps(Path(logs))
+    mbps = carried_mbps()
     print(f"Mbit/s over a link of {LIMIT_MBPS}, offered twice that: {mbps:.0f} (must be ± 10%)")
     sys.exit(abs(mbps / LIMIT_MBPS - 1) > 0.1)

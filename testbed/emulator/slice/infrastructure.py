@@ -1,24 +1,22 @@
-"""A running slice, with nothing on it yet."""
+"""What runs under a slice's requests: switches, hosts, daemons and the servers' budgets."""
 
 import itertools
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 from controller.model.emulation_settings import CustomKind
-from controller.model.errors import OlaiaError
 from controller.model.slice import Slice
 from controller.openflow.fabric import Fabric
 from controller.openflow.rules import base_rules
-from testbed.common.privileges import require_root
+from controller.routing.network import Network
 from testbed.emulator.host import cgroups
 from testbed.emulator.host.channel import Channel
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.host.docker_client import connect, docker_errors
 from testbed.emulator.host.namespaces import inside_new_namespace, quieten
-from testbed.emulator.host.ownership import new_run, remove_dead_runs, uninterrupted
+from testbed.emulator.host.ownership import new_run
 from testbed.emulator.host.processes import Daemon, ip, python_module
 from testbed.emulator.network.mininet_slice import (
     DELAY_LINE_INLETS,
@@ -34,13 +32,14 @@ from testbed.emulator.vnfs.containers import Containers
 from testbed.install.images import current_images
 
 
-class RunningSlice:
-    """Use `open_slice`. Only the thread that opened it is inside its network namespace."""
+class Infrastructure:
+    """Only the thread that opened it is inside its network namespace."""
 
     def __init__(
         self, stack: ExitStack, slice_: Slice, options: EmulationOptions, logs: Path, cores: Cores
     ) -> None:
         self.cores, self.images, self.fabric = cores, current_images(), Fabric(slice_)
+        self.network = Network(slice_)
         self.latency_scale, self.extra_work = 1.0, options.extra_work
         self.work = "trimmed" if options.extra_work else "own"
         self.sizing = Sizing(0.01, 1 << 20, options.overcommit)
@@ -146,34 +145,3 @@ class RunningSlice:
             "work": self.work,
             "vnf_cores": len(self.cores.vnfs),
         }
-
-
-@contextmanager
-def open_slice(
-    slice_: Slice,
-    options: EmulationOptions,
-    logs: Path,
-    notify: Callable[[str], None] = lambda _: None,
-    cores: Cores | None = None,
-) -> Iterator[RunningSlice]:
-    require_root("emulation")
-    removed, live = remove_dead_runs()
-    if removed:
-        notify(f"Removed what {len(removed)} killed run(s) had left behind.")
-    if live:
-        notify("Another run is live. The two share this machine's CPUs, which can skew both.")
-    logs.mkdir(parents=True, exist_ok=True)
-    stack = ExitStack()
-    running = None
-    try:
-        running = RunningSlice(
-            stack, slice_, options, logs.resolve(), cores or Cores.of_this_machine()
-        )
-        yield running
-    except OlaiaError:
-        if running:
-            running.check()  # a daemon's death is the cause, and anything else its symptom
-        raise
-    finally:
-        with uninterrupted():
-            stack.close()

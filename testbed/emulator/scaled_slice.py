@@ -1,24 +1,23 @@
-"""The requests in service, each with its traffic and its VNFs' queues, at this machine's scales."""
+"""A scenario's rates, CPU units and delays on a running slice, at this machine's scales."""
 
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from controller.engine.backend import RequestMeasurement, VnfCpu
+from controller.engine.backend import VnfCpu
 from controller.model.scenario import Scenario
 from testbed.catalog import packet_rates
 from testbed.catalog.vnf_costs import cost_key
 from testbed.emulator.measure.observation import Interval
+from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.scaling.demand import served_requests
 from testbed.emulator.scaling.scales import Machine, choose_scales, documented_unit, neediest
 from testbed.emulator.scaling.self_measurement import SYNTHETIC_PPS, measure_profile
 from testbed.emulator.scaling.vnf_demand import choose_specimens, vnf_demands
 from testbed.emulator.slice.options import EmulationOptions
-from testbed.emulator.slice.running import RunningSlice
-from testbed.emulator.slice.service import Service, deploy, withdraw
-from testbed.emulator.traffic.control import StreamSettings, Window
-from testbed.emulator.traffic.packets import BODIES, numbered_frames, payload_of
+from testbed.emulator.slice.service import Service
+from testbed.emulator.traffic.packets import payload_of
 from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
 from testbed.emulator.vnfs.instance import Instance, Queue
 
@@ -26,7 +25,7 @@ _NOTABLE_EXCESS = 1.25
 _FOLLOWING_GAIN = 0.6
 
 
-class ServedRequests:
+class ScaledSlice:
     """Making one measures the machine, and scales the slice to it."""
 
     def __init__(
@@ -53,7 +52,7 @@ class ServedRequests:
             scales.cpu_scale, scales.bytes_per_mem_unit, options.overcommit, period_s
         )
         running.enforce_links(scales.latency_scale, 1000 * scales.wire_scale)
-        self.reports: list[dict[str, Any]] = []
+        self.reports: list[Any] = []  # each a `VnfReport` of the run's results
         self._costs = {(name, d.vnf.name): d.cost for name, own in demands.items() for d in own}
         self._follows_speed = not (options.cpu_scale or options.extra_work)
         self.note = ""
@@ -100,49 +99,27 @@ class ServedRequests:
             for name, pps in self.offered_pps(service).items():
                 size = packet_rates.arriving_frame_bytes(service.request, name, frame_bytes)
                 service.instances[name].queue = Queue.for_rate(pps, size, self._burst_seconds)
-        deploy(self._running, services)
+        self._running.start(services)
         for service in services:
             for instance in service.instances.values():
                 self.prepare(service, instance)
             request = service.request
-            pps = request.rate_mbps * packet_rates.entry_share(request) * self.scales.rate_scale
-            self._running.traffic.start(
-                service.stream,
-                numbered_frames(service.stream, frame_bytes, BODIES[payload_of(request, shape)]),
-                service.lanes,
-                StreamSettings(pps, shape.flows, shape.reply_every, self._burst_seconds),
+            self._running.send(
+                service,
+                request.rate_mbps * packet_rates.entry_share(request) * self.scales.rate_scale,
+                frame_bytes,
+                payload_of(request, shape),
+                flows=shape.flows,
+                reply_every=shape.reply_every,
+                burst_seconds=self._burst_seconds,
             )
 
     def stop(self, services: Sequence[Service]) -> None:
-        sent = [self._running.traffic.stop(service.stream) for service in services]
-        withdraw(self._running, services)
+        self._running.withdraw(services)
         self.reports += [
-            {"request": service.request.name, "packets_sent": packets, "vnfs": service.reports}
-            for service, packets in zip(services, sent, strict=True)
+            {"request": each.request.name, "packets_sent": each.packets_sent, "vnfs": each.reports}
+            for each in services
         ]
-
-    def measurement(
-        self, service: Service, window: Window, interval: Interval
-    ) -> RequestMeasurement:
-        counts, replies = window.forward[service.stream], window.replies[service.stream]
-        weighted_bytes = sum(
-            size * packet_rates.declared_gain(service.request, lane)
-            for size, lane in zip(counts.lane_bytes, service.lanes, strict=True)
-        )
-        latency_s = max(counts.lane_latency_s, default=None)
-        shortages = dict.fromkeys(filter(None, map(interval.shortage, service.instances.values())))
-        return RequestMeasurement(
-            sent=counts.sent,
-            delivered=counts.delivered,
-            throughput_mbps=8e-6 * weighted_bytes / window.seconds / self.scales.wire_scale,
-            latency_ms=None if latency_s is None else 1000 * latency_s / self.scales.latency_scale,
-            throttled=bool(shortages),
-            replies_sent=replies.sent,
-            replies_delivered=replies.delivered,
-            wire_mbps=8e-6 * sum(counts.lane_bytes) / window.seconds,
-            wire_pps=counts.delivered / window.seconds,
-            short_of_cpu=tuple(shortages),
-        )
 
     def cpu_use(self, interval: Interval) -> Iterator[VnfCpu]:
         for instance, use in interval.vnfs.items():

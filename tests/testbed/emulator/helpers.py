@@ -1,0 +1,55 @@
+"""The slice that the tests share, requests for it, and looks at the machine."""
+
+import subprocess
+from pathlib import Path
+
+from controller.model.request import IN, OUT, Vnf
+from controller.model.slice import Link, Server, Slice
+from testbed.emulator.slice.placing import build_request
+
+# A loop; the last link is narrow, and slow, so only a `via` takes it.
+SLICE = Slice(
+    (Server("e1", "edge", 99, 99), Server("e2", "edge", 99, 99), Server("c1", "core", 99, 99)),
+    (Link("e1", "e2", 5, 1000), Link("e2", "c1", 35, 1000), Link("c1", "e1", 50, 0.8)),
+)
+DIAMOND = {
+    (IN, "a"): 1, ("a", "b"): 0.7, ("a", "c"): 0.3, ("b", "d"): 0.7, ("c", "d"): 0.3, ("d", OUT): 1,
+}  # fmt: skip
+
+
+def request(kinds, shares=None):
+    """`kinds` maps each VNF to its kind. Traffic enters and leaves at e1."""
+    vnfs = [Vnf(name, kind, 10, 1, 0) for name, kind in kinds.items()]
+    return build_request("r", "e1", vnfs, shares, egress="e1")
+
+
+def assert_harmless(outcome):
+    counts = outcome.measured
+    assert counts.packets > 20
+    assert (counts.lost, counts.overload_drops, counts.duplicated, counts.reordered) == (0, 0, 0, 0)
+
+
+def rule_count(running):
+    bridges = running.ovs.vsctl("list-br").split()
+    dumps = (output("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", name) for name in bridges)
+    return sum(dump.count("cookie=") for dump in dumps)
+
+
+def output(*command):
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def traces(run_id):
+    """Whatever on the machine still bears a run's id."""
+    found = output("docker", "ps", "-aq", "--filter", f"name=olaia-{run_id}").split()
+    found += [
+        *Path("/sys/fs/cgroup").glob(f"*/*{run_id}*"),
+        *Path("/sys/fs/cgroup").glob(f"*{run_id}*"),
+    ]
+    found += Path("/run/olaia-runs").glob(run_id)
+    for path in Path("/proc").glob("[0-9]*/environ"):
+        try:
+            found += [path] if f"OLAIA_RUN={run_id}".encode() in path.read_bytes() else []
+        except OSError:
+            continue
+    return found
