@@ -43,7 +43,7 @@ def command(
         # A folder that is already there, such as the user's home, is not ours to lock or walk.
         with nullcontext() if out.parent.is_dir() else claim_folder(out.parent, "fit"):
             result.save(out, out.with_suffix(".html"))
-    print(summarize(result.document))
+    print(summarize(result.document), *(f"Note: {note}" for note in result.notes), sep="\n")
     if out:
         print(f"\nCalibration: {out} (for --calibration)\nReport: {out.with_suffix('.html')}")
 

@@ -5,6 +5,7 @@ MIB = 1 << 20
 SCENARIO_BYTES = 256 * MIB
 TOPOLOGY_BYTES = 32 * MIB
 TRACE_BYTES = 4096 * MIB  # unpacked; Alibaba's whole batch_task.csv is under 1 GiB
+SAMPLES_BYTES = 64 * MIB
 RULES_BYTES = 128 * MIB
 LINE_CHARACTERS = MIB
 
@@ -22,8 +23,10 @@ SERVERS = 10_000  # and as many switches
 LINKS = 200_000
 REQUESTS = 1_000_000
 SLOTS = 10_000_000
+IMPLIED_SLOTS = 100_000  # where only the requests' windows say how long the run is
 VNFS_IN_REQUEST = 200
 FLOWS_IN_REQUEST = 2_000
+CHANGES_IN_REQUEST = 100_000
 PATHS_IN_REQUEST = 1_000
 
 # Products and quotients of numbers in this range stay finite.

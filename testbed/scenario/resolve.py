@@ -17,8 +17,8 @@ from testbed.scenario.builtin.draws import stream
 from testbed.scenario.builtin.presets import PRESETS
 from testbed.scenario.builtin.use_cases import USE_CASES, UseCase
 from testbed.scenario.file.reader import load_scenario
+from testbed.scenario.listed_requests import cut_to_size
 from testbed.scenario.trace.formats import load_trace
-from testbed.scenario.trace.listed_requests import cut_to_size
 
 BUILT_IN_NAMES = tuple(USE_CASES)
 
@@ -131,7 +131,7 @@ def _from_file(path: str, options: ScenarioOptions) -> Scenario:
                 f"{path}: {flag} shapes a built-in scenario, and a scenario file has its own "
                 f"slice and requests; leave it out, or name one of: {', '.join(USE_CASES)}"
             )
-    scenario = load_scenario(path)
+    scenario = load_scenario(path, options.slots)
     cut = cut_to_size(
         Workload(scenario.requests, scenario.slots, scenario.notes), options.size, path
     )

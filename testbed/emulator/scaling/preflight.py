@@ -22,6 +22,8 @@ _ADVICE = "Use `olaia simulate`, or fewer servers or requests"
 def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
     """Raises InputError."""
     resolve_places(scenario, options.capture)
+    if any(request.changes for request in scenario.requests):
+        raise InputError("requests with `changes` cannot be emulated yet. Use `olaia simulate`")
     size, low, high = options.frame_bytes, SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES
     if size is not None and not low <= size <= high:
         raise InputError(f"frame_bytes must be from {low} to {high}, but is {size}")

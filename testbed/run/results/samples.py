@@ -9,7 +9,7 @@ from typing import Any
 
 from controller.model.errors import InputError
 from testbed.run.results.machine import this_platform
-from testbed.common.sheet import Row, read_rows
+from testbed.common.csv_table import Row, read_rows
 from testbed.common.files import write_csv
 
 
@@ -53,11 +53,15 @@ CONDITIONS = {
 }
 # Leaves room for noise and for oversold servers, and still catches a percentage without its sign.
 LARGEST_RATIO = 2.0
+_GROUPING_COLUMNS = ("discarded", "run", "kind", "vnfs")  # without one, the fit is another
 _SUMMARY_LABELS = ("total", "sum", "average", "mean")
 
 
-def read_samples(path: Path) -> list[Sample]:
-    return [_sample(row) for row in read_rows(path, REQUIRED_COLUMNS, COLUMNS[3:])]
+def read_samples(path: Path, notes: list[str] | None = None) -> list[Sample]:
+    """Columns and lines that are passed over are named in `notes`."""
+    incidental = [column for column in COLUMNS[3:] if column not in _GROUPING_COLUMNS]
+    rows = read_rows(path, REQUIRED_COLUMNS, _GROUPING_COLUMNS, incidental, notes)
+    return [_sample(row) for row in rows]
 
 
 def discard_reason(row: Row) -> str:

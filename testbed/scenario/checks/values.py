@@ -1,10 +1,11 @@
 """Checks on single values, shared by the readers. Each raises ValueError with the cause."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Literal
 
-from controller.model.messages import quoted
+from controller.model.messages import did_you_mean, quoted
 from testbed.common import limits
 
 Sign = Literal["positive", "non-negative", "any"]
@@ -51,6 +52,15 @@ def parse_name(text: str) -> str:
     if _CONTROL.search(text):
         raise ValueError(f"holds a line break or a control character: {quoted(text)}")
     return str(text)
+
+
+def parse_choice(text: str, known: Collection[str], what: str) -> str:
+    """The known word that `text` is, in any letter case unless that leaves two."""
+    if text in known:
+        return str(text)
+    if len(alike := [word for word in known if word.casefold() == text.strip().casefold()]) == 1:
+        return alike[0]
+    raise ValueError(f"is {quoted(text)}, an unknown {what}{did_you_mean(text, known)}")
 
 
 def tidy_name(text: str) -> str:

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from controller.model.errors import InputError
-from controller.model.messages import did_you_mean, quoted
+from controller.model.messages import did_you_mean, nearest_word, quoted
 from testbed.common import limits
 from testbed.common.text import mistake
-from testbed.scenario.checks.values import Sign, parse_name, parse_number, parse_whole
+from testbed.scenario.checks.values import Sign, parse_choice, parse_name, parse_number, parse_whole
 from testbed.scenario.file.yaml_tree import Node, Null, YamlList, YamlMap
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -26,12 +26,22 @@ class Fields:
         self._path = path
         self._what = what
         self.line = node.line
-        for key in node:
-            if keys is not None and key not in keys:
-                hint = did_you_mean(key, keys)
-                if key.isdigit():  # what `{cpu: 1,5}` leaves behind
-                    hint = "; write decimals with a point, and no separators"
-                raise self.mistake(key, f"unknown key {quoted(key)}{hint}")
+        if keys is not None:
+            for key in [key for key in node if key not in keys]:
+                self._accept(key, keys)
+
+    def _accept(self, key: str, keys: Collection[str]) -> None:
+        """A known key in another letter case, or one that is only there for its anchors."""
+        absent = [known for known in keys if known not in self._map]
+        if key.lower() in keys:
+            if key.lower() in self._map:
+                raise self.mistake(key, f"the key {quoted(key.lower())} is repeated")
+            self._map.rename(key, key.lower())
+        elif key not in self._map.anchor_holders or nearest_word(key, absent, 0.88):
+            hint = did_you_mean(key, keys)
+            if key.isdigit():  # what `{cpu: 1,5}` leaves behind
+                hint = "; write decimals with a point, and no separators"
+            raise self.mistake(key, f"unknown key {quoted(key)}{hint}")
 
     def mistake(self, key: str | None, cause: str) -> InputError:
         """The error for `cause` at the line of `key`, or of the mapping itself."""
@@ -90,11 +100,10 @@ class Fields:
         return tuple(words)
 
     def choice(self, key: str, known: Collection[str], what: str) -> str:
-        value = self.text(key)
-        if value not in known:
-            cause = f"{key} is {quoted(value)}, an unknown {what}{did_you_mean(value, known)}"
-            raise self.mistake(key, cause)
-        return str(value)
+        try:
+            return parse_choice(self.text(key), known, what)
+        except ValueError as cause:
+            raise self.mistake(key, f"{key} {cause}") from None
 
     def number(self, key: str, sign: Sign = "positive", default: float | None = None) -> float:
         if default is not None and key not in self._map:

@@ -13,19 +13,21 @@ from controller.model.interference import Interference, Knee, Provenance
 from controller.model.messages import quoted
 from controller.model.request import BUILT_IN_KINDS, IN, OUT, Flow, Request, Vnf
 from controller.model.scenario import PathLoss, Scenario
-from controller.model.slice import Link, Server, Slice, Tier
 from testbed.catalog.ids_rules import FULL
 from testbed.catalog.vnf_costs import AUTO_CPU, declare_cpu, has_auto_cpu, unit_note
 from testbed.common import limits
 from testbed.common.text import mistake, read_text
 from testbed.scenario.checks.replicas import expand_replicas
 from testbed.scenario.checks.request_graph import find_graph_fault
-from testbed.scenario.checks.values import parse_name, tidy_name
+from testbed.scenario.checks.values import tidy_name
+from testbed.scenario.file.changes import notes_on_changes, read_changes
 from testbed.scenario.file.emulation_keys import NamedFiles, read_kinds, read_traffic
 from testbed.scenario.file.faults import read_faults
-from testbed.scenario.file.fields import Fields, repeated
+from testbed.scenario.file.fields import Fields
+from testbed.scenario.file.slice_keys import read_slice
 from testbed.scenario.file.writer import FILE_ORIGIN, FORMAT, dump_scenario
 from testbed.scenario.file.yaml_tree import parse_yaml
+from testbed.scenario.listed_requests import check_implied_length
 
 __all__ = ["dump_scenario", "load_scenario", "parse_scenario"]
 
@@ -36,11 +38,9 @@ _SCENARIO_KEYS = (
 )
 _INTERFERENCE_KEYS = ("k0", "k1", "k2", "knee", "label", "origin", "cautions", "measured_with")
 _KNEE_KEYS = ("onset", "slope", "mem_slope")
-_SERVER_KEYS = ("name", "tier", "cpu", "mem")
-_LINK_KEYS = ("a", "b", "latency_ms", "bandwidth_mbps")
 _REQUEST_KEYS = (
     *("name", "ingress", "arrival", "duration"),
-    *("rate_mbps", "latency_limit_ms", "vnfs", "flows"),
+    *("rate_mbps", "latency_limit_ms", "vnfs", "flows", "changes"),
 )
 _VNF_KEYS = ("name", "kind", "cpu", "mem", "latency_ms", "rules", "replicas")
 _FLOW_KEYS = ("from", "to", "share", "at")
@@ -54,6 +54,7 @@ _LIST_LIMITS = {
     "notes": limits.NOTES,
     "kinds": limits.KINDS,
     "faults": limits.FAULTS,
+    "changes": limits.CHANGES_IN_REQUEST,
 }
 
 
@@ -66,23 +67,27 @@ class _Known:
     files: NamedFiles
 
 
-def load_scenario(path: str | Path) -> Scenario:
+def load_scenario(path: str | Path, slots: int | None = None) -> Scenario:
     """Raises InputError, with the file, line and cause, at the first mistake."""
-    return parse_scenario(read_text(path), path)
+    return parse_scenario(read_text(path), path, slots)
 
 
-def parse_scenario(text: str, path: str | Path) -> Scenario:
-    """`path` names the text in messages and a nameless scenario; relative paths start beside it."""
+def parse_scenario(text: str, path: str | Path, slots: int | None = None) -> Scenario:
+    """`path` names the text in messages and a nameless scenario; relative paths start beside it.
+
+    `slots` is the length of the run if the text states none.
+    """
     with _collector_paused():
         top = Fields(parse_yaml(text, path, _LIST_LIMITS), path, 1, "scenario", _SCENARIO_KEYS)
         if top.has("format") and top.whole("format", 0) != FORMAT:
             raise top.mistake("format", f"this version of olaia reads only format {FORMAT}")
-        slice_ = _slice(top, path)
+        slice_ = read_slice(top, path)
         files = NamedFiles(path)
         kinds = read_kinds(top, files)
         kind_names = dict.fromkeys((*BUILT_IN_KINDS, *(kind.name for kind in kinds)))
         requests = _requests(top, _Known(dict.fromkeys(slice_.nodes), kind_names, files))
         traffic, notes = read_traffic(top), tuple(_notes(top, path))
+        notes += tuple(note for note in notes_on_changes(requests) if note not in notes)
         if any(map(has_auto_cpu, requests)):
             requests = _with_declared_cpu(top, requests, traffic)
             if (note := unit_note("the VNFs with `cpu: auto`")) not in notes:
@@ -95,7 +100,7 @@ def parse_scenario(text: str, path: str | Path) -> Scenario:
         name=top.name("name") if top.has("name") else tidy_name(Path(path).stem) or "scenario",
         slice=slice_,
         requests=requests,
-        slots=_slots(top, requests),
+        slots=_slots(top, requests, path, slots),
         slot_ms=top.number("slot_ms", default=10.0),
         eta=top.number("eta", default=1.0),
         beta=top.number("beta", "non-negative", default=1.0),
@@ -125,13 +130,12 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _slots(top: Fields, requests: tuple[Request, ...]) -> int:
+def _slots(top: Fields, requests: tuple[Request, ...], path: str | Path, slots: int | None) -> int:
     if top.has("slots"):
         return top.whole("slots", 1, limits.SLOTS)
-    last_end = max(request.arrival + request.duration for request in requests)
-    if last_end > limits.SLOTS:
-        raise top.mistake(None, f"the requests outlast the limit of {limits.SLOTS:,}; set slots")
-    return last_end
+    if slots is None:
+        check_implied_length(requests, path, "say how long with `slots` or --slots")
+    return slots or max(request.arrival + request.duration for request in requests)
 
 
 def _notes(top: Fields, path: str | Path) -> Iterator[str]:
@@ -178,43 +182,6 @@ def _provenance(top: Fields) -> Provenance | None:
         return Provenance(cautions) if cautions else None
     conditions = fields.mapping("measured_with", None)
     return Provenance(cautions, tuple((k, conditions.text(k)) for k in conditions.written_keys()))
-
-
-def _slice(top: Fields, path: str | Path) -> Slice:
-    top.require_entries("servers")
-    node_lines: dict[str, int] = {}
-    servers = []
-    for fields in top.mappings("servers", "server", _SERVER_KEYS):
-        name = fields.new_name(node_lines)
-        tier = cast(Tier, fields.choice("tier", get_args(Tier), "tier"))
-        servers.append(Server(name, tier, fields.number("cpu"), fields.number("mem")))
-    switches = []
-    for node, line in top.entries("switches"):
-        if not isinstance(node, str):
-            node = Fields(node, path, line, "switch", ("name",)).text("name")
-        try:
-            name = parse_name(node)
-        except ValueError as cause:
-            raise mistake(path, line, f"a switch's name {cause}") from None
-        if name in node_lines:
-            raise mistake(path, line, f"switch {quoted(name)}: {repeated(node_lines[name])}")
-        node_lines[name] = line
-        switches.append(name)
-    return Slice(tuple(servers), tuple(_links(top, node_lines)), tuple(switches))
-
-
-def _links(top: Fields, nodes: Collection[str]) -> Iterator[Link]:
-    link_lines: dict[frozenset[str], int] = {}
-    for fields in top.mappings("links", "link", _LINK_KEYS):
-        a, b = (fields.choice(end, nodes, "server or switch") for end in "ab")
-        if a == b:
-            raise fields.mistake("b", f"it joins {quoted(a)} to itself")
-        if (pair := frozenset((a, b))) in link_lines:
-            cause = f"{quoted(a)} and {quoted(b)} are already linked on line {link_lines[pair]}"
-            raise fields.mistake(None, f"{cause}; a link is not repeated for the way back")
-        link_lines[pair] = fields.line
-        latency_ms = fields.number("latency_ms", "non-negative")
-        yield Link(a, b, latency_ms, fields.number("bandwidth_mbps"))
 
 
 def _requests(top: Fields, known: _Known) -> tuple[Request, ...]:
@@ -265,6 +232,7 @@ def _request(fields: Fields, name: str, known: _Known) -> Request:
         latency_limit_ms=fields.number("latency_limit_ms"),
         vnfs=vnfs,
         flows=flows,
+        changes=read_changes(fields, known.nodes),
     )
 
 

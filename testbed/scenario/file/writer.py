@@ -114,7 +114,8 @@ def _slice_lines(slice_: Slice) -> Iterator[str]:
     for server in slice_.servers:
         yield (
             f"  - {{name: {_text(server.name)}, tier: {server.tier}, "
-            f"cpu: {_number(server.cpu)}, mem: {_number(server.mem)}}}"
+            f"cpu: {_number(server.cpu)}, mem: {_number(server.mem)}"
+            f"{_stated(server, ('latitude', 'longitude', 'x_m', 'y_m'), None)}}}"
         )
     if slice_.switches:
         yield "switches:"
@@ -124,7 +125,8 @@ def _slice_lines(slice_: Slice) -> Iterator[str]:
         yield (
             f"  - {{a: {_text(link.a)}, b: {_text(link.b)}, "
             f"latency_ms: {_number(link.latency_ms)}, "
-            f"bandwidth_mbps: {_number(link.bandwidth_mbps)}}}"
+            f"bandwidth_mbps: {_number(link.bandwidth_mbps)}"
+            f"{_stated(link, ('loss', 'jitter_ms'), 0)}}}"
         )
 
 
@@ -149,6 +151,17 @@ def _request_lines(request: Request) -> Iterator[str]:
             f"      - {{from: {_text(flow.source)}, to: {_text(flow.target)}, "
             f"share: {_number(flow.share)}{at}}}"
         )
+    if request.changes:
+        yield "    changes:"
+    for change in request.changes:
+        ingress = "" if change.ingress is None else f", ingress: {_text(change.ingress)}"
+        yield f"      - {{slot: {change.slot}{ingress}{_stated(change, ('rate_mbps',), None)}}}"
+
+
+def _stated(entry: object, keys: Iterable[str], default: float | None) -> str:
+    """Those of an entry's optional numbers that differ from the default."""
+    values = ((key, getattr(entry, key)) for key in keys)
+    return "".join(f", {key}: {_number(value)}" for key, value in values if value != default)
 
 
 @lru_cache(maxsize=4096)

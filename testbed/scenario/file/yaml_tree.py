@@ -4,6 +4,8 @@ PyYAML parses, but guesses no types: the schema knows where a number belongs, so
 stay names and `1e3` is a number. Working from its events lets a limit stop the parse at once.
 """
 
+import json
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +21,8 @@ from testbed.common.text import mistake
 _Loader: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULL_WORDS = frozenset({"", "~", "null", "Null", "NULL"})
 _SCALAR: Any = yaml.ScalarEvent
+_DOUBLE_QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*"')
+_ESCAPE = re.compile(r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}|\\.")
 _MERGE_KEY = "<<"
 _OTHER_LIST_ITEMS = 10_000
 _PLAIN_TAGS = frozenset(
@@ -31,9 +35,14 @@ class Null(str):
 
 
 class YamlMap(dict[str, "Node"]):
-    __slots__ = ("later_lines", "line")
+    __slots__ = ("anchor_holders", "later_lines", "line")
     line: int
     later_lines: dict[str, int] | None  # only keys below the first line, to save memory
+    anchor_holders: tuple[str, ...]  # the top-level keys whose values define anchors
+
+    def rename(self, key: str, new_key: str) -> None:
+        self.later_lines = {**(self.later_lines or {}), new_key: self.line_of(key)}
+        self[new_key] = self.pop(key)
 
     def line_of(self, key: str) -> int:
         return self.later_lines.get(key, self.line) if self.later_lines else self.line
@@ -50,7 +59,7 @@ Node = str | YamlMap | YamlList
 def parse_yaml(text: str, path: str | Path, list_limits: Mapping[str, int]) -> Node:
     """`list_limits` caps the length of a list by the key that it stands under."""
     try:
-        return _Builder(text, path, list_limits).document()
+        return _Builder(_as_yaml(text), path, list_limits).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_mistake(error, text, path) from None
     except yaml.reader.ReaderError as error:
@@ -59,6 +68,17 @@ def parse_yaml(text: str, path: str | Path, list_limits: Mapping[str, int]) -> N
         raise mistake(path, line, "YAML does not allow this line's control character") from None
     except UnicodeError:
         raise InputError(f"{path}: not valid YAML: an escape stands for no character") from None
+
+
+def _as_yaml(text: str) -> str:
+    """JSON is YAML, except that it escapes a character beyond U+FFFF as two halves."""
+    if "\\ud" not in text and "\\uD" not in text:
+        return text
+
+    def joined(found: re.Match[str]) -> str:
+        return json.loads(f'"{found[0]}"') if len(found[0]) > 2 else found[0]
+
+    return _DOUBLE_QUOTED.sub(lambda string: _ESCAPE.sub(joined, string[0]), text)
 
 
 def _syntax_mistake(error: yaml.MarkedYAMLError, text: str, path: str | Path) -> InputError:
@@ -82,7 +102,7 @@ class _Builder:
         self._path = path
         self._list_limits = list_limits
         self._anchors: dict[str, tuple[Node, int]] = {}  # with the values that each expands to
-        self._values = 0
+        self._anchors_defined = self._values = 0
         self._aliased_values = 0
 
     def document(self) -> Node:
@@ -117,6 +137,7 @@ class _Builder:
         else:
             node = self._list(key, depth + 1)
         if event.anchor is not None:
+            self._anchors_defined += 1
             self._anchors[event.anchor] = (node, self._values - values_before)
         return node
 
@@ -147,6 +168,7 @@ class _Builder:
     def _mapping(self, start: Any, depth: int) -> YamlMap:
         mapping = YamlMap()
         mapping.line = first_line = start.start_mark.line + 1
+        mapping.anchor_holders = ()
         later_lines = {}
         event: Any
         while type(event := self._next_event()) is not yaml.MappingEndEvent:
@@ -160,7 +182,10 @@ class _Builder:
                 raise self._mistake(event, cause)
             if (line := event.start_mark.line + 1) != first_line:
                 later_lines[key] = line
-            mapping[key] = self._node(self._next_event(), key, depth)
+            anchors_before = self._anchors_defined
+            mapping[key] = self._node(self._next_event(), key.lower(), depth)
+            if depth == 2 and self._anchors_defined > anchors_before:
+                mapping.anchor_holders += (key,)
         mapping.later_lines = later_lines or None
         if _MERGE_KEY in mapping:
             self._merge(mapping)

@@ -9,11 +9,12 @@ from graphlib import CycleError
 from itertools import chain
 from operator import itemgetter
 
+from controller.model.errors import InputError
 from controller.model.messages import quoted
 from controller.model.request import IN, OUT
 from testbed.common import limits
-from testbed.common.csv_table import Row, Table, column_names
-from testbed.common.text import mistake
+from testbed.common.csv_table import Cells, Table, column_names
+from testbed.common.decimals import AmbiguousNumberError
 from testbed.scenario.builtin.request_graphs import Edge, with_ends
 from testbed.scenario.checks.request_graph import count_paths
 from testbed.scenario.checks.values import parse_number, tidy_name
@@ -32,7 +33,7 @@ _MOST_PLAN_MEM = 100  # -1 and 101 mark invalid values
 _TOO_LARGE = "more tasks than the workload's limit of"
 _GRAPH_NAME = re.compile(r"[A-Za-z]+(\d+)((?:_\w*)?)", re.ASCII)
 
-_Cells = tuple[str, ...]  # _USED, less the job's name
+_UsedCells = tuple[str, ...]  # _USED, less the job's name
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,11 +77,11 @@ class _UnusableError(Exception):
     """The job is skipped; the message is the reason that it is counted under."""
 
 
-def is_header(row: Row) -> bool:
+def is_header(row: Cells) -> bool:
     return {"task_name", "job_name"} <= set(column_names(row))
 
 
-def is_task_row(row: Row) -> bool:
+def is_task_row(row: Cells) -> bool:
     """batch_instance.csv has its status in the same column, but more columns after it."""
     return (
         len(row) >= len(_COLUMNS)
@@ -146,7 +147,7 @@ class _Pool:
                     self._prune()
         self._prune()
 
-    def in_sample_order(self) -> Iterator[tuple[str, list[_Cells]]]:
+    def in_sample_order(self) -> Iterator[tuple[str, list[_UsedCells]]]:
         for name in self._sorted_names():
             rows = self._jobs.pop(name)
             yield name, sorted({tuple(map(str.strip, row.split("\0"))) for row in rows})
@@ -167,26 +168,26 @@ class _Pool:
                 del self._jobs[name]
 
 
-def _layout(table: Table) -> tuple[list[int], Iterable[tuple[int, Row]]]:
+def _layout(table: Table) -> tuple[list[int], Iterable[tuple[int, Cells]]]:
     """Where the used columns are, and the rows of data."""
-    if not is_header(table.first_row):
-        rows = chain([(table.first_line, table.first_row)], table.rows)
-        return [_COLUMNS.index(name) for name in _USED], rows
-    header = column_names(table.first_row)
-    for name in _USED:
-        if header.count(name) != 1:
-            problem = "is repeated" if name in header else "is missing"
-            raise mistake(table.path, table.first_line, f"the column {quoted(name)} {problem}")
-    return [header.index(name) for name in _USED], table.rows
+    if is_header(table.first_row):
+        places = table.columns(_USED, (), [name for name in _COLUMNS if name not in _USED])
+        first = []
+    else:
+        places = {name: _COLUMNS.index(name) for name in _USED}
+        first = [(table.first_line, table.first_row)]
+    return [places[name] for name in _USED], chain(first, table.records(places))
 
 
-def _job(name: str, rows: list[_Cells], table: Table, most_tasks: int) -> TraceJob:
+def _job(name: str, rows: list[_UsedCells], table: Table, most_tasks: int) -> TraceJob:
     if statuses := {row[1].lower() for row in rows} - {"terminated", ""}:
         raise _UnusableError("unfinished or failed" if statuses & _STATUSES else "unknown status")
     if not all(map(all, rows)):
         raise _UnusableError("empty field")
     try:
-        numbers = [[parse_number(table.decimal(cell), "any") for cell in row[2:]] for row in rows]
+        numbers = [_numbers(row, table) for row in rows]
+    except AmbiguousNumberError as cause:
+        raise InputError(f"{table.path}, job {quoted(name)}: {cause}") from None
     except ValueError:
         raise _UnusableError("unreadable number") from None
     starts, ends, cpus, mems = zip(*numbers, strict=True)
@@ -221,6 +222,11 @@ def _job(name: str, rows: list[_Cells], table: Table, most_tasks: int) -> TraceJ
         has_graph=has_graph,
         truncated=any(map(_is_truncated, names)),
     )
+
+
+def _numbers(row: _UsedCells, table: Table) -> list[float]:
+    cells = zip(row[2:], _USED[3:], strict=True)
+    return [parse_number(table.decimals.plain(cell, column), "any") for cell, column in cells]
 
 
 def _is_truncated(name: str) -> bool:

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from controller.model.errors import InputError
 from controller.model.slice import Slice
-from testbed.common.csv_table import Row, open_table
+from testbed.common.csv_table import Cells, open_table
 from testbed.scenario.builtin.arrivals import Size, Workload
 from testbed.scenario.builtin.draws import stream
 from testbed.scenario.builtin.presets import Preset
 from testbed.scenario.builtin.use_cases import UseCase
+from testbed.scenario.listed_requests import check_implied_length, cut_to_size
 from testbed.scenario.trace import alibaba, request_list
 from testbed.scenario.trace.job_workload import job_workload
-from testbed.scenario.trace.listed_requests import cut_to_size
 
 
 def load_trace(
@@ -26,8 +26,10 @@ def load_trace(
     if _is_alibaba(table.first_row):
         return job_workload(table, case, slice_, size, profile, seed)
     listed = request_list.request_list(table, case, slice_, profile, stream(seed, "requests"))
+    if size.slots is None:
+        check_implied_length(listed.requests, path, "say how long with --slots")
     return cut_to_size(listed, size, path)
 
 
-def _is_alibaba(row: Row) -> bool:
+def _is_alibaba(row: Cells) -> bool:
     return alibaba.is_header(row) or alibaba.is_task_row(row)

@@ -52,6 +52,7 @@ def job_workload(
     notes = [
         f"The requests are {used:,} jobs of the Alibaba trace {tidy_name(table.path.name)}, "
         f"which has {sample.rows:,} rows.",
+        *table.notes,
         *_choice_notes(sample, used, None if load_sets_count else wanted),
         *_skip_notes(sample),
         *_mapping_notes(sample.jobs[:used], schedule, profile),

@@ -19,6 +19,7 @@ class Refit:
     fit: Fit
     rules: RuleComparison | None
     document: dict[str, Any]
+    notes: tuple[str, ...] = ()  # what was passed over in the files
 
     def save(self, calibration: Path, page: Path) -> None:
         from testbed.studies.calibration.report.page import (
@@ -37,17 +38,19 @@ def refit(
 ) -> Refit:
     """Samples that determine no fit give a document whose `refused` says why."""
     files: list[list[Sample]] = []
+    notes: list[str] = []
     for path in sample_files:
-        samples = read_samples(path)
+        samples = read_samples(path, notes)
         if samples in files:
             raise InputError(
                 f"{path} holds the same samples as {sample_files[files.index(samples)]}; "
                 "counting them twice would make the intervals too narrow"
             )
         files.append(samples)
-    chains = read_chains(chain_file) if chain_file else None
+    chains = read_chains(chain_file, notes) if chain_file else None
     fit = fit_samples(files)
     model = fit.better_model
     rules = compare_rules(chains, model) if chains and model else None
     sources = [str(path) for path in sample_files]
-    return Refit(fit, rules, to_document(fit, sources=sources, rules=rules, platform=platform))
+    document = to_document(fit, sources=sources, rules=rules, platform=platform)
+    return Refit(fit, rules, document, tuple(notes))

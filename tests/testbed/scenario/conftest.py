@@ -177,3 +177,9 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public sample files are not beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """Small files, each like one that people in this field use."""
+    return Path(__file__).with_name("cases")

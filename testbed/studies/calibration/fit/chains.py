@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from testbed.common.csv_table import Row, read_rows
 from testbed.common.files import write_csv
-from testbed.common.sheet import Row, read_rows
 from testbed.run.results.samples import discard_reason, measured_ratio, to_cell
 
 _REQUIRED = (
@@ -47,9 +47,9 @@ def write_chains(path: Path, chains: Iterable[Chain]) -> None:
     write_csv(path, _REQUIRED + _OPTIONAL, ([to_cell(value) for value in row] for row in rows))
 
 
-def read_chains(path: Path) -> list[Chain]:
+def read_chains(path: Path, notes: list[str] | None = None) -> list[Chain]:
     groups = defaultdict(list)
-    for row in read_rows(path, _REQUIRED, _OPTIONAL):
+    for row in read_rows(path, _REQUIRED, _OPTIONAL, notes=notes):
         for column in ("chain", "server"):
             if not row.text(column):
                 raise row.error(column, "the cell is empty; it needs a name")
@@ -65,7 +65,7 @@ def _chain(run: str, name: str, rows: list[Row]) -> Chain:
         if row.count("position") != position:
             raise row.error("position", f"chain {name!r} needs each of 1 to {len(rows)} once")
         if not discarded and measured_ratio(row, "delivered") != delivered:
-            raise row.error("delivered", f"it differs from row {rows[0].line} of the same chain")
+            raise row.error("delivered", f"it differs from line {rows[0].line} of the same chain")
     hops = tuple(
         ChainVnf(
             row.text("server"),

@@ -55,19 +55,19 @@ def test_a_decimal_mark_is_not_taken_for_a_thousands_separator(read):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("0.125", "abc", "row 3, column mem_utilization: 'abc' is not a number"),
-        ("0.875", "", "row 2, column alpha: the cell is empty"),
-        ("0.875", "nan", "row 2, column alpha"),
-        ("0.875", "1e999", "row 2, column alpha"),
-        ("0.875", "-0.1", "row 2, column alpha: -0.1 is negative"),
-        ("0.25", "25", "row 2, column cpu_utilization: 25 is above 2"),
-        ("0.25", "0,25", "row 2: 6 cells under 5"),
-        (",0.5,nat,b", "", "row 3, column alpha"),
-        ("snort", '"snort', "row 2: a quotation mark"),
-        ("nat", "Average", "row 3, column kind: 'Average' marks a summary"),
-        ("alpha", "alpah", "no column alpha; is 'alpah'"),
-        ("kind", "Alpha", "alpha appears twice"),
-        ("kind", "vnfs", "row 2, column vnfs"),
+        ("0.125", "abc", "line 3, column mem_utilization: 'abc' is not a number"),
+        ("0.875", "", "line 2, column alpha: the cell is empty"),
+        ("0.875", "nan", "line 2, column alpha"),
+        ("0.875", "1e999", "line 2, column alpha"),
+        ("0.875", "-0.1", "line 2, column alpha: -0.1 is negative"),
+        ("0.25", "25", "line 2, column cpu_utilization: 25 is above 2"),
+        ("0.25", "0,25", "line 2: the row has 6 cells, but the header 5"),
+        (",0.5,nat,b", "", "line 3, column alpha"),
+        ("snort", '"snort', "line 2: a quotation mark"),
+        ("nat", "Average", "line 3, column kind: 'Average' marks a summary"),
+        ("alpha", "alpah", "'alpah'; did you mean 'alpha'"),
+        ("kind", "Alpha", "'alpha' is repeated"),
+        ("kind", "vnfs", "line 2, column vnfs"),
         (CLEAN, CLEAN.splitlines()[0], "no rows"),
         (CLEAN, "a,b\n1,2\n", "no row names the columns"),
     ],
@@ -86,3 +86,16 @@ def test_what_is_written_is_read_back(tmp_path):
     assert first == full
     assert (second.discarded, math.isnan(second.alpha)) == ("no baseline", True)
     assert third == Sample(1, 1, 1, run="7", machine=this_platform()["machine"])
+
+
+@pytest.mark.parametrize("name", ["discard", "Discard reason", "discraded"])
+def test_a_misspelt_column_that_would_change_the_fit_is_refused(read, name):
+    with pytest.raises(InputError, match=r"line 1: .*did you mean 'discarded'"):
+        read(CLEAN.replace("run", name))
+
+
+def test_other_unknown_columns_get_a_note(tmp_path):
+    path, notes = tmp_path / "s.csv", []
+    path.write_text(CLEAN.replace("kind,run", "weather,machin"))
+    assert len(read_samples(path, notes)) == 2
+    assert "not used: 'weather', 'machin'; did you mean 'machine'?" in notes[0]

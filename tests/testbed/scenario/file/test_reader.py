@@ -64,7 +64,7 @@ def test_anchors_and_merges(samples):
         ("ingress: e1", "ingress: e11", 17, "unknown server or switch; did you mean 'e1'?"),
         ("kind: snort", "kind: snrot", 23, "did you mean 'snort'?"),
         ("to: tm", "to: tmm", 27, "unknown VNF; did you mean 'tm'?"),
-        ("tier: core", "tier: Core", 12, "did you mean 'core'?"),
+        ("tier: core", "tier: cor", 12, "did you mean 'core'?"),
         ("format: 1", "format: 2", 1, "only format 1"),
         ("beta: 1.0", "beta: 1.0\neta: 2", 7, "the key 'eta' is repeated"),
         ("name: c1", "name: e1", 12, "repeated; it is first used on line 11"),

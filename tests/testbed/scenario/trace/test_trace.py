@@ -124,13 +124,13 @@ def test_a_plain_list_keeps_what_it_gives_and_draws_the_rest(samples, save):
         ("arrival,duration,rate\n0,1,5\n", "line 1: unknown column 'rate'; did you mean"),
         ("name,arrival\na,0\n", "line 1: the column 'duration' is missing"),
         ("arrival,duration\n\n0,-1\n", "line 3: duration must not be negative"),
-        ("arrival,duration\n0,1,2\n", "line 2: the row has 3 fields"),
+        ("arrival,duration\n0,1,2\n", "line 2: the row has 3 cells"),
         ("arrival,duration,ingress\n0,1,e55\n", "line 2: .* did you mean 'e5'"),
         ("arrival,duration,vnfs\n0,1,nat > snrot\n", "did you mean 'snort'"),
         ("name,arrival,duration\na,0,1\na,0,1\n", "line 3: the name 'a' is repeated"),
         ("name,arrival,duration\na,0,1\nTotal,0,1\n", "line 3: .* totals"),
         ("arrival;duration;rate_mbps\n0;1;2,5\n0;1;1.200\n", "both points and commas"),
-        ("arrival,duration\n", "no requests"),
+        ("arrival,duration\n", "no rows"),
         ("a,b\n1,2\n", "neither Alibaba's"),
         (HEADER + "M1,1,j,1,Failed,5,9,50,0.2\n", "no job is usable.*unfinished or failed: 1"),
     ],
@@ -154,3 +154,57 @@ def test_public_traces(public_data):
     assert len(small) == 22 and max(len(request.vnfs) for request in small) <= 4
     irregular = load(public_data / "alibaba" / "batch_task_irregular_jobs.csv")
     assert {request.name for request in irregular.requests} == {"j_9485", "j_9015"}
+
+
+def test_a_row_that_starts_like_a_remark_is_not_lost(cases, save):
+    scenario = load(cases / "tables/numbered-names.csv")
+    assert [request.name for request in scenario.requests] == ["# 1", "# 2", "third"]
+    assert any("are read: 2, 3" in note for note in scenario.notes)
+    remarked = load(save("name,arrival,duration\n# buses, then cars\na,0,1\n#end\n"))
+    assert len(remarked.requests) == 1
+    assert any("skipped: 2." in note for note in remarked.notes)
+
+
+def test_a_cell_may_have_two_lines(cases, save):
+    path = cases / "tables/two-line-cell.csv"
+    assert [request.name for request in load(path).requests] == ["bus"]
+    with pytest.raises(InputError, match="line 4: duration"):
+        load(save(path.read_text() + "car,0,x,\n"))
+    with pytest.raises(InputError, match="line 2: a quotation mark is not closed"):
+        load(save('name,arrival,duration,comment\nbus,0,3,"wide\ncar,1,3,17"\n'))
+
+
+@pytest.mark.parametrize(
+    ("rows", "rate_mbps"),
+    [
+        ("0,3,1.250,1", 1.25),
+        ("0;3;1,250;1", 1.25),
+        ("0;3;1.250;1\n0;3;2.5;1", 1.25),
+        ("0;3;1.250;1\n0;3;2;0,5", 1250),
+        ("0;3;1.250,5;1", 1250.5),
+        ('0,3,"1,250",0.5', 1250),
+        ("0\t3\t1 250\t1", 1250),
+        ("0;3;1.250;1", None),
+        ('0,3,"1,250",1', None),
+        ("0\t3\t1,250\t1", None),
+    ],
+)
+def test_other_numbers_tell_decimals_from_thousands_or_we_ask(save, rows, rate_mbps):
+    path = save(rows[1].join(["arrival", "duration", "rate_mbps", "latency_limit_ms\n"]) + rows)
+    if rate_mbps is None:
+        with pytest.raises(InputError, match=r"line 2: rate_mbps .* may be 1250 or 1\.25;"):
+            load(path)
+    else:
+        assert load(path).requests[0].rate_mbps == rate_mbps
+
+
+def test_an_endless_request_does_not_set_the_length_of_the_run(cases, samples, save):
+    path = cases / "tables/endless.csv"
+    with pytest.raises(InputError, match=r"'always-on'.* limit of 100,000 slots.*--slots"):
+        load(path)
+    assert load(path, slots=7).slots == 7
+    text = samples["scenario"].replace("slots: 20\n", "")
+    path = save(text.replace("duration: 10", "duration: 9999999"))
+    with pytest.raises(InputError, match="--slots"):
+        resolve_scenario(path)
+    assert resolve_scenario(path, ScenarioOptions(slots=7)).slots == 7

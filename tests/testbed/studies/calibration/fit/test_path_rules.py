@@ -66,9 +66,9 @@ def test_the_file_keeps_chains_in_any_row_order(tmp_path):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("c,3,a,1,1,2,0.5", "row 3, column position"),
-        ("c,2,a,1,1,2,0.6", "row 3, column delivered"),
-        ("c,2,a,1,1,3,0.5", "row 2, column server"),
+        ("c,3,a,1,1,2,0.5", "line 3, column position"),
+        ("c,2,a,1,1,2,0.6", "line 3, column delivered"),
+        ("c,2,a,1,1,3,0.5", "line 2, column server"),
     ],
 )
 def test_an_inconsistent_chain_is_named(tmp_path, row, message):

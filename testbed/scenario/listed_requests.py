@@ -1,9 +1,13 @@
 """`--requests` and `--slots` for requests that a file lists one by one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from controller.model.errors import InputError
+from controller.model.messages import quoted
+from controller.model.request import Request
+from testbed.common import limits
 from testbed.scenario.builtin.arrivals import Size, Workload
 
 
@@ -15,6 +19,16 @@ def cut_to_size(workload: Workload, size: Size, path: str | Path) -> Workload:
     if size.slots is not None:
         workload = _with_slots(workload, size.slots, path)
     return workload
+
+
+def check_implied_length(requests: Sequence[Request], path: str | Path, remedy: str) -> None:
+    """A duration that means "for ever" must not set the length of the run."""
+    last = max(requests, key=lambda request: request.arrival + request.duration)
+    if (end := last.arrival + last.duration) > limits.IMPLIED_SLOTS:
+        raise InputError(
+            f"{path}: request {quoted(last.name)} lasts until slot {end:,}, beyond the limit of "
+            f"{limits.IMPLIED_SLOTS:,} slots for a run of no stated length; {remedy}"
+        )
 
 
 def _first_requests(workload: Workload, count: int, path: str | Path) -> Workload:
