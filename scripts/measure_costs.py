@@ -16,7 +16,7 @@ from controller.model.slice import Server, Slice
 from testbed.catalog.ids_rules import FULL
 from testbed.catalog.vnf_costs import TABLE_PATH, cost_key
 from testbed.emulator.running_slice import open_slice
-from testbed.emulator.scaling.self_measurement import SelfMeasurement, Specimen, measure_profile
+from testbed.emulator.scaling.self_measurement import SelfMeasurement, Specimen, self_measure
 from testbed.run.results.machine import this_platform
 
 ROUNDS, PPS = 5, 2000
@@ -35,10 +35,10 @@ def specimens(frame_bytes: int) -> dict[str, Specimen]:
 
 
 def row(key: str, small: list[SelfMeasurement], large: list[SelfMeasurement]) -> dict[str, float]:
-    idle = statistics.median(profile.costs[key].per_second for profile in (*small, *large))
+    idle = statistics.median(each.costs[key].per_second for each in (*small, *large))
     small_s, large_s = (
-        (statistics.median(profile.costs[key].cores(PPS) for profile in profiles) - idle) / PPS
-        for profiles in (small, large)
+        (statistics.median(each.costs[key].cores(PPS) for each in rounds) - idle) / PPS
+        for rounds in (small, large)
     )
     byte_s = max(0.0, large_s - small_s) / (LARGE_BYTES - SMALL_BYTES)
     packet_s = (small_s + large_s - byte_s * (SMALL_BYTES + LARGE_BYTES)) / 2
@@ -54,14 +54,14 @@ def main() -> None:
     parser.add_argument("--write", action="store_true")
     write = parser.parse_args().write
     slice_ = Slice((Server("e1", "edge", 100, 100),), ())
-    profiles: dict[int, list[SelfMeasurement]] = {SMALL_BYTES: [], LARGE_BYTES: []}
+    rounds: dict[int, list[SelfMeasurement]] = {SMALL_BYTES: [], LARGE_BYTES: []}
     with open_slice(slice_) as running:
         for _ in range(ROUNDS):
-            for size, measured in profiles.items():
-                measured.append(measure_profile(running, "e1", specimens(size), PPS))
+            for size, measured in rounds.items():
+                measured.append(self_measure(running, "e1", specimens(size), PPS))
     table = {
         "machine": f"{this_platform()['machine']}, with {running.images.ids_engine}",
-        "costs": {key: row(key, *profiles.values()) for key in specimens(SMALL_BYTES)},
+        "costs": {key: row(key, *rounds.values()) for key in specimens(SMALL_BYTES)},
     }
     text = json.dumps(table, indent=2) + "\n"
     print(text, end="")

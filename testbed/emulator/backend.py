@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from testbed.emulator.migration.recovery import Recovery
 from testbed.emulator.prompt import open_prompt
 from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.scaled_slice import ScaledSlice
+from testbed.emulator.scaling.demand import served_requests
 from testbed.emulator.scaling.preflight import check_emulable
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 from testbed.emulator.slice.service import Service
@@ -60,12 +61,14 @@ class Emulator:
                 "quota_period_ms": round(1000 * running.sizing.period_s, 3),
                 "extra_work": options.extra_work,
             },
-            "profile": asdict(scaled.profile),
-            "notes": list(self._notes()),
+            "profile": asdict(measured) if (measured := scaled.fitting.measured) else None,
+            "notes": list(self._notes(scenario)),
+            "shared_cpus": running.shared_cpus,
         }
 
-    def _notes(self) -> Iterator[str]:
-        if "snort" in self._scaled.kinds and self.running.images.ids_note:
+    def _notes(self, scenario: Scenario) -> Iterator[str]:
+        kinds = {vnf.kind for request in served_requests(scenario) for vnf in request.vnfs}
+        if "snort" in kinds and self.running.images.ids_note:
             yield self.running.images.ids_note
         scales = self._scaled.scales
         rates = (
@@ -79,8 +82,7 @@ class Emulator:
             f"{100 * scales.cpu_scale:g}% of a core a CPU unit. Figures are in the model's units. "
             f"Servers' CPU is overcommitted {self._options.overcommit:g} to 1."
         )
-        if self._scaled.note:
-            yield self._scaled.note
+        yield from self._scaled.fitting.notes
         if self._options.extra_work:
             yield (
                 f"Synthetic work: built-in VNFs hash extra data for each packet, to use about "
@@ -142,6 +144,7 @@ class Emulator:
             open_prompt(self.running, services)
         measurement = self._measure(services) if services else SlotMeasurement()
         self.running.check()  # a slot in which the switch died has no figures worth keeping
+        self.platform["shared_cpus"] = self.running.shared_cpus
         while self.running.steering.restarts:
             self.running.steering.restarts -= 1
             self.platform["notes"].append(
@@ -160,8 +163,8 @@ class Emulator:
         seen = self.running.measure(scaled.scales.slot_seconds, drain_s, supervise=wait)
         window, interval = seen.window, seen.interval
         outages = self._recovery.take_outages()
-        oversized = () if outages else oversized_vnfs(interval)
-        bottlenecks = (*sender_bottlenecks(window), *interval.bottlenecks, *oversized)
+        oversized = {} if outages else oversized_vnfs(interval)
+        bottlenecks = (*sender_bottlenecks(window), *interval.bottlenecks)
         expected = {
             service.instances[name]: pps * interval.seconds
             for service in services
@@ -170,9 +173,13 @@ class Emulator:
         if len(interval.vnfs) == len(expected) and not outages:
             unsound = "; ".join(bottlenecks)
             size = scaled.scales.frame_bytes
-            self.samples += slot_samples(self.running, interval, expected, size, unsound)
+            self.samples += slot_samples(self.running, interval, expected, size, unsound, oversized)
         measured = {
-            s.request.name: seen.in_model_units(s, scaled.scales.wire_scale) for s in services
+            service.request.name: replace(
+                seen.in_model_units(service, scaled.scales.wire_scale),
+                bottlenecks=tuple(oversized[i] for i in service.all_instances if i in oversized),
+            )
+            for service in services
         }
         cpu_use = tuple(scaled.cpu_use(interval))
         self._cpu_scales.append(self.running.sizing.cores_per_unit)

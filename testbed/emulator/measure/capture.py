@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from controller.model.errors import InputError
-from controller.model.messages import nearest_word
+from controller.model.messages import did_you_mean
 from controller.model.scenario import Scenario
 from controller.model.slice import Link
 from controller.openflow.rules import tap_rule
@@ -39,11 +39,8 @@ def resolve_places(scenario: Scenario, places: Sequence[str]) -> list[CapturePoi
     for place in places:
         target = vnfs.get(place) or links.get(place)
         if target is None:
-            nearest = nearest_word(place, [*vnfs, *links])
-            hint = (
-                f"did you mean {nearest}?" if nearest else "give REQUEST/VNF, or a link's NODE:NODE"
-            )
-            raise InputError(f"--capture {place}: no such VNF or link; {hint}")
+            hint = did_you_mean(place, [*vnfs, *links]) or "; give REQUEST/VNF or NODE:NODE"
+            raise InputError(f"--capture {place}: no such VNF or link{hint}")
         stem = f"capture-{len(found) + 1}-{re.sub(r'[^A-Za-z0-9]+', '-', place)[:60]}"
         found.setdefault(
             target, CapturePoint(stem, vnfs.get(place), None if place in vnfs else links[place])

@@ -21,6 +21,7 @@ def slot_samples(
     expected: Mapping[Instance, float],
     frame_bytes: int,
     unsound: str,
+    oversized: Mapping[Instance, str],
 ) -> Iterator[dict[str, Any]]:
     """Alone, a VNF keeps up with what it is offered, so α is processed ÷ offered."""
     for instance, use in interval.vnfs.items():
@@ -36,6 +37,7 @@ def slot_samples(
         )
         idle = needed < _LEAST_USE * declared
         idling = "the VNFs here need far less CPU than they declare"
+        flagged = "; ".join(oversized[tenant] for tenant in tenants if tenant in oversized)
         ids = instance.vnf.kind == "snort"
         yield {
             "cpu_utilization": sum(tenant.vnf.cpu for tenant in tenants) / server.cpu,
@@ -49,7 +51,7 @@ def slot_samples(
             "throughput_pps": use.processed / interval.seconds,
             "cpu_cores": use.cpu_seconds / interval.seconds,
             "overcommit": running.sizing.overcommit,
-            "discarded": unsound or (thinning if thinned else idling if idle else ""),
+            "discarded": unsound or flagged or (thinning if thinned else idling if idle else ""),
             "offered_pps": use.offered / interval.seconds,
             "planned_use": SYNTHETIC_USE if running.extra_work else PLANNED_USE,
             "work": running.work,
@@ -63,9 +65,11 @@ def _needed_cpu_seconds(use: VnfUse) -> float:
     return use.cpu_seconds * use.offered / max(1, use.processed)
 
 
-def oversized_vnfs(interval: Interval) -> Iterator[str]:
-    """A loss at a VNF's own limit is an error of scale, not interference."""
-    for instance, use in interval.vnfs.items():
-        losing = use.processed < (1 - _NOTABLE_LOSS) * use.offered
-        if losing and interval.shortage(instance) == f"VNF {instance.vnf.name}":
-            yield f"{instance.label} needed more than its own CPU at these scales"
+def oversized_vnfs(interval: Interval) -> dict[Instance, str]:
+    """A loss at a VNF's own limit is an error of scale, not interference. It spoils one request."""
+    return {
+        instance: f"{instance.label} needed more than its own CPU at these scales"
+        for instance, use in interval.vnfs.items()
+        if use.processed < (1 - _NOTABLE_LOSS) * use.offered
+        and interval.shortage(instance) == f"VNF {instance.vnf.name}"
+    }

@@ -13,7 +13,7 @@ from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 
 MAX_NODES = 100
 MAX_LIVE_VNFS = 120
-_CORE_LOAD = 0.8
+CORE_LOAD = 0.8  # the most that is planned for a VNFs' core
 _MOST_CORES_PER_UNIT = 0.02
 _FEWEST_CORES_PER_VNF = 0.012
 _ADVICE = "Use `olaia simulate`, or fewer servers or requests"
@@ -51,7 +51,7 @@ def synthetic_cpu_scale(scenario: Scenario, vnf_cores: float) -> float:
         return _MOST_CORES_PER_UNIT
     return min(
         _share(scenario, vnf_cores),
-        _CORE_LOAD / max(1e-9, *(vnf.cpu for vnf in vnfs)),  # a VNF has one thread
+        CORE_LOAD / max(1e-9, *(vnf.cpu for vnf in vnfs)),  # a VNF has one thread
         max(_MOST_CORES_PER_UNIT, 10 * _FEWEST_CORES_PER_VNF / _typical_cpu(vnfs)),
     )
 
@@ -59,7 +59,7 @@ def synthetic_cpu_scale(scenario: Scenario, vnf_cores: float) -> float:
 def _share(scenario: Scenario, vnf_cores: float) -> float:
     """The cores that are there for each CPU unit in use."""
     live_cpu = _live_cpu(scenario, _fitting_vnfs(scenario))
-    return _CORE_LOAD * vnf_cores / (SYNTHETIC_USE * max(live_cpu, 1e-9))
+    return CORE_LOAD * vnf_cores / (SYNTHETIC_USE * max(live_cpu, 1e-9))
 
 
 def _fitting_vnfs(scenario: Scenario) -> list[Vnf]:

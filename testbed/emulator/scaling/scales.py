@@ -1,9 +1,8 @@
 """Fitting a scenario onto this machine. The scales are the same whichever algorithm runs."""
 
-import math
 import statistics
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from controller.model.request import Request
 from controller.model.scenario import Scenario
@@ -16,19 +15,17 @@ from testbed.emulator.scaling.demand import (
     round_down,
     served_requests,
 )
-from testbed.emulator.scaling.preflight import synthetic_cpu_scale
+from testbed.emulator.scaling.latency_scale import choose_latency_scale
+from testbed.emulator.scaling.preflight import CORE_LOAD, synthetic_cpu_scale
 from testbed.emulator.scaling.self_measurement import SelfMeasurement
 from testbed.emulator.scaling.vnf_demand import VnfDemand
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 
 _SLOT_SECONDS = 2.5
-_CORE_LOAD = 0.8  # the most that is planned for a VNFs' core
 _NEEDIEST_USE = 0.95  # of its declared CPU
 _LARGER_FRAME_BYTES = packet_rates.PROFILED_FRAME_BYTES
 _SYNTHETIC_PPS, _FEWEST_TYPICAL_PPS, _SYNTHETIC_HOPS_PER_SECOND = 200, 48, 6000
 _BARE_SHARE = 0.8  # under synthetic work, the most of a VNF's use that its own work may take
-_LATENCY_MARGIN = 10  # the model's time for a hop ÷ the machine's own
-_LONGEST_LIMIT_SECONDS = 2.0
 _MEM_UNIT_BYTES, _ALL_MEM_BYTES = 4 << 20, 1 << 30
 
 Demands = Mapping[str, Sequence[VnfDemand]]  # by request
@@ -53,38 +50,48 @@ class Scales:
 
 @dataclass(frozen=True)
 class Machine:
-    profile: SelfMeasurement
+    """What packets cost here, and the cores for each side."""
+
+    measured: SelfMeasurement
     testbed_cores: float
     vnf_cores: float
+
+
+def stated_scales(scenario: Scenario, options: EmulationOptions) -> Scales:
+    """Those of the flags and the scenario, whatever the machine can do."""
+    size = options.frame_bytes or packet_rates.frame_bytes(scenario)
+    return Scales(
+        options.latency_scale or 1.0,
+        options.slot_seconds or _SLOT_SECONDS,
+        options.rate_scale or packet_rates.nominal_rate_scale(scenario.traffic, size),
+        options.cpu_scale or CORES_PER_CPU_UNIT,
+        _mem_unit_bytes(scenario),
+        size,
+    )
 
 
 def choose_scales(
     scenario: Scenario, options: EmulationOptions, machine: Machine, demands: Demands
 ) -> Scales:
-    size = options.frame_bytes or packet_rates.frame_bytes(scenario)
-    rate_scale = options.rate_scale or packet_rates.nominal_rate_scale(scenario.traffic, size)
-    cpu_scale, latency_scale = options.cpu_scale or CORES_PER_CPU_UNIT, 1.0
-    if demands:
-        latency_scale = _latency_scale(scenario, machine.profile)
-    if demands and options.extra_work:
-        cpu_scale = options.cpu_scale or round_down(
-            synthetic_cpu_scale(scenario, machine.vnf_cores)
-        )
+    """The stated scales, with those that no flag gives fitted to the machine."""
+    stated = stated_scales(scenario, options)
+    if not demands:
+        return stated
+    size, rate_scale = stated.frame_bytes, stated.rate_scale
+    if options.extra_work:
+        fitting_unit = synthetic_cpu_scale(scenario, machine.vnf_cores)
+        cpu_scale = options.cpu_scale or round_down(fitting_unit)
         rate_scale = options.rate_scale or _synthetic_rate_scale(scenario, demands, cpu_scale)
-    elif demands:
+    else:
         if not options.rate_scale:
             most = _most_carried(scenario, options, machine, demands)
             size = options.frame_bytes or _frame_bytes(scenario, size, most)
             nominal = packet_rates.nominal_rate_scale(scenario.traffic, size)
             rate_scale = nominal if nominal <= most else round_down(most)
         cpu_scale = options.cpu_scale or _own_cpu_scale(scenario, demands, rate_scale)
-    return Scales(
-        options.latency_scale or latency_scale,
-        options.slot_seconds or _SLOT_SECONDS,
-        rate_scale,
-        cpu_scale,
-        _mem_unit_bytes(scenario),
-        size,
+    stretch = options.latency_scale or choose_latency_scale(scenario, machine.measured.hop_seconds)
+    return replace(
+        stated, latency_scale=stretch, rate_scale=rate_scale, cpu_scale=cpu_scale, frame_bytes=size
     )
 
 
@@ -98,18 +105,18 @@ def _most_carried(
         return max([1e-12, *(sum(map(amount, requests)) for requests in slots)])
 
     idle_cores = peak(lambda r: sum(d.cost.per_second for d in demands[r.name]))
-    carried = machine.profile.most_carried(
+    carried = machine.measured.most_carried(
         peak(lambda r: r.rate_mbps * packet_rates.entry_share(r)),
         peak(lambda r: r.rate_mbps * packet_rates.hop_share(r)),
         machine.testbed_cores,
     )
     limits = [
-        (_CORE_LOAD * machine.vnf_cores - idle_cores)
+        (CORE_LOAD * machine.vnf_cores - idle_cores)
         / peak(lambda r: sum(d.cost.per_packet * d.rate_mbps for d in demands[r.name])),
     ]
     for demand in (d for r in placeable_requests(scenario) for d in demands[r.name] if d.rate_mbps):
         cores = _NEEDIEST_USE * demand.vnf.cpu * options.cpu_scale if options.cpu_scale else 1
-        limits.append(demand.most_rate_scale(min(cores, _CORE_LOAD * PLANNED_USE)))
+        limits.append(demand.most_rate_scale(min(cores, CORE_LOAD * PLANNED_USE)))
     return min(carried, max(min(limits), _fewest_rate_scale(scenario)))
 
 
@@ -170,24 +177,6 @@ def _synthetic_rate_scale(scenario: Scenario, demands: Demands, cpu_scale: float
     hops_mbps = peak_offered(scenario, lambda r: r.rate_mbps * packet_rates.hop_share(r))
     most = _SYNTHETIC_HOPS_PER_SECOND / hops_mbps
     return round_down(min(max(scale, _fewest_rate_scale(scenario)), most))
-
-
-def _latency_scale(scenario: Scenario, profile: SelfMeasurement) -> float:
-    requests = served_requests(scenario)
-    hop_ms = min(
-        sum(vnf.latency_ms for vnf in request.vnfs) / (len(request.vnfs) + 1)
-        or request.latency_limit_ms / 20
-        for request in requests
-    )
-    longest_limit_ms = max(request.latency_limit_ms for request in requests)
-    longest_ms = min(longest_limit_ms, 50 * hop_ms)
-    wanted = _LATENCY_MARGIN * 1000 * profile.hop_seconds / hop_ms
-    return max(1.0, _round_up_coarsely(min(wanted, 1000 * _LONGEST_LIMIT_SECONDS / longest_ms)))
-
-
-def _round_up_coarsely(value: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(value))
-    return next(step * decade for step in (1, 1.5, 2, 3, 4, 5, 10) if step * decade >= value)
 
 
 def _mem_unit_bytes(scenario: Scenario) -> int:

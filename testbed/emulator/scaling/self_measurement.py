@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from controller.model.emulation_settings import Payload
 from controller.model.errors import OlaiaError
 from controller.model.request import Vnf
+from testbed.common.invocation import olaia_command
 from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.slice.options import SYNTHETIC_USE
 from testbed.emulator.slice.service import Service
@@ -40,6 +41,9 @@ class MeasuredCost:
     def cores(self, pps: float) -> float:
         return self.per_second + self.per_packet * pps
 
+    def most_pps(self, cores: float) -> float:
+        return (cores - self.per_second) / self.per_packet
+
 
 @dataclass(frozen=True)
 class Specimen:
@@ -53,6 +57,8 @@ class Specimen:
 
 @dataclass(frozen=True)
 class SelfMeasurement:
+    """What this machine did just now. The results keep it as `platform.profile`."""
+
     costs: Mapping[str, MeasuredCost]  # by the specimens' names
     state_bytes: Mapping[str, int]
     work_seconds_per_byte: float | None  # None without synthetic work
@@ -87,11 +93,11 @@ class _Phase:
     pps: Mapping[str, float]
     cores: Mapping[str, float]
     latency_s: float
-    line_cores: float
+    delay_line_cores: float
     kept_up: bool
 
 
-def measure_profile(
+def self_measure(
     running: RunningSlice,
     server: str,
     specimens: Mapping[str, Specimen],
@@ -123,7 +129,7 @@ def measure_profile(
             high_pps = trial_pps
     high, low = phase(high_pps, 2 * _PHASE_SECONDS), phase(high_pps * _LOW_SHARE)
     costs = {n: _cost(*((each.pps[n], each.cores[n]) for each in (low, high))) for n in services}
-    line = _cost(*((sum(each.pps.values()), each.line_cores) for each in (low, high)))
+    line = _cost(*((sum(each.pps.values()), each.delay_line_cores) for each in (low, high)))
     state_bytes = {n: s.instances["vnf"].group.state_bytes() for n, s in services.items()}
     work_seconds_per_byte = None
     if running.extra_work:
@@ -156,7 +162,8 @@ def _measure(running: RunningSlice, services: Mapping[str, Service], seconds: fl
     for name, service in services.items():
         kind, counts = service.vnfs["vnf"].kind, seen.forward(service)
         if not counts.delivered and kind not in running.kinds and not service.vnfs["vnf"].rules:
-            raise OlaiaError(f"no packet came through a {kind} VNF; run `sudo olaia doctor`")
+            doctor = olaia_command("doctor", sudo=True)
+            raise OlaiaError(f"no packet came through a {kind} VNF; run `{doctor}`")
         use = seen.use(service, "vnf")
         pps[name], cores[name] = use.offered / interval.seconds, use.cpu_seconds / interval.seconds
         latencies_s += counts.lane_latency_s

@@ -14,6 +14,8 @@ from testbed.emulator.traffic.packets import payload_of
 
 @dataclass(frozen=True)
 class VnfDemand:
+    """The CPU that one VNF of a request needs here, at any rate scale."""
+
     vnf: Vnf
     rate_mbps: float  # × the rate scale, the packets that it gets in a second
     cost: MeasuredCost
@@ -23,7 +25,7 @@ class VnfDemand:
         return self.cost.cores(self.rate_mbps * rate_scale)
 
     def most_rate_scale(self, cores: float) -> float:
-        return (cores - self.cost.per_second) / self.cost.per_packet / self.rate_mbps
+        return self.cost.most_pps(cores) / self.rate_mbps
 
 
 def _specimens(scenario: Scenario, request: Request, size: int) -> Iterator[Specimen]:

@@ -56,6 +56,7 @@ class Infrastructure:
         quieten()
         ip("link set lo up")
         self.run_id = self._run.id
+        self.shared_cpus = False  # with another run
         folder = self.private_folder = self._run.folder
         self._framework = options.controller
         self.steering = Steering(stack, options.controller, folder, logs, os.sched_getaffinity(0))

@@ -19,3 +19,8 @@ class EmulationOptions:
     mininet_cli: bool = False
     capture: tuple[str, ...] = ()  # each REQUEST/VNF or NODE:NODE
     frame_bytes: int | None = None  # in place of the scenario's, with its declared CPU unchanged
+
+    @property
+    def follows_speed(self) -> bool:
+        """The CPU unit is chosen for the VNFs' own work, and follows the machine's speed."""
+        return not (self.cpu_scale or self.extra_work)

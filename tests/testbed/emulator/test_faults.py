@@ -69,7 +69,7 @@ def test_captures_show_a_vnfs_two_sides_and_a_links_two_directions(serving, fold
 
 
 def test_an_unknown_capture_is_refused_with_a_hint():
-    with pytest.raises(InputError, match=r"--capture r/nta: .*did you mean r/nat"):
+    with pytest.raises(InputError, match=r"--capture r/nta: .*did you mean 'r/nat'"):
         resolve_places(SCENARIO, ["r/nta"])
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from testbed.catalog.vnf_costs import PLANNED_USE
+from testbed.emulator.scaling.speed import follow_speed
 from testbed.emulator.vnfs.instance import QUEUE_SECONDS
 from testbed.studies.calibration.fit.chains import Chain, ChainVnf
 from testbed.studies.calibration.measure.plan import SERVERS, ChainRun, Tenant, utilization
@@ -31,7 +32,9 @@ def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
                 rig.give_trimmed_work(instance, tenant, rates[tenant])
                 held.append(rig.with_real_memory(tenant, instance) if own else tenant)
         if own:
-            _follow_speed(rig)
+            time.sleep(_TRIAL_SECONDS / 2)  # a program's first packets cost more
+            trial = rig.running.measure(_TRIAL_SECONDS, _DRAIN_SECONDS).interval
+            follow_speed(rig.running, trial, lambda instance, _: PLANNED_USE * instance.vnf.cpu)
         rig.running.enforce_budgets()
         time.sleep(_WARM_UP_SECONDS)
         seen = rig.running.measure(rig.settings.seconds, _DRAIN_SECONDS)
@@ -47,15 +50,6 @@ def measure_chains(rig: Rig, run: ChainRun, name: str) -> list[Chain]:
         delivered = counts.delivered / max(1, counts.sent)
         chains.append(Chain(f"chain{number}", path, delivered, name, unsound))
     return chains
-
-
-def _follow_speed(rig: Rig) -> None:
-    """Size the CPU unit by what the packets cost now, while no limit is in force."""
-    time.sleep(_TRIAL_SECONDS / 2)  # a program's first packets cost more
-    interval = rig.running.measure(_TRIAL_SECONDS, _DRAIN_SECONDS).interval
-    used = sum(use.cpu_seconds for use in interval.vnfs.values()) / interval.seconds
-    declared = sum(instance.vnf.cpu for instance in interval.vnfs)
-    rig.running.sizing = replace(rig.running.sizing, cores_per_unit=used / declared / PLANNED_USE)
 
 
 def _fitted_to_costs(rig: Rig, run: ChainRun) -> ChainRun:

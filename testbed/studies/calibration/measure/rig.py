@@ -22,7 +22,7 @@ from testbed.emulator.scaling.self_measurement import (
     BURST_SECONDS,
     SYNTHETIC_PPS,
     Specimen,
-    measure_profile,
+    self_measure,
 )
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 from testbed.emulator.slice.service import Service
@@ -62,7 +62,7 @@ class Rig:
             for kind in settings.kinds
         }
         pps = _PROFILE_PPS if self._own else SYNTHETIC_PPS
-        self.profile = measure_profile(running, SERVERS[0], specimens, pps)
+        self.profile = self_measure(running, SERVERS[0], specimens, pps)
         self.pace: Pace = lambda: self.profile.work_seconds_per_byte or 0.0
         self._crowds = [run.tenants for run in make_plan(settings) if isinstance(run, CrowdRun)]
         self.crowd_cores = self._crowd_cores()
@@ -103,8 +103,7 @@ class Rig:
 
     def planned_rate(self, tenant: Tenant, use: float = PLANNED_USE) -> float:
         """At which its own work takes this share of its CPU, by the self-measurement."""
-        cost = self.profile.costs[tenant.kind]
-        pps = (use * self.cores(tenant) - cost.per_second) / cost.per_packet
+        pps = self.profile.costs[tenant.kind].most_pps(use * self.cores(tenant))
         return max(1 / BURST_SECONDS, pps)
 
     def balance(

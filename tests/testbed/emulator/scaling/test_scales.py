@@ -3,13 +3,18 @@ from dataclasses import replace
 import pytest
 
 from controller.model.errors import InputError
+from controller.model.request import Vnf
+from controller.model.scenario import Scenario
+from controller.model.slice import Link, Server, Slice
 from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE, cost_table
 from testbed.emulator.scaling.demand import busy_slots
+from testbed.emulator.scaling.latency_scale import choose_latency_scale, stretch_cautions
 from testbed.emulator.scaling.preflight import check_emulable
 from testbed.emulator.scaling.scales import Machine, choose_scales
 from testbed.emulator.scaling.self_measurement import MeasuredCost, SelfMeasurement
 from testbed.emulator.scaling.vnf_demand import choose_specimens, vnf_demands
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.slice.placing import build_request
 from testbed.emulator.vnfs.budgets import fair_period_s, quota_period_s
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 
@@ -134,3 +139,24 @@ def test_a_slice_too_big_for_the_machine_is_refused(edge_servers, requests):
     size = ScenarioOptions(workload="paper", edge_servers=edge_servers, requests=requests, slots=1)
     with pytest.raises(InputError, match=r"too many.*olaia simulate"):
         check_emulable(resolve_scenario("autonomous", size), EmulationOptions())
+
+
+def with_link(latency_ms, limit_ms=700):
+    """A request with one quick VNF, beside one link."""
+    servers = Server("ship", "edge", 2, 1), Server("shore", "core", 50, 16)
+    slice_ = Slice(servers, (Link("ship", "shore", latency_ms, 50),))
+    request = build_request("crew", "ship", [Vnf("wall", "firewall", 8, 1, 0.1)])
+    return Scenario("sea", slice_, (replace(request, latency_limit_ms=limit_ms),), 1, 10, 1, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("link_ms", "scale"),
+    [(600, 1), (500, 1), (270, 1.5), (50, 10), (0.5, 150), (0, 150), (900, 150)],
+)
+def test_a_slow_link_is_not_stretched_unless_no_request_may_take_it(link_ms, scale):
+    assert choose_latency_scale(with_link(link_ms), hop_seconds=0.0007) == scale
+
+
+def test_a_limit_too_tight_for_the_latency_scale_is_named():
+    assert not list(stretch_cautions(with_link(600), 1, 0.0007))
+    assert "limit of crew" in next(stretch_cautions(with_link(600, limit_ms=2), 1, 0.0007))
