@@ -10,8 +10,8 @@ import typer
 from controller.model.errors import InputError
 from testbed.cli import options
 from testbed.cli.options import ranged
+from testbed.common.console import Printer
 from testbed.common.privileges import require_root
-from testbed.common.signals import silence
 from testbed.studies.calibration.measure.settings import (
     ALL_CONFIGURATIONS,
     PROTOCOLS,
@@ -81,7 +81,7 @@ def command(
 ) -> None:
     """Measure interference on this machine, and fit k0, k1 and k2 (root)."""
     from testbed.scenario.file.reader import load_scenario
-    from testbed.studies.calibration.journal import STEM, folder_to_resume
+    from testbed.studies.calibration.runs import STEM, check_out
 
     if pcap and (packet_size or flows):
         raise InputError("--packet-size and --flows shape the default traffic; --pcap replaces it")
@@ -107,26 +107,29 @@ def command(
         seed=seed,
         busy_machine=busy_machine,
     )
-    unfinished = folder_to_resume(out, settings)
+    fixed = check_out(out, settings)
     require_root("`olaia calibrate`", ", or fit saved samples with `olaia fit`")
 
     from testbed.install.machine import ensure_machine
 
     ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
 
-    from testbed.common.files import claim_folder
     from testbed.emulator.slice.options import EmulationOptions
     from testbed.emulator.vnfs.hooks import require_images
     from testbed.run.coefficients import store
     from testbed.studies.calibration import campaign
     from testbed.studies.calibration.report.text import summarize
+    from testbed.studies.sweep.inputs import machine_settings
+    from testbed.studies.sweep.store import find_unfinished, open_store
 
     require_images(settings.scenario)
     emulation = EmulationOptions(controller=controller, datapath=datapath, overcommit=overcommit)
-    with claim_folder(unfinished or out, STEM, resume=unfinished is not None) as folder:
+    fixed |= {"--controller": controller, **machine_settings(emulation, settings.scenario)}
+    with open_store(out or find_unfinished(STEM, fixed), STEM, fixed) as opened:
+        folder = opened.path
         _say(f"Calibrating {', '.join(settings.kinds)} at overcommit {overcommit:g}, {work} work.")
         try:
-            document = campaign.calibrate(settings, emulation, capture, folder, _say)
+            document = campaign.calibrate(settings, emulation, capture, opened, Printer())
         except BaseException:
             with suppress(OSError):
                 _say(f"Stopped. The finished runs are in {folder}; the same command resumes.")
@@ -139,10 +142,9 @@ def command(
 
 
 def _say(message: str) -> None:
-    try:
-        print(message, flush=True)
-    except BrokenPipeError:  # the measurement matters more than its reader
-        silence([1])
+    printer = Printer()
+    for line in message.split("\n"):
+        printer.say(line)
 
 
 def _checked_rules(rules: str, kinds: tuple[str, ...]) -> str:

@@ -68,7 +68,7 @@ def command(
     from testbed.studies.compare.comparison import plan_comparison, run_comparison
     from testbed.studies.compare.findings import Findings
     from testbed.studies.compare.variants import parse_variants
-    from testbed.studies.sweep.pool import Machines
+    from testbed.studies.sweep.cluster import choose_workers
     from testbed.studies.sweep.progress import SweepTerminal
     from testbed.studies.sweep.store import check_store, open_store
 
@@ -78,7 +78,7 @@ def command(
         # --extra-work has always been accepted here, so it only gets a warning.
         if not emulate and getattr(emulation, key) != default and key != "extra_work":
             raise InputError(f"--{key.replace('_', '-')} shapes an emulation; add --emulate")
-    machines = Machines(workers, scheduler)
+    where = choose_workers(1 if emulate else workers, scheduler)
     variants = parse_variants(algorithms, eta)
     comparison = plan_comparison(
         scenario, scenario_options, variants, seeds, model, emulation if emulate else None
@@ -91,7 +91,7 @@ def command(
         terminal.say(
             f"Comparing {', '.join(variant.label for variant in comparison.variants)} on "
             f"{comparison.name}, {report.describe_seeds(comparison)}, "
-            f"{'on real packets' if emulate else f'simulated on {machines.describe()}'}.",
+            f"{'on real packets' if emulate else f'simulated on {where.describe()}'}.",
             "bold",
         )
         terminal.say(describe_coefficients(asdict(comparison.interference)))
@@ -99,7 +99,7 @@ def command(
             terminal.say("Warning: --extra-work has no effect without --emulate.", "yellow")
         with terminal.sweeping(store.path):
             findings = Findings(
-                run_comparison(comparison, store, machines, terminal, run_reports=run_reports)
+                run_comparison(comparison, store, where, terminal, run_reports=run_reports)
             )
             report.write_comparison(store.path, comparison, findings, store.order)
     terminal.table(*report.headline_table(findings))

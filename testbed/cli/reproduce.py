@@ -44,11 +44,11 @@ def command(
     from testbed.studies.reproduce import grid
     from testbed.studies.reproduce import page as report
     from testbed.studies.reproduce.reproduction import gather_evidence, plan_reproduction
-    from testbed.studies.sweep.pool import Machines
+    from testbed.studies.sweep.cluster import choose_workers
     from testbed.studies.sweep.progress import SweepTerminal
     from testbed.studies.sweep.store import open_store
 
-    machines = Machines(workers, scheduler)
+    where = choose_workers(workers, scheduler)
     reproduction = plan_reproduction(
         replace(grid.QUICK if quick else grid.Grid(), topology=topology, trace=trace),
         range(seed, seed + seeds),
@@ -57,10 +57,10 @@ def command(
     )
     terminal = SweepTerminal()
     with open_store(out, "reproduce", reproduction.settings()) as store:
-        terminal.say(f"Reproducing the paper with {seeds} seeds on {machines.describe()}.", "bold")
+        terminal.say(f"Reproducing the paper with {seeds} seeds on {where.describe()}.", "bold")
         terminal.say(describe_coefficients(asdict(reproduction.interference)))
         with terminal.sweeping(store.path):
-            evidence = gather_evidence(reproduction, store, machines, terminal)
+            evidence = gather_evidence(reproduction, store, where, terminal)
             claims = report.write_reproduction(store.path, reproduction, evidence)
     terminal.table(*report.claims_table(claims), texts=6)
     for sentence in report.conclusions(evidence, claims):

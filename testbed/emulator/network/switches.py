@@ -19,21 +19,24 @@ _PIDFD_GETFD = 438
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
-def _kernel_datapath_problem() -> str | None:
+def choose_datapath(wanted: str) -> str:
+    """What --datapath comes to on this machine: kernel or user."""
+    if wanted == "user":
+        return "user"
     with suppress(OlaiaError):
         run("modprobe", "openvswitch")
-    loaded = Path("/sys/module/openvswitch").exists()
-    return None if loaded else "the kernel has no Open vSwitch module"
+    if Path("/sys/module/openvswitch").exists():
+        return "kernel"
+    if wanted == "kernel":
+        raise OlaiaError("--datapath kernel cannot be used: the kernel has no Open vSwitch module")
+    return "user"
 
 
 class OpenVSwitch:
     def __init__(
         self, stack: ExitStack, folder: Path, logs: Path, cpus: Collection[int], datapath: str
     ) -> None:
-        problem = "not wanted" if datapath == "user" else _kernel_datapath_problem()
-        if problem and datapath == "kernel":
-            raise OlaiaError(f"--datapath kernel cannot be used: {problem}")
-        self.datapath = "user" if problem else "kernel"
+        self.datapath = choose_datapath(datapath)
         self._ports: dict[str, socket.socket] = {}
         self._lost = 0
         names = ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR")
@@ -53,7 +56,7 @@ class OpenVSwitch:
             "ovs-vswitchd",
             "--pidfile",
             *quiet,
-            *(["--disable-system"] if problem else []),
+            *(["--disable-system"] if self.datapath == "user" else []),
         ]
         self._switch = Daemon("Open vSwitch", command, logs / "ovs-vswitchd.log", cpus, -10)
         stack.callback(self._close)

@@ -1,23 +1,30 @@
 """A whole calibration: the plan's runs, again where one was spoiled, and then the fit."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 from controller.model.errors import OlaiaError
 from testbed.catalog.ids_rules import rules_label
+from testbed.common.console import Printer
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.results.machine import this_platform
-from testbed.studies.calibration.journal import Journal
 from testbed.studies.calibration.measure.chaining import measure_chains
 from testbed.studies.calibration.measure.crowding import measure_crowd
-from testbed.studies.calibration.measure.plan import CrowdRun, Run, expected_seconds, make_plan
+from testbed.studies.calibration.measure.plan import (
+    CalibrationRun,
+    CrowdRun,
+    expected_seconds,
+    make_plan,
+)
 from testbed.studies.calibration.measure.rig import Rig, open_rig
 from testbed.studies.calibration.measure.settings import Settings
 from testbed.studies.calibration.refit import refit
+from testbed.studies.calibration.runs import CalibrationRuns, Rows
+from testbed.studies.sweep.engine import Listener
+from testbed.studies.sweep.pool import LocalCores
+from testbed.studies.sweep.store import Store
 
 CALIBRATION_FILE, REPORT_FILE = "calibration.json", "report.html"
 _ATTEMPTS = 3
@@ -25,53 +32,65 @@ _ATTEMPTS = 3
 _REDO_SECONDS, _REDO_FACTOR = 275.0, 1.3
 _FEWEST_DONE = 0.75  # of the plan; with less, redoing goes on whatever the time
 
-Say = Callable[[str], None]
+
+class _Lines(Listener):
+    """A line for each run, and no bar: redrawing one would disturb the measurement."""
+
+    def __init__(self, terminal: Printer) -> None:
+        self._terminal = terminal
+
+    def note(self, message: str) -> None:
+        self._terminal.say(message)
 
 
 def calibrate(
-    settings: Settings, options: EmulationOptions, capture: Sequence[bytes], folder: Path, say: Say
+    settings: Settings,
+    options: EmulationOptions,
+    capture: Sequence[bytes],
+    store: Store,
+    terminal: Printer,
 ) -> dict[str, Any]:
-    """Measure what `folder` still lacks, save the fit there, and return its document."""
-    started = time.monotonic()
-    journal, plan = Journal(folder, settings), make_plan(settings)
-    due = [run for run in plan if not journal.is_done(run.name)]
-    planned_s = sum(expected_seconds(run, settings) for run in due)
-    if len(due) < len(plan):
-        say(f"Resuming {folder}: {len(plan) - len(due)} of {len(plan)} runs are done.")
-    say(f"{len(due)} runs to measure, in about {max(1, round(planned_s / 60))} min.")
+    """Measure what the folder still lacks, save the fit there, and return its document."""
+    started, folder, plan = time.monotonic(), store.path, make_plan(settings)
+    seconds = {run.name: expected_seconds(run, settings) for run in plan}
+
+    def measure(run: CalibrationRun, name: str) -> Rows:
+        rig.running.check()
+        if isinstance(run, CrowdRun):
+            return measure_crowd(rig, run, name, capture)
+        return measure_chains(rig, run, name)
+
+    runs = CalibrationRuns(plan, measure, store, _Lines(terminal))
+    runs.take_stock()
+    planned_s = sum(seconds[name] for name in runs.missing)
+    if runs.results:
+        terminal.say(f"Resuming {folder}: {len(runs.results)} of {len(plan)} runs are done.")
+    terminal.say(
+        f"{len(runs.missing)} runs to measure, in about {max(1, round(planned_s / 60))} min."
+    )
     deadline = started + max(_REDO_SECONDS, _REDO_FACTOR * planned_s)
 
-    def count_done() -> int:
-        return sum(journal.is_done(run.name) for run in plan)
-
     def too_few() -> bool:
-        return count_done() < _FEWEST_DONE * len(plan)
+        return len(runs.results) < _FEWEST_DONE * len(plan)
 
-    with open_rig(settings, options, folder / "logs", say) as rig:
+    def has_time(name: str) -> bool:
+        return time.monotonic() + seconds[name] < deadline or too_few()
+
+    with open_rig(settings, options, folder / "logs", terminal.say) as rig:
         if "snort" in settings.kinds and rig.running.images.ids_note:
-            say(rig.running.images.ids_note)
+            terminal.say(rig.running.images.ids_note)
         platform = _platform(rig)
-
-        def attempt(run: Run) -> bool:
-            rig.running.check()
-            outcome = _measure(rig, run, journal, capture)
-            say(f"{count_done():>3}/{len(plan)}  {outcome}")
-            return journal.is_done(run.name)
-
-        def has_time(run: Run) -> bool:
-            in_time = time.monotonic() + expected_seconds(run, settings) < deadline
-            return in_time or too_few()
-
-        missing = work_through(due, attempt, has_time)
+        runs.run(LocalCores(1), _ATTEMPTS, has_time)
+    missing = runs.missing
     if too_few():
         raise OlaiaError(
             f"{len(missing)} of {len(plan)} runs were discarded each time, which leaves too few "
-            f"to fit; {journal.samples_path} has the reasons. If the machine is never quiet, "
+            f"to fit; {runs.samples_path} has the reasons. If the machine is never quiet, "
             f"see --busy-machine"
         )
     result = refit(
-        [journal.samples_path],
-        journal.chains_path if journal.chains else None,
+        [runs.samples_path],
+        runs.chains_path if runs.chains else None,
         platform=platform,
     )
     result.document["protocol"] = {
@@ -93,39 +112,8 @@ def calibrate(
     result.save(folder / CALIBRATION_FILE, folder / REPORT_FILE)
     if result.fit.refused:
         raise OlaiaError(f"no fit: {result.fit.refused}; {folder / REPORT_FILE} lists the discards")
-    journal.finish()
+    store.close_for_good()
     return result.document
-
-
-def work_through(
-    runs: Sequence[Run], attempt: Callable[[Run], bool], has_time: Callable[[Run], bool]
-) -> list[Run]:
-    """Returns the runs that never succeeded. A disturbance lasts, so a redo waits for its turn."""
-    failed = [run for run in runs if not attempt(run)]
-    for _ in range(_ATTEMPTS - 1):
-        failed = [run for run in failed if not (has_time(run) and attempt(run))]
-    return failed
-
-
-def _measure(rig: Rig, run: Run, journal: Journal, capture: Sequence[bytes]) -> str:
-    """Saves the run, and describes it."""
-    name = journal.next_attempt(run.name)
-    if isinstance(run, CrowdRun):
-        samples = measure_crowd(rig, run, name, capture)
-        journal.add_samples(samples)
-        cpu, mem = samples[-1].cpu_utilization, samples[-1].mem_utilization
-        kinds = "+".join(sorted({tenant.kind for tenant in run.tenants}))
-        what = f"{len(run.tenants)} VNFs, CPU {cpu:.2f}, memory {mem:.2f}, {kinds}"
-        alphas = [sample.alpha for sample in samples if sample.vnfs != 1 and not sample.discarded]
-        if not alphas:
-            return f"{what}: discarded, since {samples[0].discarded}"
-        return f"{what}: measured α {fmean(alphas):.3f}"
-    chains = measure_chains(rig, run, name)
-    journal.add_chains(chains)
-    what = f"chains of {' and '.join(str(len(chain.hops)) for chain in chains)} VNFs"
-    if chains[0].discarded:
-        return f"{what}: discarded, since {chains[0].discarded}"
-    return f"{what}: delivered {' and '.join(f'{chain.delivered:.3f}' for chain in chains)}"
 
 
 def _platform(rig: Rig) -> dict[str, Any]:

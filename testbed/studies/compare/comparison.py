@@ -27,17 +27,18 @@ from testbed.studies.compare.simulated_run import (
     unpack_run,
 )
 from testbed.studies.compare.variants import Variant
-from testbed.studies.sweep.pool import Machines, run_jobs
-from testbed.studies.sweep.progress import Listener
+from testbed.studies.sweep.engine import Listener, Sweep, Workers
+from testbed.studies.sweep.fingerprint import deciding_code
+from testbed.studies.sweep.job import Job
+from testbed.studies.sweep.portable import PackedScenario, pack, scenario_of
 from testbed.studies.sweep.store import Store, coefficients_setting
-from testbed.studies.sweep.workloads import Packed, pack, scenario_of
 
 
 @dataclass(frozen=True)
 class Comparison:
     name: str
     variants: tuple[Variant, ...]
-    workloads: Mapping[int, Packed]  # by seed
+    workloads: Mapping[int, PackedScenario]  # by seed
     interference: Interference
     warnings: tuple[str, ...]
     options: ScenarioOptions
@@ -64,6 +65,7 @@ class Comparison:
             **{
                 _code_setting(v): v.plugin.digest if v.plugin else "built in" for v in self.variants
             },
+            **deciding_code(),
         }
 
 
@@ -104,7 +106,7 @@ def plan_comparison(
 def run_comparison(
     comparison: Comparison,
     store: Store,
-    machines: Machines,
+    workers: Workers,
     listener: Listener,
     *,
     run_reports: bool = True,
@@ -115,50 +117,50 @@ def run_comparison(
         for seed in comparison.workloads
         for variant in _order(comparison, seed)
     }
-    outcomes: dict[str, Outcome] = {}
-    first = scenario_of(next(iter(comparison.workloads.values())))
-
-    def collect(name: str) -> None:
-        variant, seed = runs[name]
-        eta = first.eta if variant.eta is None else variant.eta
-        if outcome := read_outcome(store.path / name, variant, seed, eta, first.beta):
-            outcomes[name] = outcome
-
-    for name in runs:
-        collect(name)
-        if name not in outcomes and (store.path / name).exists():
-            if not (store.path / name / "scenario.yaml").exists() and name not in store.order:
-                raise InputError(f"{store.path / name} is in the way, and is not a run; move it")
-            listener.note(f"Run {name} is unfinished or damaged, so it is made again.")
-            shutil.rmtree(store.path / name)
-    missing = {name: run for name, run in runs.items() if name not in outcomes}
-    listener.begin(len(runs), len(outcomes))
-
-    def finish(name: str) -> None:
-        collect(name)
-        listener.finished(name)
-
-    def keep(name: str, archive: bytes) -> None:
-        unpack_run(archive, store.scratch, store.path / name)
-        finish(name)
-
     with _releasing_unused_code(comparison, store):
-        if comparison.emulation:
-            for name, (variant, seed) in missing.items():
-                _emulate(comparison, variant, seed, store, listener, run_reports)
-                finish(name)
-        else:
-            shared = (comparison.interference, comparison.warnings, run_reports)
-            jobs = {
-                name: SimulatedRun(variant, seed, comparison.workloads[seed], *shared)
-                for name, (variant, seed) in missing.items()
-            }
-            run_jobs(jobs, machines, store.scratch, keep, listener.note)
+        outcomes = _Runs(comparison, runs, store, listener, run_reports).run(workers)
     if others := {path.parent.name for path in store.path.glob("*/results.json")} - set(runs):
         listener.note(f"The folder holds {len(others)} more runs, which this report leaves out.")
     return [
         outcomes[v.run_name(seed)] for v in comparison.variants for seed in comparison.workloads
     ]
+
+
+class _Runs(Sweep[Outcome]):
+    def __init__(
+        self,
+        comparison: Comparison,
+        runs: Mapping[str, tuple[Variant, int]],
+        store: Store,
+        listener: Listener,
+        reports: bool,
+    ) -> None:
+        super().__init__(runs, store, listener)
+        self._comparison, self._runs, self._reports = comparison, runs, reports
+        self._first = scenario_of(next(iter(comparison.workloads.values())))
+
+    def job(self, name: str) -> Job:
+        comparison, (variant, seed) = self._comparison, self._runs[name]
+        if comparison.emulation:
+            here = (self.store, self.listener, self._reports)
+            return lambda scratch: _emulate(comparison, variant, seed, *here)
+        shared = (comparison.interference, comparison.warnings, self._reports)
+        return SimulatedRun(variant, seed, comparison.workloads[seed], *shared)
+
+    def save(self, name: str, product: bytes | None) -> None:
+        if product:
+            unpack_run(product, self.store.scratch, self.store.path / name)
+
+    def load(self, name: str) -> Outcome | None:
+        (variant, seed), folder = self._runs[name], self.store.path / name
+        eta = self._first.eta if variant.eta is None else variant.eta
+        outcome = read_outcome(folder, variant, seed, eta, self._first.beta)
+        if outcome is None and folder.exists():
+            if not (folder / "scenario.yaml").exists() and name not in self.store.order:
+                raise InputError(f"{folder} is in the way, and is not a run; move it")
+            self.listener.note(f"Run {name} is unfinished or damaged, so it is made again.")
+            shutil.rmtree(folder)
+        return outcome
 
 
 @contextmanager

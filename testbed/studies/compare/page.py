@@ -17,7 +17,7 @@ from testbed.studies.compare.findings import Findings
 from testbed.studies.compare.plots import comparison_figures
 from testbed.studies.sweep.figures import Table, paper_style, plus_minus, save_figure
 from testbed.studies.sweep.intervals import mean_of
-from testbed.studies.sweep.workloads import scenario_of
+from testbed.studies.sweep.portable import scenario_of
 
 _INTERVAL = ("mean", "low", "high", "seeds")
 

@@ -15,11 +15,11 @@ from testbed.run.page.report import write_report
 from testbed.run.plan import RunPlan
 from testbed.run.results.saved import write_results
 from testbed.studies.compare.variants import Variant
+from testbed.studies.sweep.portable import PortableScenario, scenario_of
 from testbed.studies.sweep.process import Process
-from testbed.studies.sweep.workloads import Workload, scenario_of
 
 
-def scenario_for(variant: Variant, workload: Workload) -> Scenario:
+def scenario_for(variant: Variant, workload: PortableScenario) -> Scenario:
     scenario = scenario_of(workload)
     return scenario if variant.eta is None else replace(scenario, eta=variant.eta)
 
@@ -28,7 +28,7 @@ def scenario_for(variant: Variant, workload: Workload) -> Scenario:
 class SimulatedRun:
     variant: Variant
     seed: int
-    workload: Workload
+    workload: PortableScenario
     interference: Interference
     warnings: tuple[str, ...]
     report: bool

@@ -1,23 +1,22 @@
 """Make the grid's runs, keep each in a small file, and look their figures up."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from controller.model.interference import Interference
-from testbed.common.files import read_saved, write_atomic
 from testbed.run.coefficients.store import choose_coefficients
 from testbed.run.options import Curve
 from testbed.scenario.resolve import resolve_scenario
 from testbed.studies.reproduce.grid import Grid, GridPoint, Setting
 from testbed.studies.reproduce.trial import Trial
-from testbed.studies.sweep.pool import Machines, run_jobs
-from testbed.studies.sweep.progress import Listener
-from testbed.studies.sweep.store import RUNS, Store, coefficients_setting
-from testbed.studies.sweep.workloads import Drawn, Packed, Workload, pack
+from testbed.studies.sweep.engine import Listener, Workers
+from testbed.studies.sweep.fingerprint import deciding_code
+from testbed.studies.sweep.json_sweep import JsonSweep
+from testbed.studies.sweep.portable import PackedScenario, PortableScenario, ScenarioRecipe, pack
+from testbed.studies.sweep.store import Store, coefficients_setting
 
-_KEYS = {"figures", "cpu_seconds", "window_ends", "windows", "notes"}
+_KEYS = frozenset({"figures", "cpu_seconds", "window_ends", "windows", "notes"})
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Reproduction:
     seeds: range
     interference: Interference
     warnings: tuple[str, ...]
-    workloads: Mapping[tuple[Setting, int], Workload]
+    workloads: Mapping[tuple[Setting, int], PortableScenario]
 
     @property
     def at_full_scale(self) -> bool:
@@ -42,8 +41,9 @@ class Reproduction:
             **{
                 f"the workload of {GridPoint(setting, 'all', seed).name}": workload.digest
                 for (setting, seed), workload in self.workloads.items()
-                if isinstance(workload, Packed)
+                if isinstance(workload, PackedScenario)
             },
+            **deciding_code(),
         }
 
 
@@ -53,15 +53,17 @@ def plan_reproduction(
     """Raises InputError, having changed nothing. This machine's calibration is never assumed."""
     smallest = grid.exact("autonomous")
     chosen = choose_coefficients(
-        calibration or "none", Drawn(smallest.case, smallest.options(0)).make(), curve=shape
+        calibration or "none",
+        ScenarioRecipe(smallest.case, smallest.options(0)).make(),
+        curve=shape,
     )
-    workloads: dict[tuple[Setting, int], Workload] = {}
+    workloads: dict[tuple[Setting, int], PortableScenario] = {}
     for setting, seed in dict.fromkeys((run.setting, run.seed) for run in grid.runs(seeds)):
         options = setting.options(seed)
         if setting.topology or setting.trace:  # a worker may not see the files
             workloads[setting, seed] = pack(resolve_scenario(setting.case, options))
         else:
-            workloads[setting, seed] = Drawn(setting.case, options)
+            workloads[setting, seed] = ScenarioRecipe(setting.case, options)
     return Reproduction(grid, seeds, chosen.interference, chosen.warnings, workloads)
 
 
@@ -89,30 +91,14 @@ class Evidence:
 
 
 def gather_evidence(
-    reproduction: Reproduction, store: Store, machines: Machines, listener: Listener
+    reproduction: Reproduction, store: Store, workers: Workers, listener: Listener
 ) -> Evidence:
     """Make the runs that the folder lacks."""
-    folder = store.path / RUNS
-    folder.mkdir(exist_ok=True)
-    runs = {run.name: run for run in reproduction.grid.runs(reproduction.seeds)}
-    results = {}
-    for name in runs:
-        saved = read_saved(folder / f"{name}.json")
-        if saved is not None and saved.keys() >= _KEYS:
-            results[name] = saved
-    listener.begin(len(runs), len(results))
-
-    def keep(name: str, result: dict[str, Any]) -> None:
-        write_atomic(folder / f"{name}.json", json.dumps(result) + "\n")
-        results[name] = result
-        listener.finished(name)
-
-    workloads, interference = reproduction.workloads, reproduction.interference
+    runs = reproduction.grid.runs(reproduction.seeds)
+    scenarios, interference = reproduction.workloads, reproduction.interference
     jobs = {
-        name: Trial(workloads[run.setting, run.seed], run.algorithm, run.eta, interference)
-        for name, run in runs.items()
-        if name not in results
+        run.name: Trial(scenarios[run.setting, run.seed], run.algorithm, run.eta, interference)
+        for run in runs
     }
-    run_jobs(jobs, machines, store.scratch, keep, listener.note)
-    ordered = {run: results[name] for name, run in runs.items()}
-    return Evidence(reproduction.grid, reproduction.seeds, ordered)
+    results = JsonSweep(jobs, store, listener, _KEYS).run(workers)
+    return Evidence(reproduction.grid, reproduction.seeds, {run: results[run.name] for run in runs})

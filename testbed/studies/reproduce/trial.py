@@ -21,14 +21,14 @@ from testbed.scenario.builtin.arrivals import offered_load
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 from testbed.studies.reproduce.scoring import Rescorer
 from testbed.studies.sweep.guarantees import guarantees
-from testbed.studies.sweep.workloads import Workload, scenario_of
+from testbed.studies.sweep.portable import PortableScenario, scenario_of
 
 WINDOWS = 6  # the paper plots every 1,000 of its 6,000 slots
 
 
 @dataclass(frozen=True)
 class Trial:
-    workload: Workload
+    workload: PortableScenario
     algorithm: str
     eta: float | None
     interference: Interference

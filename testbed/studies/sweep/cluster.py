@@ -2,77 +2,110 @@
 
 import importlib.util
 import logging
-import pickle
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
+import cloudpickle
+
 from controller.model.errors import InputError, OlaiaError
-from testbed.studies.sweep.fingerprint import code_fingerprint
-from testbed.studies.sweep.job import Job, Keep, Notify
+from testbed.studies.sweep.engine import Listener, Sweep, Workers
+from testbed.studies.sweep.fingerprint import deciding_code
+from testbed.studies.sweep.job import Job
+from testbed.studies.sweep.pool import LocalCores
 
 _CONNECT_SECONDS = 10
 _ADDRESS = re.compile(r"((tcp|tls|ucx|wss?)://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+):(?P<port>\d{1,5})/?")
 
 
-def check_address(address: str) -> None:
-    found = _ADDRESS.fullmatch(address)
-    if not found or not 0 < int(found["port"]) < 2**16:
-        raise InputError(f"--scheduler takes an address like tcp://127.0.0.1:8786, not {address!r}")
-    if importlib.util.find_spec("distributed") is None:
-        raise OlaiaError("--scheduler needs Dask: in the checkout, run pip install -e '.[dask]'")
+class UnfitWorker(OlaiaError):
+    """It lacks olaia, or has another version."""
 
 
-def run_on_cluster(jobs: Mapping[str, Job], address: str, keep: Keep, notify: Notify) -> None:
-    """The scheduler gives a lost worker's jobs to the others."""
-    from distributed import KilledWorker, as_completed
+def choose_workers(count: int | None, scheduler: str | None) -> Workers:
+    """From --workers and --scheduler."""
+    if scheduler is None:
+        return LocalCores(count)
+    if count is not None:
+        raise InputError("--workers is for local cores; a Dask cluster has its own")
+    return Cluster(scheduler)
 
-    task, fingerprint = _portable_task(), code_fingerprint()
-    with _connect(address) as client:
-        if not client.nthreads():
-            notify(f"The scheduler at {address} has no workers yet; waiting for one.")
-        try:
-            names = {
-                client.submit(
-                    task, pickle.dumps((name, job)), fingerprint, pure=False, priority=-position
-                ): name
-                for position, (name, job) in enumerate(jobs.items())
+
+class Cluster:
+    """The scheduler deals out the jobs, and gives a lost worker's to the others."""
+
+    def __init__(self, address: str) -> None:
+        found = _ADDRESS.fullmatch(address)
+        if not found or not 0 < int(found["port"]) < 2**16:
+            raise InputError(
+                f"--scheduler takes an address like tcp://127.0.0.1:8786, not {address!r}"
+            )
+        if importlib.util.find_spec("distributed") is None:
+            raise OlaiaError(
+                "--scheduler needs Dask: in the checkout, run .venv/bin/pip install -e '.[dask]'"
+            )
+        self._address = address
+
+    def describe(self) -> str:
+        return f"the Dask cluster at {self._address}"
+
+    def carry_out(self, sweep: Sweep[Any], names: Iterable[str]) -> None:
+        from distributed import KilledWorker, as_completed
+
+        with self.connect(sweep.listener) as client:
+            pending = {
+                submit(client, name, sweep.job(name), priority=-position): name
+                for position, name in enumerate(names)
             }
-            for future in as_completed(names, loop=client.loop):
-                name = names.pop(future)
+            for future in as_completed(pending, loop=client.loop):
+                name = pending.pop(future)
                 try:
-                    result, unfit = future.result()
+                    sweep.keep(name, product_of(future))
                 except KilledWorker:
                     raise OlaiaError(f"run {name}: every worker that took it died") from None
-                if unfit:
-                    raise OlaiaError(f"{unfit}; install this version of olaia on every worker")
-                keep(name, result)
                 future.release()
-        except (CancelledError, OSError) as error:
-            raise OlaiaError(f"lost the Dask scheduler at {address}") from error
+
+    @contextmanager
+    def connect(self, listener: Listener) -> Iterator[Any]:
+        """A Dask client. It takes its TLS files from Dask's own configuration."""
+        from distributed import Client
+
+        # Its log repeats, with tracebacks, what the errors below say.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        address = self._address
+        try:
+            client = Client(address.rstrip("/"), timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, RuntimeError, TypeError, ValueError) as error:
+            raise OlaiaError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        with client, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            try:
+                if not client.nthreads():
+                    listener.note(f"The scheduler at {address} has no workers; waiting for one.")
+                yield client
+            except (CancelledError, OSError) as error:
+                raise OlaiaError(f"lost the Dask scheduler at {address}") from error
 
 
-@contextmanager
-def _connect(address: str) -> Iterator[Any]:
-    from distributed import Client
-
-    # Its log repeats, with tracebacks, what the errors below say.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = Client(address.rstrip("/"), timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, RuntimeError, TypeError, ValueError) as error:
-        raise OlaiaError(f"cannot reach a Dask scheduler at {address}: {error}") from error
-    with client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        yield client
+def submit(client: Any, name: str, job: Job, **placing: Any) -> Any:
+    """A Dask future, for `product_of`."""
+    payload = cloudpickle.dumps((name, job))
+    return client.submit(_portable_task(), payload, deciding_code(), pure=False, **placing)
 
 
-def _portable_task() -> Callable[[bytes, str], tuple[Any, str | None]]:
+def product_of(future: Any) -> Any:
+    product, unfit = future.result()
+    if unfit:
+        raise UnfitWorker(f"{unfit}; install this version of olaia on every worker")
+    return product
+
+
+def _portable_task() -> Callable[[bytes, object], tuple[Any, str | None]]:
     # A nested function is sent by value, so the scheduler can read it without olaia.
-    def olaia_run(payload: bytes, fingerprint: str) -> tuple[Any, str | None]:
+    def olaia_run(payload: bytes, code: object) -> tuple[Any, str | None]:
         from pathlib import Path
         from pickle import loads
 
@@ -80,14 +113,14 @@ def _portable_task() -> Callable[[bytes, str], tuple[Any, str | None]]:
 
         worker = get_worker()
         try:
-            from testbed.studies.sweep.fingerprint import code_fingerprint as theirs
-            from testbed.studies.sweep.job import carry_out
+            from testbed.studies.sweep.fingerprint import deciding_code as theirs
+            from testbed.studies.sweep.job import do_job
 
-            if theirs() != fingerprint:
+            if theirs() != code:
                 return None, f"the worker at {worker.address} runs other code than this machine"
             name, job = loads(payload)
         except ImportError as error:
             return None, f"the worker at {worker.address} cannot load olaia ({error})"
-        return carry_out(name, job, Path(worker.local_directory)), None
+        return do_job(name, job, Path(worker.local_directory)), None
 
     return olaia_run

@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from testbed.common.files import write_atomic
+from testbed.common.files import make_folder, write_atomic
 from testbed.common.numbers import number
 from testbed.studies.sweep.intervals import Estimate
 
@@ -84,7 +84,7 @@ def draw_line(
 
 def save_figure(figure: Figure, folder: Path, stem: str) -> bytes:
     """As figures/<stem>.pdf and .png. Returns the PNG."""
-    (folder / "figures").mkdir(exist_ok=True)
+    make_folder(folder / "figures")
     pdf, png = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", dpi=300)
     figure.set_layout_engine("none")  # it is laid out now, which is the slow part

@@ -1,6 +1,7 @@
 """A child interpreter that carries out jobs, and never outlives its parent.
 
-concurrent.futures cannot stop a running job, and loses the whole pool with one process.
+No library's pool is used. concurrent.futures and loky fail every job when one process dies, and
+pools built on multiprocessing run a user's script again in each child, or fork our threads.
 """
 
 import os
@@ -16,12 +17,17 @@ from multiprocessing.connection import Connection, Pipe
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+import cloudpickle
+
 from controller.model.errors import OlaiaError
+from testbed.studies.sweep.fingerprint import PACKAGES_ROOT
 
 _Result = TypeVar("_Result")
 
+# Our packages are loaded from where they lie, before any folder of the user's is searched.
 _START = (
-    "import sys; sys.path[:] = sys.argv[2:]; "
+    "import sys; sys.path.insert(0, sys.argv[2]); import testbed, vnf_images; "
+    "sys.path[:] = sys.argv[3:]; "
     "from testbed.studies.sweep.process import _serve; _serve(int(sys.argv[1]))"
 )
 # One core a process, and sets in the same order in every process.
@@ -39,7 +45,7 @@ class Process:
         self._pipe, theirs = Pipe()
         with theirs:
             self._child = subprocess.Popen(
-                [sys.executable, "-c", _START, str(theirs.fileno()), *sys.path],
+                [sys.executable, "-c", _START, str(theirs.fileno()), PACKAGES_ROOT, *sys.path],
                 stdin=subprocess.DEVNULL,
                 pass_fds=(theirs.fileno(),),
                 env=os.environ | _ENVIRONMENT,
@@ -47,8 +53,10 @@ class Process:
             )
 
     def call(self, function: Callable[..., _Result], *arguments: object) -> _Result:
+        """What only this process has, such as a class from a notebook, is sent by value."""
+        message = cloudpickle.dumps((function, arguments))
         try:
-            self._pipe.send((function, arguments))
+            self._pipe.send_bytes(message)
             result, error = self._pipe.recv()
         except (EOFError, OSError):
             status = self._child.wait()

@@ -4,22 +4,14 @@ import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Protocol
 
 from testbed.common.console import Printer
+from testbed.studies.sweep.engine import Listener
 
 _MOST_LINES = 40  # of progress, where there is no terminal for a bar
 
 
-class Listener(Protocol):
-    def note(self, message: str) -> None: ...
-
-    def begin(self, total: int, kept: int) -> None: ...
-
-    def finished(self, name: str) -> None: ...
-
-
-class SweepTerminal(Printer):
+class SweepTerminal(Printer, Listener):
     def __init__(self) -> None:
         super().__init__()
         self._move_bar = self.add_bar("runs")

@@ -2,28 +2,28 @@
 
 import json
 import os
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.model.errors import InputError
+from controller.model.errors import InputError, OlaiaError
 from controller.model.interference import Interference
-from testbed.common.files import check_folder, claim_folder, write_atomic
+from testbed.common.files import check_folder, claim_folder, make_folder, remove, write_atomic
+from testbed.common.privileges import as_user
 from testbed.common.text import read_text
-from testbed.studies.sweep.fingerprint import code_fingerprint
 
 RUNS = "runs"  # the subfolder of a sweep that keeps a file for each run
 _MANIFEST = "sweep.json"
 _SCRATCH = ".scratch"
 _FORMAT = 1
-_CODE = "olaia's deciding code"
 
 
 @dataclass
 class Store:
+    """An open folder, and the content of its sweep.json."""
+
     path: Path
     manifest: dict[str, Any]
 
@@ -45,6 +45,10 @@ class Store:
     def order(self) -> list[str]:
         return self.manifest.get("order", [])
 
+    def close_for_good(self) -> None:
+        """Nothing resumes the folder afterwards."""
+        remove(self.path / _MANIFEST)
+
     def save(self) -> None:
         write_atomic(self.path / _MANIFEST, json.dumps(self.manifest, indent=2) + "\n")
 
@@ -61,24 +65,35 @@ def check_store(out: Path | None, settings: Mapping[str, Any]) -> None:
         _merged_manifest(out, settings)
 
 
+def find_unfinished(stem: str, settings: Mapping[str, Any]) -> Path | None:
+    """The newest folder under results/ that a sweep with these settings may resume."""
+    for folder in sorted(Path("results").glob(f"{stem}-*"), reverse=True):
+        with suppress(InputError):
+            if _is_used(folder):
+                check_store(folder, settings)
+                return folder
+    return None
+
+
 @contextmanager
 def open_store(out: Path | None, stem: str, settings: Mapping[str, Any]) -> Iterator[Store]:
     """`settings` are named as a message would name them. New ones join those already there."""
     with claim_folder(out, stem, resume=_is_used(out)) as folder:
         store = Store(folder, _merged_manifest(folder, settings))
         store.save()
-        shutil.rmtree(store.scratch, ignore_errors=True)  # left by kill -9
-        store.scratch.mkdir()
+        remove(store.scratch)  # left by kill -9
+        make_folder(store.scratch)
         try:
             yield store
         finally:
-            shutil.rmtree(store.scratch, ignore_errors=True)
+            with suppress(OlaiaError):
+                remove(store.scratch)
             _forget_if_empty(folder)
 
 
 def _forget_if_empty(folder: Path) -> None:
     """A sweep that made nothing must not hold the next one to its settings."""
-    with suppress(OSError):
+    with suppress(OSError), as_user():
         if all(path.is_dir() or path == folder / _MANIFEST for path in folder.rglob("*")):
             (folder / _MANIFEST).unlink()
             (folder / RUNS).rmdir()
@@ -89,7 +104,7 @@ def _is_used(folder: Path | None) -> bool:
 
 
 def _merged_manifest(folder: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
-    wanted = json.loads(json.dumps({**settings, _CODE: code_fingerprint()}))
+    wanted = json.loads(json.dumps(dict(settings)))
     if not _is_used(folder):
         return {"format": _FORMAT, "settings": wanted}
     manifest = _read_manifest(folder)
@@ -113,7 +128,7 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
         isinstance(manifest, dict)
         and manifest.get("format") == _FORMAT
         and isinstance(manifest.get("settings"), dict)
-        and _CODE in manifest["settings"]
+        and "the command" in manifest["settings"]
         and isinstance(manifest.get("order", []), list)
     ):
         raise InputError(f"{path} is damaged or not olaia's; choose another --out")

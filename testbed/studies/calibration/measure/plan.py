@@ -74,17 +74,17 @@ class ChainRun:
         return (*(tenant for chain in self.chains for tenant in chain), *self.neighbours)
 
 
-Run = CrowdRun | ChainRun
+CalibrationRun = CrowdRun | ChainRun
 
 
 def utilization(tenants: Sequence[Tenant]) -> tuple[float, float]:
     return round(sum(t.cpu for t in tenants), 6), round(sum(t.mem for t in tenants), 6)
 
 
-def make_plan(settings: Settings) -> list[Run]:
+def make_plan(settings: Settings) -> list[CalibrationRun]:
     """Each repeat has every run once, shuffled, so that drift does not look like load."""
     rng = Random(settings.seed)
-    runs: list[Run] = [*_crowd_runs(settings), *_chain_runs(settings)]
+    runs: list[CalibrationRun] = [*_crowd_runs(settings), *_chain_runs(settings)]
     return [
         replace(run, name=f"{run.name}-repeat{repeat}")
         for repeat in range(1, settings.repeats + 1)
@@ -141,7 +141,7 @@ def _chain_runs(settings: Settings) -> Iterator[ChainRun]:
         yield ChainRun(f"chains{number + 1}", chains, tuple(neighbours))
 
 
-def expected_seconds(run: Run, settings: Settings) -> float:
+def expected_seconds(run: CalibrationRun, settings: Settings) -> float:
     """Roughly: containers come and go, each sort of VNF runs alone, and all run together."""
     sorts = len(set(run.tenants)) if isinstance(run, CrowdRun) else 0
     return 0.8 * len(run.tenants) + 1 + settings.seconds * (1.3 + 0.55 * sorts)

@@ -1,24 +1,19 @@
 import threading
 from dataclasses import replace
-from pathlib import Path
 from random import Random
 from types import SimpleNamespace
 
 import pytest
 
-from controller.model.errors import InputError, OlaiaError
+from controller.model.errors import OlaiaError
 from testbed.run.results.samples import Sample
-from testbed.studies.calibration.campaign import work_through
-from testbed.studies.calibration.fit.chains import Chain, ChainVnf
 from testbed.studies.calibration.fit.observations import observe
 from testbed.studies.calibration.fit.whole import fit_samples
-from testbed.studies.calibration.journal import Journal, folder_to_resume
 from testbed.studies.calibration.measure.alphas import Turn, to_samples
 from testbed.studies.calibration.measure.crowding import stretch
 from testbed.studies.calibration.measure.pacing import pacing
 from testbed.studies.calibration.measure.plan import Tenant
 from testbed.studies.calibration.measure.readings import Reading
-from testbed.studies.calibration.measure.settings import Settings
 from testbed.studies.calibration.report.plots import equal_series
 
 IDS, MONITOR = Tenant("snort", 0.25, 0.1), Tenant("pktstat", 0.5, 0.3)
@@ -81,58 +76,6 @@ def test_discards_that_differ_only_in_figures_count_together():
     reasons = ("took 9%", "took 13%", "5 ms late")
     fit = fit_samples([[Sample(1, 1, 1, discarded=reason) for reason in reasons]])
     assert fit.discards == {"took N%": 2, "5 ms late": 1}
-
-
-def test_spoiled_runs_wait_for_their_turn_and_for_time():
-    tried = []
-
-    def attempt(run):
-        tried.append(run)
-        return run == "g" or (run == "b" and tried.count(run) == 2)
-
-    assert work_through("abcg", attempt, lambda run: run != "c") == ["a", "c"]
-    assert "".join(tried) == "abcgaba"
-
-
-def test_a_journal_knows_after_a_restart_what_is_done(tmp_path):
-    journal = Journal(tmp_path, Settings())
-    journal.add_samples([Sample(1, 1, 0.5, run="crowd1"), Sample(1, 1, 0, "", "crowd1")])
-    journal.add_samples([Sample(1, 1, 0.5, run="crowd10", discarded="late")])
-    journal.add_chains([Chain("c", (ChainVnf("s", 1, 1, 2),) * 2, 0.5, "chains1")])
-    journal = Journal(tmp_path, Settings())
-    done = [journal.is_done(run) for run in ("crowd1", "crowd10", "chains1", "crowd2")]
-    assert done == [True, False, True, False]
-    journal.add_samples([Sample(1, 1, 0.5, run=journal.next_attempt("crowd10"))])
-    assert journal.is_done("crowd10")
-    assert len({sample.run for sample in journal.samples}) == 3
-
-
-def test_only_an_unfinished_folder_with_the_same_settings_resumes(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    folder, settings = Path("results/calibration-1"), Settings()
-    folder.mkdir(parents=True)
-    journal = Journal(folder, settings)
-    journal.add_samples([Sample(1, 1, 1)])
-    assert folder_to_resume(None, settings) == folder_to_resume(folder, settings) == folder
-    other = replace(settings, overcommit=1.0)
-    assert folder_to_resume(None, other) is None
-    with pytest.raises(InputError, match=r"overcommit was 2\.0, and is 1\.0"):
-        folder_to_resume(folder, other)
-    journal.finish()
-    assert folder_to_resume(None, settings) is None
-    with pytest.raises(InputError, match="not empty"):
-        folder_to_resume(folder, settings)
-
-
-def test_an_edited_rules_file_is_not_resumed(tmp_path):
-    rules, folder = tmp_path / "my.rules", tmp_path / "out"
-    folder.mkdir()
-    rules.write_text("# one")
-    Journal(folder, Settings(rules=str(rules)))
-    assert folder_to_resume(folder, Settings(rules=str(rules))) == folder
-    rules.write_text("# another")
-    with pytest.raises(InputError, match=r"rules was \"my\.rules"):
-        folder_to_resume(folder, Settings(rules=str(rules)))
 
 
 def test_runs_take_their_stretches_from_all_over_a_capture():

@@ -86,7 +86,7 @@ def test_other_settings_leave_the_folder_alone(olaia, monkeypatch):
     assert refused("--slots 3", "--slots was null and is now 3")
     assert refused("--calibration k.json", "the interference model was")
     with monkeypatch.context() as patch:
-        patch.setattr("testbed.studies.sweep.store.code_fingerprint", lambda: "edited")
+        patch.setattr("testbed.studies.sweep.fingerprint._code_digest", lambda files: "edited")
         assert refused("", "deciding code")
     Path("s.yaml").write_text(SCENARIO.replace("rate_mbps: 10", "rate_mbps: 11"))
     assert refused("", "the workload of seed 1")

@@ -15,12 +15,16 @@ import pytest
 
 from controller.model.errors import OlaiaError
 from testbed.common.signals import signals_interrupt
+from testbed.run.options import ModelOptions
 from testbed.scenario.resolve import ScenarioOptions
 from testbed.studies.compare.comparison import plan_comparison, run_comparison
 from testbed.studies.compare.findings import Findings
 from testbed.studies.compare.page import write_comparison
 from testbed.studies.compare.variants import parse_variants
-from testbed.studies.sweep.pool import Machines, run_jobs
+from testbed.studies.sweep.cluster import Cluster
+from testbed.studies.sweep.engine import Listener
+from testbed.studies.sweep.json_sweep import JsonSweep, run_jobs
+from testbed.studies.sweep.pool import LocalCores
 from testbed.studies.sweep.progress import SweepTerminal
 from testbed.studies.sweep.store import open_store
 
@@ -86,11 +90,11 @@ def test_a_cluster_that_loses_a_worker_and_lacks_the_file_agrees_with_local_core
     (mine / "placer.py").write_text(PLACER.format(trap=str(trap)))
     (mine / "neighbour.py").write_text("import random\ndice = random.Random(7)\n")
     variants = parse_variants(f"olaia,{mine}/placer.py:Chancy", None)
-    comparison = plan_comparison("autonomous", ScenarioOptions(), variants, 2, calibration="none")
+    comparison = plan_comparison("autonomous", ScenarioOptions(), variants, 2, ModelOptions("none"))
 
-    def tables(name, machines):
+    def tables(name, where):
         with open_store(tmp_path / name, name, comparison.settings()) as store:
-            runs = run_comparison(comparison, store, machines, SweepTerminal(), run_reports=False)
+            runs = run_comparison(comparison, store, where, SweepTerminal(), run_reports=False)
             write_comparison(store.path, comparison, Findings(runs), ())
         assert not store.scratch.exists()
         results = json.loads((store.path / "Chancy-seed2/results.json").read_text())
@@ -99,32 +103,40 @@ def test_a_cluster_that_loses_a_worker_and_lacks_the_file_agrees_with_local_core
         return [(store.path / file).read_bytes() for file in files]
 
     trap.touch()
-    local = tables("local", Machines(workers=2))
+    local = tables("local", LocalCores(2))
     assert not trap.exists()
     shutil.rmtree(mine)
     trap.touch()
-    assert tables("remote", Machines(scheduler=address)) == local
+    assert tables("remote", Cluster(address)) == local
     assert sorted(worker.poll() or 0 for worker in workers) == [-signal.SIGKILL, 0]
 
     with monkeypatch.context() as patch:
-        patch.setattr("testbed.studies.sweep.cluster.code_fingerprint", lambda: "edited")
+        patch.setattr("testbed.studies.sweep.cluster.deciding_code", lambda: "edited")
         with pytest.raises(OlaiaError, match="runs other code"):
-            tables("stale", Machines(scheduler=address))
+            tables("stale", Cluster(address))
 
-    def keep(name, result):
-        scheduler.kill()
+    listener = Listener()
+    listener.finished = lambda name: scheduler.kill()
+    jobs = dict.fromkeys(map(str, range(50)), lambda scratch: {})
+    with (
+        open_store(tmp_path / "lost", "lost", {"the command": "test"}) as store,
+        pytest.raises(OlaiaError, match="lost the Dask scheduler"),
+    ):
+        JsonSweep(jobs, store, listener).run(Cluster(address))
 
-    with pytest.raises(OlaiaError, match="lost the Dask scheduler"):
-        run_jobs(
-            dict.fromkeys(map(str, range(50)), str), Machines(None, address), mine, keep, print
-        )
 
-
-def test_a_job_that_always_kills_its_process_ends_the_sweep(tmp_path):
-    notes, jobs = [], {"bad": sys.exit}
+def test_a_job_that_always_kills_its_process_ends_the_sweep():
     with pytest.raises(OlaiaError, match="run bad: its process exited with 1, 3 times"):
-        run_jobs(jobs, Machines(workers=2), tmp_path, print, notes.append)
-    assert len(notes) == 2
+        run_jobs({"bad": sys.exit}, workers=2)
+
+
+def test_a_script_keeps_its_results_and_makes_only_new_ones(tmp_path):
+    def jobs(names, value):
+        return {name: lambda scratch: {"value": value} for name in names}
+
+    assert run_jobs(jobs("a", 1), tmp_path / "out", workers=1) == {"a": {"value": 1}}
+    again = run_jobs(jobs("ba", 2), tmp_path / "out", workers=1)
+    assert list(again.items()) == [("b", {"value": 2}), ("a", {"value": 1})]
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -176,5 +188,5 @@ def test_a_signal_that_another_thread_takes_still_stops_the_sweep(tmp_path, monk
     started = time.monotonic()
     with signals_interrupt(), pytest.raises(KeyboardInterrupt):
         threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
-        run_jobs(jobs, Machines(workers=2), tmp_path, print, print)
+        run_jobs(jobs, workers=2)
     assert time.monotonic() - started < 30  # it did not sit the job out

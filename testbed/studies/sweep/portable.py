@@ -11,7 +11,7 @@ from testbed.studies.sweep.fingerprint import digest
 
 
 @dataclass(frozen=True)
-class Drawn:
+class ScenarioRecipe:
     """A built-in that reads no file, so a worker can draw it for itself."""
 
     name: str
@@ -22,7 +22,7 @@ class Drawn:
 
 
 @dataclass(frozen=True)
-class Packed:
+class PackedScenario:
     """`digest` leaves out the notes, so it survives a move of the input files."""
 
     digest: str
@@ -32,14 +32,14 @@ class Packed:
         return pickle.loads(zlib.decompress(self.content))
 
 
-Workload = Drawn | Packed
+PortableScenario = ScenarioRecipe | PackedScenario
 
 
-def pack(scenario: Scenario) -> Packed:
+def pack(scenario: Scenario) -> PackedScenario:
     essence = repr(replace(scenario, notes=(), interference=None, seed=None, provenance=None))
-    return Packed(digest([essence.encode()]), zlib.compress(pickle.dumps(scenario), 1))
+    return PackedScenario(digest([essence.encode()]), zlib.compress(pickle.dumps(scenario), 1))
 
 
 @functools.lru_cache(maxsize=2)
-def scenario_of(workload: Workload) -> Scenario:
-    return workload.make()
+def scenario_of(portable: PortableScenario) -> Scenario:
+    return portable.make()

@@ -1,0 +1,46 @@
+"""What runs depend on outside their scenario: the files that it names, and the machine."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from controller.model.emulation_settings import CustomKind
+from controller.model.scenario import Scenario
+from testbed.emulator.slice.options import EmulationOptions
+from testbed.run.results.machine import this_platform
+from testbed.studies.sweep.fingerprint import content_digest
+from vnf_images.snort.rule_sets import RULE_SETS
+
+
+def named_files(scenario: Scenario) -> set[str]:
+    """Its IDS rules, and what its own kinds of VNF are given."""
+    rules = {vnf.rules for request in scenario.requests for vnf in request.vnfs}
+    return {path for path in rules if path and path not in RULE_SETS} | files_of(scenario.kinds)
+
+
+def files_of(kinds: Iterable[CustomKind]) -> set[str]:
+    return {source for kind in kinds for source, _ in kind.files}
+
+
+def file_settings(paths: Iterable[str]) -> dict[str, str]:
+    return {f"the content of {path}": content_digest(Path(path)) for path in sorted(paths)}
+
+
+def machine_settings(options: EmulationOptions, kinds: Sequence[CustomKind]) -> dict[str, str]:
+    """What an emulation would use here. The machine must be set up."""
+    from testbed.emulator.host.docker_client import connect, docker_errors
+    from testbed.emulator.network.switches import choose_datapath
+    from testbed.install.images import current_images
+
+    images, platform = current_images(), this_platform()
+    tags = images.tags | {kind.name: kind.image for kind in kinds}
+    with closing(connect()) as client, docker_errors():
+        # A tag stays the same when its image is built again.
+        ids = {kind: client.images.get(tag).short_id for kind, tag in tags.items()}
+    return {
+        "the processor": platform["machine"],
+        "the kernel": platform["kernel"],
+        "the datapath": choose_datapath(options.datapath),
+        "the IDS engine": images.ids_engine,
+        **{f"the image of {kind}": image for kind, image in ids.items()},
+    }
