@@ -12,14 +12,25 @@ class CustomKind:
 
     name: str
     image: str
-    command: tuple[str, ...] | None = None  # None keeps the image's; its ENTRYPOINT always stays
+    command: tuple[str, ...] | None = None  # None keeps the image's, unless `entrypoint` is given
     environment: tuple[tuple[str, str], ...] = ()
-    files: tuple[tuple[str, str], ...] = ()  # absolute paths: here, and read-only in the container
+    files: tuple[tuple[str, str], ...] = ()  # absolute paths: here, and of the container's copy
     ports: tuple[str, str] = ("eth0", "eth1")  # towards the client, and towards the server
     # Run in the container during a move, to write and to read $OLAIA_STATE_FILE.
     save_state: tuple[str, ...] | None = None
     load_state: tuple[str, ...] | None = None
     passes_markers: bool = True  # it forwards frames that are not IP, as a bridge does
+    entrypoint: tuple[str, ...] | None = None
+    addresses: tuple[str, str] | None = None  # of its ports, if it routes; like "10.8.0.1/24"
+    scratch: tuple[tuple[str, int], ...] = ()  # folders in memory, and their MiB
+    # Only asked for here; the user grants them for each run.
+    capabilities: tuple[str, ...] = ()
+    sysctls: tuple[tuple[str, str], ...] = ()
+    devices: tuple[str, ...] = ()
+
+    @property
+    def scratch_mib(self) -> int:
+        return sum(size for _, size in self.scratch)
 
 
 @dataclass(frozen=True)

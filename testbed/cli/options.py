@@ -124,6 +124,14 @@ ExtraWork = Annotated[
         help="Add synthetic work to each built-in VNF, up to its declared CPU.",
     ),
 ]
+Allow = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--allow",
+        metavar="A,B",
+        help="Grant the capabilities, sysctls and devices that the scenario's own kinds ask for.",
+    ),
+]
 MininetCli = Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt on the slice.")]
 Capture = Annotated[
     list[str] | None,
@@ -169,6 +177,7 @@ EmulationFlags = Annotated[
         cpu_scale=CpuScale,
         overcommit=Overcommit,
         extra_work=ExtraWork,
+        allow=Allow,
     ),
 ]
 ConsentFlags = Annotated[Consent, FlagGroup(yes=Yes, no_install=NoInstall)]

@@ -7,6 +7,7 @@ TOPOLOGY_BYTES = 32 * MIB
 TRACE_BYTES = 4096 * MIB  # unpacked; Alibaba's whole batch_task.csv is under 1 GiB
 SAMPLES_BYTES = 64 * MIB
 RULES_BYTES = 128 * MIB
+COPIED_BYTES = 2048 * MIB  # all the files that a run's containers get
 LINE_CHARACTERS = MIB
 
 NESTING = 20

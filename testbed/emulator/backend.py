@@ -21,6 +21,7 @@ from testbed.emulator.measure.sampling import oversized_vnfs, slot_samples
 from testbed.emulator.migration.measured_move import measured_move
 from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.migration.recovery import Recovery
+from testbed.emulator.own_kinds import OwnKinds
 from testbed.emulator.prompt import open_prompt
 from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.scaled_slice import ScaledSlice
@@ -40,7 +41,7 @@ class Emulator:
         self, running: RunningSlice, scenario: Scenario, options: EmulationOptions
     ) -> None:
         self.running, self._options = running, options
-        running.kinds = {kind.name: kind for kind in scenario.kinds}
+        self._own_kinds = OwnKinds(running, scenario)
         self._scaled = scaled = ScaledSlice(running, scenario, options)
         self._recovery = Recovery(running, scaled.prepare)
         self.services: dict[str, Service] = {}
@@ -67,6 +68,7 @@ class Emulator:
         }
 
     def _notes(self, scenario: Scenario) -> Iterator[str]:
+        yield from self._own_kinds.notes
         kinds = {vnf.kind for request in served_requests(scenario) for vnf in request.vnfs}
         if "snort" in kinds and self.running.images.ids_note:
             yield self.running.images.ids_note
@@ -181,6 +183,7 @@ class Emulator:
             )
             for service in services
         }
+        self._own_kinds.count(services, measured)
         cpu_use = tuple(scaled.cpu_use(interval))
         self._cpu_scales.append(self.running.sizing.cores_per_unit)
         self.platform["scaling"]["cpu_scale_range"] = [min(self._cpu_scales), max(self._cpu_scales)]
@@ -192,6 +195,7 @@ class Emulator:
         for service in list(self.services.values()):
             self.release(service.request)
         self._apply_changes()
+        self._own_kinds.check_deliveries()
 
 
 @contextmanager

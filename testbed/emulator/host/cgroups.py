@@ -15,22 +15,28 @@ from controller.model.errors import OlaiaError
 from testbed.emulator.host.processes import run
 
 _SMALLEST_QUOTA_US = 1000  # the kernel takes no less
+_LARGEST_WEIGHT, _SHARES_PER_WEIGHT = 10_000, 10.24
 _ROOT = Path("/sys/fs/cgroup")
 _RUN_GROUP = re.compile(r"olaia_([0-9a-f]{8})(\.slice)?")
 
 
 def version() -> int:
+    """Of this machine's cgroups."""
     return 2 if (_ROOT / "cgroup.controllers").exists() else 1
 
 
 @dataclass(frozen=True)
 class CpuUse:
+    """A group's totals so far."""
+
     seconds: float
     throttled_seconds: float
 
 
 @dataclass(frozen=True)
 class Group:
+    """One cgroup; on v1, the folders of that name in each hierarchy."""
+
     path: str  # below a hierarchy's root
     systemd: bool
 
@@ -77,14 +83,23 @@ class Group:
 
     def favour(self) -> None:
         """Let the group win the CPU against the machine's other work."""
+        self.weigh_cpu(1.0)
+
+    def weigh_cpu(self, share: float) -> None:
+        """Groups that compete get CPU in proportion to their shares, each from 0 to 1.
+
+        Not through Docker's cpu_shares: runc 1.3.2 and later turn them into weights by a curve.
+        """
+        weight = min(_LARGEST_WEIGHT, max(1, round(share * _LARGEST_WEIGHT)))
         if self.systemd:
-            self._set("CPUWeight=10000")
+            self._set(f"CPUWeight={weight}")
         elif version() == 2:
-            self._file("cpu", "cpu.weight").write_text("10000")
+            self._file("cpu", "cpu.weight").write_text(str(weight))
         else:
-            self._file("cpu", "cpu.shares").write_text("102400")
+            self._file("cpu", "cpu.shares").write_text(str(round(weight * _SHARES_PER_WEIGHT)))
 
     def limit_cpu(self, cores: float | None, period_s: float) -> None:
+        """Set its quota; None lifts it."""
         period_us = round(period_s * 1e6)
         quota_us = None if cores is None else max(round(cores * period_us), _SMALLEST_QUOTA_US)
         if self.systemd:
@@ -135,10 +150,12 @@ def _run_folders() -> list[tuple[str, Path]]:
 
 
 def run_ids() -> set[str]:
+    """Of the runs that have a cgroup, live or not."""
     return {run_id for run_id, _ in _run_folders()}
 
 
 def unthrottle(run_id: str) -> None:
+    """Lift every CPU quota of a run."""
     for owner, folder in _run_folders():
         if owner == run_id:
             for name, unlimited in (("cpu.cfs_quota_us", "-1"), ("cpu.max", "max")):
@@ -148,6 +165,7 @@ def unthrottle(run_id: str) -> None:
 
 
 def remove(run_id: str) -> None:
+    """Remove a run's cgroups, once its processes have left them."""
     if any(owner == run_id and path.suffix == ".slice" for owner, path in _run_folders()):
         run("systemctl", "stop", f"olaia_{run_id}.slice")
     # `systemctl revert` would reload all of the machine's units, other runs' included.

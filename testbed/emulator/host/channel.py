@@ -20,8 +20,10 @@ class NoAnswer(OlaiaError):
 
 
 class Channel:
+    """One JSON line out and one back, for each call. It connects at the first."""
+
     def __init__(self, path: Path, name: str, exit_reason: Callable[[], str | None]) -> None:
-        """`exit_reason` gives None while the process lives, and its last words afterwards."""
+        """`exit_reason` gives None while the process lives, and why it ended afterwards."""
         self._path, self._name, self._exit_reason = path, name, exit_reason
         self._socket: socket.socket | None = None
         self._lock = threading.Lock()
@@ -52,7 +54,9 @@ class Channel:
                 if isinstance(error, TimeoutError):
                     raise NoAnswer(f"{self._name} did not answer in {timeout_s:.3g} s") from None
                 if isinstance(error, OSError):
-                    raise OlaiaError(f"{self._name} has stopped: {self._last_words()}") from None
+                    raise OlaiaError(
+                        f"{self._name} has stopped: {self._await_exit_reason()}"
+                    ) from None
                 raise
         if "error" in answer:
             raise OlaiaError(f"{self._name}: {answer['error']}")
@@ -70,7 +74,7 @@ class Channel:
             received += data
         return json.loads(received)
 
-    def _last_words(self) -> str:
+    def _await_exit_reason(self) -> str:
         deadline = time.monotonic() + DYING_SECONDS
         while (words := self._exit_reason()) is None and time.monotonic() < deadline:
             time.sleep(0.02)

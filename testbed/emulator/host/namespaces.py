@@ -34,6 +34,7 @@ def inside_new_namespace() -> Iterator[None]:
 
 @contextmanager
 def inside_namespace_of(pid: int) -> Iterator[None]:
+    """This thread, and what it starts, use that process's network."""
     with _coming_back(), Path(f"/proc/{pid}/ns/net").open("rb") as other:
         _check(_libc.setns(other.fileno(), _CLONE_NEWNET))
         yield

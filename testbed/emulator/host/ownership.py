@@ -26,17 +26,26 @@ from testbed.emulator.host.docker_client import connect, docker_errors
 LABEL = "org.olaia.run"
 _VARIABLE = "OLAIA_RUN"
 _RUNS = Path("/run/olaia-runs")
+_COPIES = Path("/var/lib/olaia-copies")  # /run is small, and may forbid programs
 _ID = re.compile(r"[0-9a-f]{8}")
 
 
 @dataclass(frozen=True)
 class Ownership:
+    """A run's id, and its private folder."""
+
     id: str
     folder: Path
+
+    @property
+    def copies_folder(self) -> Path:
+        """For the files that its containers get."""
+        return _COPIES / self.id
 
 
 @contextmanager
 def environment(**variables: str) -> Iterator[None]:
+    """Processes started in the block get these variables."""
     before = {name: os.environ.get(name) for name in variables}
     os.environ.update(variables)
     try:
@@ -122,9 +131,16 @@ def _remove(client: docker.DockerClient | None, run_id: str) -> None:
     if client:
         _remove_containers(client, run_id)
     cgroups.remove(run_id)
-    shutil.rmtree(_RUNS / run_id, ignore_errors=True)
-    with _registry_lock(), suppress(OSError):
-        _RUNS.rmdir()
+    for parent in (_COPIES, _RUNS):
+        shutil.rmtree(parent / run_id, ignore_errors=True)
+        with _registry_lock(), suppress(OSError):
+            parent.rmdir()
+
+
+def live_runs() -> set[str]:
+    """The ids of the runs that are under way on this machine."""
+    with _registry_lock():
+        return {path.name for path in _RUNS.glob("*") if _is_alive(path.name)}
 
 
 def remove_dead_runs() -> tuple[list[str], list[str]]:
@@ -136,7 +152,7 @@ def remove_dead_runs() -> tuple[list[str], list[str]]:
     except OlaiaError:
         client, containers = None, []
     found = {container["Labels"][LABEL] for container in containers}
-    found |= {path.name for path in _RUNS.glob("*")} | cgroups.run_ids()
+    found |= {path.name for path in (*_RUNS.glob("*"), *_COPIES.glob("*"))} | cgroups.run_ids()
     found |= {owner for _, owner in _processes()}
     with _registry_lock():
         alive = {run_id: _is_alive(run_id) for run_id in sorted(filter(_ID.fullmatch, found))}
@@ -148,12 +164,14 @@ def remove_dead_runs() -> tuple[list[str], list[str]]:
 
 @contextmanager
 def new_run(client: docker.DockerClient) -> Iterator[Ownership]:
+    """When the block ends, all that bears the run's id is removed."""
     run = Ownership(run_id := secrets.token_hex(4), _RUNS / run_id)
     descriptor = None
     try:
         with uninterrupted(), _registry_lock():
-            _RUNS.mkdir(mode=0o700, exist_ok=True)
-            run.folder.mkdir(mode=0o700)
+            for folder in (run.folder, run.copies_folder):
+                folder.parent.mkdir(mode=0o700, exist_ok=True)
+                folder.mkdir(mode=0o700)
             descriptor = os.open(run.folder, os.O_RDONLY)
             fcntl.flock(descriptor, fcntl.LOCK_EX)
         with environment(**{_VARIABLE: run.id}):

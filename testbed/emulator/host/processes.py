@@ -16,6 +16,7 @@ PACKAGE_ROOT = Path(__file__).resolve().parents[3]
 
 
 def run(*command: object, stdin: str = "", timeout_s: float = 60) -> str:
+    """Returns its output. Any failure is an OlaiaError."""
     words = [str(word) for word in command]
     try:
         done = subprocess.run(
@@ -71,6 +72,7 @@ class Daemon:
         return self._process.poll() is not None
 
     def exit_reason(self) -> str | None:
+        """None while it runs; then its status and its log's last line."""
         if self._process.poll() is None:
             return None
         lines = []
@@ -79,6 +81,7 @@ class Daemon:
         return f"status {self._process.returncode}" + (f" ({lines[-1]})" if lines else "")
 
     def check(self) -> None:
+        """Raise if it has ended."""
         if (words := self.exit_reason()) is not None:
             raise OlaiaError(f"{self.name} has stopped: {words}")
 
@@ -107,6 +110,7 @@ def python_module(module: str, python: os.PathLike[str] | str = sys.executable) 
     # Appended, so that the other environment's own packages win over those installed beside ours.
     start = (
         "import runpy, sys; sys.path.insert(len(sys.path) * int(sys.argv.pop(1)), sys.argv.pop(1));"
+        "import testbed;"  # which pins our `controller` package
         "runpy.run_module(sys.argv.pop(1), run_name='__main__', alter_sys=True)"
     )
     return [python, "-B", "-c", start, int(python != sys.executable), PACKAGE_ROOT, module]

@@ -6,6 +6,7 @@ from controller.model.errors import InputError
 from controller.model.request import Vnf
 from controller.model.scenario import Scenario
 from testbed.catalog.packet_rates import LARGEST_FRAME_BYTES, SMALLEST_FRAME_BYTES
+from testbed.catalog.permissions import check_permissions
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.measure.capture import resolve_places
 from testbed.emulator.scaling.demand import peak_offered, served_requests
@@ -22,6 +23,7 @@ _ADVICE = "Use `olaia simulate`, or fewer servers or requests"
 def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
     """Raises InputError."""
     resolve_places(scenario, options.capture)
+    check_permissions(scenario.kinds, options.allow)
     if any(request.changes for request in scenario.requests):
         raise InputError("requests with `changes` cannot be emulated yet. Use `olaia simulate`")
     size, low, high = options.frame_bytes, SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES

@@ -71,7 +71,15 @@ class Infrastructure:
         )
         self.traffic = Traffic(self.start_on_hosts("the sender", "testbed.emulator.traffic.agent"))
         self.containers = Containers(
-            client, self._run, self.images, self.fabric, self.ovs, self.steering, cores.vnfs
+            client,
+            self._run,
+            self.images,
+            self.fabric,
+            self.ovs,
+            self.steering,
+            cores.vnfs,
+            logs,
+            options.allow,
         )
         stack.callback(self.containers.close)
         self._group = cgroups.Group.of_run(self._run.id, self._docker["CgroupDriver"] == "systemd")

@@ -19,6 +19,7 @@ class EmulationOptions:
     mininet_cli: bool = False
     capture: tuple[str, ...] = ()  # each REQUEST/VNF or NODE:NODE
     frame_bytes: int | None = None  # in place of the scenario's, with its declared CPU unchanged
+    allow: tuple[str, ...] = ()  # capabilities, sysctls and devices that own kinds may have
 
     @property
     def follows_speed(self) -> bool:

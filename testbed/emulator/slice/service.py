@@ -22,6 +22,7 @@ from testbed.emulator.network.mininet_slice import interface_packets
 from testbed.emulator.slice.infrastructure import Infrastructure
 from testbed.emulator.slice.placing import path_latency_ms
 from testbed.emulator.vnfs.instance import Instance
+from testbed.emulator.vnfs.ports import addressed_to_routers
 
 _FIRST_PROBE_SECONDS, _PROBE_SECONDS = 0.5, 30.0
 _BLIND_START_SECONDS = 1.5  # for a VNF that gives no sign of being ready
@@ -124,7 +125,9 @@ class Service:
         steering = rules.layout_rules(
             running.fabric, self.stream, self.lanes, legs, number, generation
         )
-        (cookie,) = running.steering.add([steering])
+        (cookie,) = running.steering.add(
+            [addressed_to_routers(steering, running.fabric, instances.values())]
+        )
         return Layout(number, cookie, deployment, dict(instances), legs)
 
     def hold(self) -> None:

@@ -16,7 +16,6 @@ from controller.model.request import Vnf
 from controller.model.slice import Server
 from testbed.emulator.host.cgroups import Group
 
-_MIB = 1 << 20
 _SHORTEST_PERIOD_SECONDS = 0.08  # a spent budget stalls packets until its period ends
 _FAIR_QUOTA_SECONDS = 0.008  # for each VNF: two ticks of the kernel's clock
 _MOST_PERIODS = 3
@@ -29,6 +28,8 @@ def quota_period_s(burst_seconds: float) -> float:
 
 @dataclass(frozen=True)
 class Sizing:
+    """What the model's units of CPU and memory are on this machine."""
+
     cores_per_unit: float
     bytes_per_mem_unit: int
     overcommit: float
@@ -37,6 +38,7 @@ class Sizing:
 
 
 def backing_units(server: Server, vnfs: Sequence[Vnf], overcommit: float) -> float:
+    """The CPU units that really stand behind a server."""
     return max([server.cpu / overcommit, *(vnf.cpu for vnf in vnfs)])
 
 
@@ -48,11 +50,6 @@ def fair_period_s(shortest_s: float, cores: float, vnfs: int) -> float:
     return shortest_s * min(wanted, _MOST_PERIODS)
 
 
-def program_bytes(kind: str) -> int:
-    """Room for the program and its state, beside the memory that the VNF declares."""
-    return (768 if kind == "snort" else 256) * _MIB
-
-
 class Limited(Protocol):
     """What a budget needs of a VNF that runs on its server."""
 
@@ -62,10 +59,15 @@ class Limited(Protocol):
     @property
     def group(self) -> Group: ...
 
+    @property
+    def program_bytes(self) -> int: ...
+
     def limit(self, cores: float | None, period_s: float) -> None: ...
 
 
 class ServerBudget:
+    """A server's limits, and those of the VNFs on it."""
+
     def __init__(self, server: Server, group: Group) -> None:
         self.server, self.group = server, group
         self.tenants: list[Limited] = []
@@ -81,10 +83,12 @@ class ServerBudget:
             for tenant in self.tenants:
                 tenant.limit(None, sizing.period_s)
 
-    def reserve_memory(self, sizing: Sizing, coming: Iterable[Vnf] = ()) -> None:
-        vnfs = [*(tenant.vnf for tenant in self.tenants), *coming]
-        declared = max(self.server.mem, sum(vnf.mem for vnf in vnfs)) * sizing.bytes_per_mem_unit
-        self.group.limit_memory(round(declared) + sum(program_bytes(vnf.kind) for vnf in vnfs))
+    def reserve_memory(self, sizing: Sizing, coming: Iterable[Limited] = ()) -> None:
+        """Set the server's memory limit, with room for the VNFs that are `coming`."""
+        tenants = [*self.tenants, *coming]
+        units = max(self.server.mem, sum(tenant.vnf.mem for tenant in tenants))
+        programs = sum(tenant.program_bytes for tenant in tenants)
+        self.group.limit_memory(round(units * sizing.bytes_per_mem_unit) + programs)
 
     def enforce(self, sizing: Sizing) -> bool:
         """True if there were no limits before, so that the queues have yet to fill."""

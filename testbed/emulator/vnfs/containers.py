@@ -4,9 +4,10 @@ import itertools
 import os
 import shutil
 import threading
-from collections.abc import Callable, Collection, Sequence
+import time
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -15,31 +16,34 @@ import docker
 from docker.types import Mount
 
 from controller.model.emulation_settings import CustomKind
-from controller.model.errors import OlaiaError
+from controller.model.errors import InputError, OlaiaError
 from controller.model.request import BUILT_IN_KINDS
 from controller.openflow.fabric import Fabric
 from controller.openflow.rules import marker_rules
-from testbed.emulator.host.channel import Channel
+from testbed.catalog.permissions import DEFAULT_CAPABILITIES, check_permissions
+from testbed.emulator.host.channel import DYING_SECONDS, Channel
 from testbed.emulator.host.docker_client import docker_errors
-from testbed.emulator.host.namespaces import inside_namespace_of, quieten
 from testbed.emulator.host.ownership import LABEL, Ownership, uninterrupted
-from testbed.emulator.host.processes import PACKAGE_ROOT, ip
+from testbed.emulator.host.processes import PACKAGE_ROOT
 from testbed.emulator.network.mininet_slice import bridge_name
 from testbed.emulator.network.steering import Steering
 from testbed.emulator.network.switches import OpenVSwitch
-from testbed.emulator.vnfs.budgets import Sizing, program_bytes
+from testbed.emulator.vnfs.budgets import Sizing
+from testbed.emulator.vnfs.file_copies import FileCopies
 from testbed.emulator.vnfs.hooks import STATE_FOLDER, STATE_NAME, Hooks
 from testbed.emulator.vnfs.instance import Instance
+from testbed.emulator.vnfs.output import DOCKER_LOG, last_lines, save_output
+from testbed.emulator.vnfs.ports import configure_network, wire
 from testbed.install.images import Images
 from vnf_images.runtime.function import CLIENT_SIDE, SERVER_SIDE
 
 _PARALLEL_STARTS = 4
-# DAC_OVERRIDE: mounted files may be readable only by their owner.
-_CAPABILITIES = ["NET_RAW", "NET_ADMIN", "DAC_OVERRIDE"]
-_SHARES_OF_A_SERVER = 10_240
+_MOST_PROCESSES = 4096  # and threads, in one container
 
 
 class Containers:
+    """Starts and removes a run's VNFs. `allow` is what the user grants to their own kinds."""
+
     def __init__(
         self,
         client: docker.DockerClient,
@@ -49,6 +53,8 @@ class Containers:
         ovs: OpenVSwitch,
         steering: Steering,
         cpus: Collection[int],
+        logs: Path,
+        allow: Collection[str],
     ) -> None:
         self._api, self._run, self._images = client.api, run, images
         self._fabric, self._ovs, self._steering, self._cpus = fabric, ovs, steering, cpus
@@ -58,18 +64,29 @@ class Containers:
         self._namespace = f"/proc/{os.getpid()}/task/{threading.get_native_id()}/ns/net"
         self._pidfds: set[int] = set()
         self.on_wired: Callable[[Instance], None] = lambda _: None
+        self.logs, self.allow = logs, allow
+        self._started: dict[Instance, None] = {}  # and not yet removed, in order
+        self.file_copies = FileCopies(run.copies_folder)
+        # By kind: how much longer than usual one that passes no markers takes to be ready.
+        self.slow_starts_s: dict[str, float] = {}
 
     def close(self) -> None:
+        """Keep the output of those that still run; the run's clean-up removes them."""
+        with suppress(OlaiaError):  # Docker may be why we are closing
+            for instance in self._started:
+                self._save_output(instance)
         while self._pidfds:
             os.close(self._pidfds.pop())
 
     def start(self, instances: Sequence[Instance], sizing: Sizing) -> None:
         """On return they run without CPU limits, and the built-in ones are ready for packets."""
+        check_permissions([i.custom for i in instances if i.custom], self.allow)
         for instance in instances:
             instance.number = next(self._numbers)
+            self._started[instance] = None
         for budget in {instance.budget for instance in instances}:
             budget.lift()
-            budget.reserve_memory(sizing, [i.vnf for i in instances if i.budget is budget])
+            budget.reserve_memory(sizing, [i for i in instances if i.budget is budget])
         with uninterrupted(), ThreadPoolExecutor(_PARALLEL_STARTS) as pool:
             list(pool.map(lambda instance: self._start(instance, sizing), instances))
         commands: list[object] = []
@@ -83,6 +100,8 @@ class Containers:
         self._ovs.adopt_ports()
         markers = [marker_rules(self._fabric, i.budget.server.name, i.ports) for i in instances]
         self._marker_cookies.update(zip(instances, self._steering.add(markers), strict=True))
+        silent = (instance.vnf.kind for instance in instances if not instance.passes_markers)
+        time.sleep(max((self.slow_starts_s.get(kind, 0) for kind in silent), default=0))
 
     def _folder(self, instance: Instance) -> Path:
         return self._run.folder / f"vnf{instance.number}"
@@ -95,6 +114,8 @@ class Containers:
                 self._start_custom(instance, instance.custom, memory_bytes)
             else:
                 self._start_built_in(instance, memory_bytes)
+        except InputError:
+            raise
         except (OlaiaError, OSError) as error:
             cause = (instance.pid and self.exit_reason(instance)) or error
             raise OlaiaError(f"{instance.label} did not start: {cause}") from error
@@ -117,7 +138,7 @@ class Containers:
         path = folder / "control.sock"
         instance.channel = Channel(path, instance.label, lambda: self.exit_reason(instance))
         self._launch(instance)
-        self._wire(instance, instance.pid, (CLIENT_SIDE, SERVER_SIDE))
+        wire(instance.pid, (CLIENT_SIDE, SERVER_SIDE), instance.interfaces, self._namespace)
         settings = {
             **instance.settings,
             "queue_frames": instance.queue and instance.queue.frames,
@@ -132,13 +153,20 @@ class Containers:
         instance.holder_id = self._create(
             instance, self._images.tag("firewall"), 0, suffix="-net", entrypoint=idle
         )
-        self._wire(instance, self._start_process(instance.holder_id), kind.ports)
-        mounts = [Mount(inside, here, "bind", read_only=True) for here, inside in kind.files]
+        holder_pid = self._start_process(instance.holder_id)
+        wire(holder_pid, kind.ports, instance.interfaces, self._namespace)
+        configure_network(holder_pid, kind)
+        mounts = [
+            Mount(target, str(self.file_copies.of(source).path), "bind", read_only=True)
+            for source, target in kind.files
+        ]
         instance.container_id = self._create(
             instance,
             kind.image,
             memory_bytes,
             mounts=[*mounts, Mount(STATE_FOLDER, str(folder), "bind")],
+            asked=_asked_of_docker(kind),
+            entrypoint=kind.entrypoint and list(kind.entrypoint),
             command=kind.command and list(kind.command),
             environment=dict(kind.environment, OLAIA_STATE_FILE=f"{STATE_FOLDER}/{STATE_NAME}"),
         )
@@ -152,21 +180,20 @@ class Containers:
         memory_bytes: int,
         mounts: Sequence[Mount] = (),
         suffix: str = "",
+        asked: dict[str, Any] | None = None,
         **program: Any,
     ) -> str:
-        shares = round(_SHARES_OF_A_SERVER * instance.vnf.cpu / instance.budget.server.cpu)
-        limit_bytes = memory_bytes + program_bytes(instance.vnf.kind)
         host_config = self._api.create_host_config(
             network_mode=f"container:{instance.holder_id}" if instance.holder_id else "none",
             cap_drop=["ALL"],
-            cap_add=_CAPABILITIES,
             security_opt=["no-new-privileges"],
             cgroup_parent=instance.budget.group.docker_parent,
-            cpu_shares=min(262_144, max(2, shares)),
             cpuset_cpus=",".join(map(str, self._cpus)),
-            mem_limit=limit_bytes,
-            log_config={"type": "json-file", "config": {"max-size": "1m"}},
+            mem_limit=memory_bytes + instance.program_bytes,
+            pids_limit=_MOST_PROCESSES,
+            log_config=DOCKER_LOG,
             mounts=list(mounts),
+            **(asked or {"cap_add": list(DEFAULT_CAPABILITIES)}),
         )
         with docker_errors():
             created = self._api.create_container(
@@ -190,19 +217,11 @@ class Containers:
         instance.pidfd = os.pidfd_open(instance.pid)
         self._pidfds.add(instance.pidfd)
         instance.budget.tenants.append(instance)
-
-    def _wire(self, instance: Instance, pid: int, ports: tuple[str, str]) -> None:
-        pairs = list(zip(ports, instance.interfaces, strict=True))
-        with inside_namespace_of(pid):
-            quieten()
-            ip(
-                *(
-                    f"link add name {a} type veth peer {b} netns {self._namespace}"
-                    for a, b in pairs
-                ),
-                *(f"link set dev {inner} up" for inner in ports),
-            )
-        ip(*(f"link set {outer} up" for outer in instance.interfaces))
+        try:
+            instance.group.weigh_cpu(instance.vnf.cpu / instance.budget.server.cpu)
+        except (OlaiaError, OSError):
+            instance.has_died(DYING_SECONDS)  # the likely cause, which `_start` then reports
+            raise
 
     def _ended_state(self, instance: Instance) -> dict[str, Any] | None:
         with docker_errors():
@@ -213,15 +232,16 @@ class Containers:
         return None if state["Running"] else dict(state)
 
     def exit_reason(self, instance: Instance) -> str | None:
+        """None while it runs; then its status and the end of its log."""
         state = self._ended_state(instance)
         if state is None:
             return None
-        with docker_errors():
-            log = self._api.logs(instance.container_id, tail=20).decode(errors="replace").strip()
+        log = self.last_output(instance)
         cause = "out of memory" if state["OOMKilled"] else f"status {state['ExitCode']}"
         return cause + (f"; its log ends:\n{log}" if log else "")
 
     def time_of_death(self, instance: Instance) -> float | None:
+        """In seconds since the epoch; None while it runs."""
         state = self._ended_state(instance)
         if state is None:
             return None
@@ -230,7 +250,30 @@ class Containers:
         return moment.timestamp() + float(f"0.{fraction}0")
 
     def death(self, instance: Instance) -> OlaiaError:
+        """The error to raise for one that has died."""
         return OlaiaError(f"{instance.label} has stopped: {self.exit_reason(instance)}")
+
+    def last_output(self, instance: Instance) -> str:
+        with docker_errors():
+            return last_lines(self._api.logs(instance.container_id, tail=50))
+
+    def _save_output(self, instance: Instance) -> None:
+        if instance.container_id:
+            with docker_errors():
+                output = self._api.logs(instance.container_id)
+            save_output(self.logs, instance, output)
+
+    @contextmanager
+    def frozen(self, instance: Instance) -> Iterator[None]:
+        """None of its processes runs during the block."""
+        with uninterrupted():
+            with docker_errors():
+                self._api.pause(instance.container_id)
+            try:
+                yield
+            finally:
+                with docker_errors():
+                    self._api.unpause(instance.container_id)
 
     def kill(self, instance: Instance) -> None:
         with docker_errors():
@@ -256,6 +299,18 @@ class Containers:
             list(pool.map(self._remove, instances))
 
     def _remove(self, instance: Instance) -> None:
+        self._started.pop(instance, None)
+        with suppress(OlaiaError):  # a full disk must not keep a container alive
+            self._save_output(instance)
         for container_id in filter(None, (instance.container_id, instance.holder_id)):
             self._api.remove_container(container_id, force=True, v=True)
         shutil.rmtree(self._folder(instance))
+
+
+def _asked_of_docker(kind: CustomKind) -> dict[str, Any]:
+    return {
+        "cap_add": sorted({*DEFAULT_CAPABILITIES, *kind.capabilities}),
+        "sysctls": {name: value for name, value in kind.sysctls if not name.startswith("net.")},
+        "devices": [f"{device}:{device}:rw" for device in kind.devices],
+        "tmpfs": {path: f"size={mib}m,mode=1777,exec" for path, mib in kind.scratch},
+    }

@@ -71,6 +71,7 @@ class Instance:
 
     @property
     def ports(self) -> tuple[int, int]:
+        """Its OpenFlow port numbers: towards the client, and towards the server."""
         return vnf_ports(self.number)
 
     @property
@@ -81,6 +82,12 @@ class Instance:
     @property
     def passes_markers(self) -> bool:
         return self.custom is None or self.custom.passes_markers
+
+    @property
+    def program_bytes(self) -> int:
+        """Room for the program, its state and its scratch, beside the memory that it declares."""
+        scratch_mib = self.custom.scratch_mib if self.custom else 0
+        return ((768 if self.vnf.kind == "snort" else 256) + scratch_mib) << 20
 
     def has_died(self, wait_s: float = 0) -> bool:
         watch = select.poll()

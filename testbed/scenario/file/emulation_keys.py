@@ -1,7 +1,6 @@
 """Reads the keys that only the emulator uses: `kinds`, `traffic` and a VNF's `rules`."""
 
 import os
-import posixpath
 import re
 import shlex
 from collections.abc import Iterator
@@ -15,13 +14,17 @@ from controller.model.request import BUILT_IN_KINDS
 from testbed.catalog.ids_rules import LIGHT
 from testbed.catalog.packet_rates import LARGEST_FRAME_BYTES, SMALLEST_FRAME_BYTES
 from testbed.common import limits
+from testbed.common.named_files import list_named
+from testbed.common.privileges import as_user
 from testbed.common.text import read_text
+from testbed.scenario.file import container_keys
 from testbed.scenario.file.fields import Fields
 from vnf_images.snort.rule_sets import RULE_SETS
 
 _KIND_KEYS = (
     *("name", "image", "command", "environment", "files", "ports"),
-    *("save_state", "load_state", "passes_markers"),
+    *("save_state", "load_state", "passes_markers", "entrypoint", "addresses"),
+    *("scratch", "capabilities", "sysctls", "devices", "privileged"),
 )
 _TRAFFIC_KEYS = (
     *("frame_bytes", "payload", "bursts_per_second"),
@@ -44,17 +47,22 @@ class NamedFiles:
         self._rules: dict[str, str | None] = {}
 
     def existing(self, fields: Fields, key: str, advice: str = "") -> str:
+        """A regular file, or a folder of them, that the user who typed sudo can read."""
         written = fields.text(key)
-        if not written or "\0" in written:
+        if not written or not written.isprintable():
             raise fields.mistake(key, f"{key} must name a file, not {quoted(written)}")
-        path = os.path.realpath(self._folder / written)
+        path = self._folder / written
         try:
-            Path(path).stat()
-        except OSError as error:
-            cause = f"{key}: cannot find {path!r} ({error.strerror})"
+            list_named(path, written)
+        except InputError as error:
+            with as_user():
+                is_missing = not os.path.lexists(path) and "No such" in str(error)
+            if not is_missing:
+                raise fields.mistake(key, f"{key}: {error}") from None
             hint = "" if written.startswith("/") else "; a path starts at the scenario's folder"
-            raise fields.mistake(key, cause + hint + advice) from None
-        return path
+            cause = f"{key}: cannot find {str(written)!r}{hint}{advice}"
+            raise fields.mistake(key, cause) from None
+        return os.path.realpath(path)
 
     def rules(self, fields: Fields) -> str | None:
         """The value for `Vnf.rules`. A file wins over the built-in set of the same name."""
@@ -89,21 +97,34 @@ def _kind(fields: Fields, name: str, files: NamedFiles) -> CustomKind:
     if name in BUILT_IN_KINDS:
         raise fields.mistake("name", "a built-in kind has this name; choose another")
     image = fields.name("image")
-    if not _IMAGE.fullmatch(image):
+    if not _IMAGE.fullmatch(image) or ".." in image:
         raise fields.mistake("image", f"{quoted(image)} is no name of an image, like 'my-vnf:1'")
     for given, other in (("save_state", "load_state"), ("load_state", "save_state")):
         if fields.has(given) and not fields.has(other):
             raise fields.mistake(given, f"{given} needs {other}; give both or neither")
+    if fields.has("privileged") and fields.flag("privileged"):
+        cause = "no container runs privileged; name the capabilities, sysctls and devices it needs"
+        raise fields.mistake("privileged", cause)
+    addresses = container_keys.read_addresses(fields)
+    mounted_lines: dict[str, int] = {}
     return CustomKind(
         name=name,
         image=image,
         command=_command(fields, "command"),
         environment=tuple(_environment(fields)),
-        files=tuple(_mounts(fields, files)),
+        files=tuple(_files(fields, files, mounted_lines)),
         ports=_ports(fields) if fields.has("ports") else CustomKind.ports,
         save_state=_command(fields, "save_state"),
         load_state=_command(fields, "load_state"),
-        passes_markers=fields.flag("passes_markers") if fields.has("passes_markers") else True,
+        passes_markers=fields.flag("passes_markers")
+        if fields.has("passes_markers")
+        else not addresses,
+        entrypoint=_command(fields, "entrypoint"),
+        addresses=addresses,
+        scratch=tuple(container_keys.read_scratch(fields, mounted_lines)),
+        capabilities=container_keys.read_capabilities(fields),
+        sysctls=tuple(container_keys.read_sysctls(fields)),
+        devices=container_keys.read_devices(fields),
     )
 
 
@@ -134,21 +155,12 @@ def _environment(kind: Fields) -> Iterator[tuple[str, str]]:
         yield name, value
 
 
-def _mounts(kind: Fields, files: NamedFiles) -> Iterator[tuple[str, str]]:
-    target_lines: dict[str, int] = {}
+def _files(
+    kind: Fields, files: NamedFiles, taken_lines: dict[str, int]
+) -> Iterator[tuple[str, str]]:
     for fields in kind.mappings("files", "file", ("from", "to")):
-        source, written = files.existing(fields, "from"), fields.text("to")
-        if not (Path(source).is_file() or Path(source).is_dir()):
-            raise fields.mistake("from", f"from: {source!r} is neither a file nor a folder")
-        target = posixpath.normpath("/" + written.lstrip("/"))
-        if not written.startswith("/") or target == "/" or "\0" in target:
-            cause = f"to must be a path in the container, like /etc/my.conf, not {quoted(written)}"
-            raise fields.mistake("to", cause)
-        if target in target_lines:
-            cause = f"{quoted(target)} is already mounted on line {target_lines[target]}"
-            raise fields.mistake("to", cause)
-        target_lines[target] = fields.line
-        yield source, target
+        source = files.existing(fields, "from")
+        yield source, container_keys.read_container_path(fields, "to", taken_lines)
 
 
 def _ports(fields: Fields) -> tuple[str, str]:

@@ -86,18 +86,25 @@ def _traffic(shape: TrafficShape) -> str:
 def _kind_lines(kind: CustomKind) -> Iterator[str]:
     yield f"  - name: {_text(kind.name)}"
     yield f"    image: {_text(kind.image)}"
-    for key in ("command", "ports", "save_state", "load_state"):
+    for key in ("entrypoint", "command", "ports", "addresses", "save_state", "load_state"):
         if (words := getattr(kind, key)) is not None:
             yield f"    {key}: {_words(words)}"
-    if kind.environment:
-        yield "    environment:"
-        yield from (f"      {_text(name)}: {_text(value)}" for name, value in kind.environment)
+    for key in ("capabilities", "devices"):
+        if words := getattr(kind, key):
+            yield f"    {key}: {_words(words)}"
+    for key in ("environment", "sysctls"):
+        if pairs := getattr(kind, key):
+            yield f"    {key}:"
+            yield from (f"      {_text(name)}: {_text(value)}" for name, value in pairs)
+    if kind.scratch:
+        yield "    scratch:"
+        yield from (f"      - {{path: {_text(p)}, size_mib: {mib}}}" for p, mib in kind.scratch)
     if kind.files:
         yield "    files:"
         for source, target in kind.files:
             yield f"      - {{from: {_text(source)}, to: {_text(target)}}}"
-    if not kind.passes_markers:
-        yield "    passes_markers: false"
+    if kind.addresses or not kind.passes_markers:
+        yield f"    passes_markers: {str(kind.passes_markers).lower()}"
 
 
 def _fault_line(fault: Fault) -> str:

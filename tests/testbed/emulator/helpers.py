@@ -46,7 +46,7 @@ def traces(run_id):
         *Path("/sys/fs/cgroup").glob(f"*/*{run_id}*"),
         *Path("/sys/fs/cgroup").glob(f"*{run_id}*"),
     ]
-    found += Path("/run/olaia-runs").glob(run_id)
+    found += [*Path("/run/olaia-runs").glob(run_id), *Path("/var/lib/olaia-copies").glob(run_id)]
     for path in Path("/proc").glob("[0-9]*/environ"):
         try:
             found += [path] if f"OLAIA_RUN={run_id}".encode() in path.read_bytes() else []

@@ -16,6 +16,7 @@ from testbed.catalog.packet_rates import RESIZING_KINDS
 from testbed.catalog.vnf_costs import PLANNED_USE
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.measure.observation import Interval, sender_bottlenecks
+from testbed.emulator.own_kinds import adopt_kinds
 from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.scaling.demand import round_down
 from testbed.emulator.scaling.self_measurement import (
@@ -202,7 +203,9 @@ def open_rig(
     with ExitStack() as stack:
         running = stack.enter_context(open_slice(slice_, options, logs, notify, cores))
         stack.enter_context(_pinned(cores.testbed))
-        running.kinds, running.work = {kind.name: kind for kind in settings.scenario}, settings.work
+        running.work = settings.work
+        for note in adopt_kinds(running, settings.scenario, settings.packet_size):
+            notify(note)
         rig = Rig(running, settings)
         if settings.work == "paced":
             rig.pace = stack.enter_context(open_pace_probe(running, logs))

@@ -1,0 +1,111 @@
+"""What own kinds may ask for, routers, and the probe."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from controller.model.emulation_settings import CustomKind
+from controller.model.errors import InputError, OlaiaError
+from controller.model.request import Vnf
+from testbed.emulator import own_kinds
+from testbed.emulator.host import cgroups
+from tests.testbed.emulator.helpers import assert_harmless, output, request
+
+pytestmark = pytest.mark.emulation
+
+ADDRESSES = "10.8.0.1/24", "10.0.0.100/24"  # the second overlaps the client's
+FORWARD = (("net.ipv4.ip_forward", "1"),)
+IP_ONLY = """
+import select, socket
+ports = [socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) for _ in range(2)]
+for port, name in zip(ports, ("eth0", "eth1")):
+    port.bind((name, 0x800))
+while True:
+    for port in select.select(ports, [], [])[0]:
+        ports[port is ports[0]].send(port.recv(9999))
+"""
+
+
+def kind(running, script="exec sleep infinity", **keys):
+    image = running.images.tag("firewall")
+    return CustomKind("mine", image, (script,), entrypoint=("sh", "-c"), **keys)
+
+
+def test_a_kernel_router_is_found_out_and_moves_within_a_chain(running, monkeypatch):
+    monkeypatch.setattr(running.containers, "allow", ["net.ipv4.ip_forward"])
+    router = kind(running, addresses=ADDRESSES, sysctls=FORWARD, passes_markers=False)
+    granted, warning = own_kinds.adopt_kinds(running, [router])
+    assert "net.ipv4.ip_forward" in granted and "forwards in the kernel" in warning
+    service = running.deploy(request({"a": "nat", "b": "mine", "c": "firewall"}))
+    running.send(service, 200, reply_every=3)
+    assert_harmless(running.move(service, "b", "e2"))
+    seen = running.measure(0.3, all_replies=True)
+    assert seen.replies(service).delivered == seen.replies(service).sent > 0
+
+
+def test_one_that_drops_markers_is_run_without_them_and_is_not_the_kernels(running):
+    mine = kind(running, 'exec python3 -c "$CODE"', environment=(("CODE", IP_ONLY),))
+    (note,) = own_kinds.adopt_kinds(running, [mine])
+    assert "marker" in note and not running.kinds["mine"].passes_markers
+
+
+def test_one_that_nothing_crosses_is_refused_with_its_log(running, monkeypatch):
+    monkeypatch.setattr(own_kinds, "START_SECONDS", 0.3)
+    idle = kind(running, r"printf 'no \033[2Jlicence\n'; exec sleep infinity")
+    with pytest.raises(OlaiaError, match=r"(?s)nothing crosses kind mine.*\nno \?\[2Jlicence"):
+        own_kinds.adopt_kinds(running, [idle])
+
+
+def test_it_gets_what_was_granted_and_a_copy_of_its_files(running, tmp_path, monkeypatch):
+    (tmp_path / "conf").mkdir()
+    (tmp_path / "real").write_text("first")
+    (tmp_path / "conf/link").symlink_to("../real")
+    script = (
+        "sleep 0.5; grep CapEff /proc/1/status; cat /etc/mine/link /proc/sys/kernel/msgmax; "
+        "cat /proc/sys/net/ipv4/conf/eth0/arp_ignore; df -m --output=size /work; "
+        ": <>/dev/net/tun && echo opened; exec sleep infinity"
+    )
+    mine = kind(
+        running,
+        script,
+        files=((str(tmp_path / "conf"), "/etc/mine"),),
+        capabilities=("CHOWN",),
+        sysctls=(("kernel.msgmax", "4321"), ("net.ipv4.conf.eth0.arp_ignore", "2")),
+        devices=("/dev/net/tun",),
+        scratch=(("/work", 7),),
+        passes_markers=False,
+    )
+    running.kinds = {"mine": mine}
+    asked = "CHOWN,kernel.msgmax,net.ipv4.conf.eth0.arp_ignore,/dev/net/tun"
+    with pytest.raises(InputError, match=f"--allow {asked} "):
+        running.deploy(request({"v": "mine"}))
+    running.withdraw()
+    monkeypatch.setattr(running.containers, "allow", [asked])
+    running.containers.file_copies.of(mine.files[0][0])
+    (tmp_path / "real").write_text("second")
+    service = running.deploy(replace(request({"v": "mine"}), name="../r"))
+    container = service.instances["v"].container_id
+    assert output("docker", "inspect", "-f", "{{.HostConfig.Privileged}}", container) == "false\n"
+    running.withdraw()
+    log = (running.containers.logs / "vnf-..-r-v.log").read_text().partition("\n")[2]
+    assert log.split() == [
+        "CapEff:",
+        f"{0x3003:016x}",
+        "first4321",
+        "2",
+        "1M-blocks",
+        "7",
+        "opened",
+    ]
+
+
+def test_cpu_weights_are_in_proportion_to_declared_cpu(running):
+    stops = [(Vnf(f"v{cpu}", "firewall", cpu, 1, 0), "e1") for cpu in (5, 40)]
+    running.start([service := running.place_chain("r", stops)])
+    file = "{}/cpu.weight" if cgroups.version() == 2 else "cpu/{}/cpu.shares"
+    small, large = (
+        int(Path("/sys/fs/cgroup", file.format(instance.group.path)).read_text())
+        for instance in service.instances.values()
+    )
+    assert large / small == pytest.approx(8, rel=0.01)
