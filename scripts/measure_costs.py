@@ -6,10 +6,6 @@ With --write it replaces the shipped table, which changes what `--workload profi
 import argparse
 import json
 import statistics
-import sys
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from controller.model.request import BUILT_IN_KINDS, Vnf
 from controller.model.slice import Server, Slice

@@ -5,10 +5,8 @@ the whole default slice. The baseline is one Mininet switch with veth ports and 
 use the same VNFs, sender, datapath and cores, and take turns, since a machine's speed drifts.
 """
 
-import socket
 import statistics
 import sys
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -17,16 +15,16 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-
 from mininet.net import Mininet
 from mininet.node import Host, OVSSwitch
+from targets import between, judge
 
 from controller.model.request import Vnf
 from controller.model.slice import Slice
 from controller.openflow import addresses
 from testbed.emulator.host.namespaces import inside_namespace_of, quieten
 from testbed.emulator.host.processes import ip, run
+from testbed.emulator.measure.tcp_rate import tcp_mbps
 from testbed.emulator.network.mininet_slice import send_whole_frames
 from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.slice.service import Service
@@ -38,7 +36,7 @@ from testbed.scenario.resolve import resolve_scenario
 TARGET, GOAL = 0.7, 0.9
 ROUNDS = 3
 SERVERS = ("e1", "e2", "e3", "e4")  # each is linked to the one before
-TCP_SECONDS, PACKET_SECONDS = 2.0, 0.4
+TCP_SECONDS, SLOW_START_SECONDS, PACKET_SECONDS = 2.0, 0.5, 0.4
 BURST_SECONDS = 0.002  # longer bursts would overflow the baseline's short queues
 FIRST_PPS, STEP, MOST_STEPS = 15_000, 1.1, 40
 
@@ -115,26 +113,9 @@ def _address(host: Host, mac: str, address: str, other_mac: str) -> None:
         send_whole_frames(interface)
 
 
-def tcp_mbps(hosts: Hosts) -> float:
+def tcp(hosts: Hosts) -> float:
     address = addresses.server_ip(hosts.service.stream, 1)
-    with inside_namespace_of(hosts.server_pid), socket.create_server((address, 0)) as listener:
-        with inside_namespace_of(hosts.client_pid):
-            client = socket.create_connection(listener.getsockname(), timeout=10)
-        server, _ = listener.accept()
-    start = time.monotonic() + 0.5  # after slow start
-    end, received, buffer = start + TCP_SECONDS, 0, bytearray(1 << 20)
-
-    def send() -> None:
-        with client:
-            while time.monotonic() < end:
-                client.sendall(bytes(1 << 17))
-
-    threading.Thread(target=send).start()
-    with server:
-        server.settimeout(10)
-        while count := server.recv_into(buffer):
-            received += count * (start <= time.monotonic() < end)
-    return 8e-6 * received / TCP_SECONDS
+    return tcp_mbps(hosts.client_pid, hosts.server_pid, address, TCP_SECONDS, SLOW_START_SECONDS)
 
 
 def small_packet_pps(hosts: Hosts) -> float:
@@ -167,7 +148,7 @@ def _received(hosts: Hosts) -> int:
 
 
 def main() -> int:
-    measures = {"TCP, Mbit/s": tcp_mbps, "64-byte packets/s": small_packet_pps}
+    measures = {"TCP, Mbit/s": tcp, "64-byte packets/s": small_packet_pps}
     figures = defaultdict(list)
     for _ in range(int(sys.argv[1]) if sys.argv[1:] else ROUNDS):
         for whole_slice, count in product((False, True), (1, 4)):
@@ -181,19 +162,16 @@ def main() -> int:
                     for name, measure in measures.items():
                         figures[whole_slice, name, count].append((carried[name], measure(plain)))
     print(f"Measured on the {running.ovs.datapath} datapath; medians. Goal: {GOAL:.0%}.")
-    missed = 0
+    targets = []
     for (whole_slice, name, count), pairs in sorted(figures.items()):
         ours, plain = map(statistics.median, zip(*pairs, strict=True))
         ratios = [a / b for a, b in pairs]
-        ratio = statistics.median(ratios)
-        missed += ratio < TARGET
-        print(
-            "met   " if ratio >= TARGET else "MISSED",
-            f"{name}, {count} VNF(s), {15 if whole_slice else count} server(s): "
-            f"{ours:,.0f} against {plain:,.0f}; {ratio:.0%} "
-            f"({min(ratios):.0%} to {max(ratios):.0%}; ≥ {TARGET:.0%})",
+        what = (
+            f"{name}, {count} VNF(s), {15 if whole_slice else count} server(s), "
+            f"{ours:,.0f} ÷ {plain:,.0f} ({min(ratios):.2f} to {max(ratios):.2f})"
         )
-    return 1 if missed else 0
+        targets.append(between(what, statistics.median(ratios), TARGET, None))
+    return judge(targets)
 
 
 if __name__ == "__main__":

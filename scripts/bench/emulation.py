@@ -4,21 +4,21 @@ import json
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from targets import Target, between, judge
+
+from controller.model.request import IN, OUT, Vnf
+from controller.model.slice import Link, Server, Slice
+from testbed.common.files import temporary_folder
+from testbed.emulator.running_slice import open_slice
+from testbed.emulator.slice.placing import build_request
+
 CHECKOUT = Path(__file__).resolve().parents[2]
-sys.path.insert(0, str(CHECKOUT))
-
-from controller.model.request import IN, OUT, Vnf  # noqa: E402
-from controller.model.slice import Link, Server, Slice  # noqa: E402
-from testbed.emulator.running_slice import open_slice  # noqa: E402
-from testbed.emulator.slice.placing import build_request  # noqa: E402
-
-Check = tuple[str, bool]
 
 
 def available_gib() -> float:
@@ -39,7 +39,7 @@ def alone_rows(results: dict[str, Any]) -> Iterator[dict[str, Any]]:
             yield row
 
 
-def default_run(folder: Path) -> Iterator[Check]:
+def default_run(folder: Path) -> Iterator[Target]:
     command = [sys.executable, "scenarios/autonomous.py", "--out", str(folder)]
     before, began = available_gib(), time.monotonic()
     least = before
@@ -49,30 +49,30 @@ def default_run(folder: Path) -> Iterator[Check]:
             time.sleep(0.25)
     seconds = time.monotonic() - began
     results = json.loads((folder / "results.json").read_text())
-    yield f"the default run takes {seconds:.0f} s (≤ 120)", results["complete"] and seconds <= 120
-    yield f"and {before - least:.2f} GiB of the machine's memory (≤ 4)", before - least <= 4
+    yield Target(results["complete"], "the default run is complete")
+    yield between("its seconds", seconds, None, 120)
+    yield between("its GiB of the machine's memory", before - least, None, 4)
     summary, scaling = results["summary"], results["platform"]["scaling"]
-    yield (
+    yield Target(
+        scaling["wire_scale"] == 1 and results["platform"]["work"] == "own",
         f"one Mbit/s is {scaling['wire_scale']:g} on the wire, in {scaling['frame_bytes']}-byte "
         f"frames: {summary['wire_mbps']:.1f} Mbit/s, {summary['wire_pps']:,.0f} packets/s",
-        scaling["wire_scale"] == 1 and results["platform"]["work"] == "own",
     )
-    limited = summary["limited_slots"]
-    yield f"{limited} of {summary['slots']} slots are limited by the testbed (≤ 2)", limited <= 2
+    limited = f"slots limited by the testbed, of {summary['slots']}"
+    yield between(limited, summary["limited_slots"], None, 2)
     verdicts = [row["latency_met"] is not None for row in results["request_summaries"]]
-    judged = f"{sum(verdicts)} of {len(verdicts)} requests served have a latency verdict (≥ 90%)"
-    yield judged, statistics.fmean(verdicts) >= 0.9
+    judged = f"share of {len(verdicts)} requests with a latency verdict"
+    yield between(judged, statistics.fmean(verdicts), 0.9, None)
     rows = list(alone_rows(results))
-    delivered = min(row["delivered"] / row["sent"] for row in rows)
     flagged = sum(row["limited"] for row in rows)
     print(f"       alone: {len(rows)} request-slots, {flagged} of them marked as limited")
-    yield f"the worst delivers {delivered:.1%} (≥ 99%)", delivered >= 0.99
+    yield between("least delivered", min(r["delivered"] / r["sent"] for r in rows), 0.99, None)
     errors = [row["measured_latency_ms"] / row["latency_ms"] - 1 for row in rows]
-    middle, worst = statistics.median(errors), max(errors, key=abs)
-    yield f"latency is off by {middle:+.1%}; at worst {worst:+.1%} (± 20%)", abs(worst) <= 0.2
+    worst = f"worst error of latency (median {statistics.median(errors):+.3f})"
+    yield between(worst, max(errors, key=abs), -0.2, 0.2)
 
 
-def split_and_link() -> Iterator[Check]:
+def split_and_link() -> Iterator[Target]:
     """70% of 1,000 packets/s go to a VNF over a link that can carry half of them."""
     link_mbps = 0.5 * 0.7 * 1000 * 200 * 8 / 1e6
     servers = (Server("e", "edge", 9, 9), Server("c", "core", 9, 9))
@@ -85,20 +85,17 @@ def split_and_link() -> Iterator[Check]:
         time.sleep(1)
         seen = running.measure(seconds=4, drain_s=2)
     share = seen.use(service, "c").offered / seen.use(service, "a").processed
-    yield f"a 70/30 split sends {share:.1%} to the 30 (± 3)", abs(share - 0.3) <= 0.03
+    yield between("share that a 70/30 split sends to the 30", share, 0.27, 0.33)
     carried = seen.use(service, "b").offered * 200 * 8 / seen.interval.seconds / 1e6 / link_mbps
-    yield f"a link offered twice its bandwidth carries {carried:.1%} of it", abs(carried - 1) <= 0.1
+    yield between(
+        "share of its bandwidth that a link carries when offered twice", carried, 0.9, 1.1
+    )
 
 
 def main() -> int:
-    missed = 0
-    with tempfile.TemporaryDirectory() as scratch:
-        out = Path(sys.argv[1] if sys.argv[1:] else f"{scratch}/run").resolve()
-        for checks in (default_run(out), split_and_link()):
-            for text, met in checks:
-                print("met   " if met else "MISSED", text)
-                missed += not met
-    return 1 if missed else 0
+    with temporary_folder() as scratch:
+        out = Path(sys.argv[1]).resolve() if sys.argv[1:] else scratch / "run"
+        return judge(chain(default_run(out), split_and_link()))
 
 
 if __name__ == "__main__":

@@ -7,18 +7,17 @@ slots. The browser is headless Chromium on this machine, which is the worst case
 
 import shutil
 import sys
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean, stdev
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-
 from selenium import webdriver
+from targets import between, judge
 
 from controller.model.interference import Interference
 from controller.model.scenario import Scenario
 from testbed import api
+from testbed.common.files import temporary_folder
 from testbed.common.signals import signals_interrupt
 from testbed.install.machine import ensure_machine
 from testbed.run.coefficients.store import Coefficients
@@ -69,7 +68,7 @@ def _browser() -> webdriver.Chrome:
 
 def main() -> int:
     ensure_machine(yes=False, no_install=True)
-    with tempfile.TemporaryDirectory() as folder, serve_live() as view, _browser() as browser:
+    with temporary_folder() as folder, serve_live() as view, _browser() as browser:
         browser.get(view.url)
         results = execute_run(
             RunPlan(
@@ -95,8 +94,7 @@ def main() -> int:
             f"{len(rows)} slots, {limited} limited by the testbed"
         )
     ratio = means[True] / means[False]
-    print(f"ratio {ratio:.3f} (target: within {MOST_CHANGE:.0%} of 1)")
-    return int(abs(ratio - 1) > MOST_CHANGE)
+    return judge([between("watched ÷ unwatched", ratio, 1 - MOST_CHANGE, 1 + MOST_CHANGE)])
 
 
 if __name__ == "__main__":

@@ -4,11 +4,14 @@ import json
 import statistics
 import subprocess
 import sys
-import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy
+from targets import Target, between, judge
+
+from testbed.common.files import temporary_folder
 
 STATEFUL = ("firewall", "nat")
 
@@ -25,47 +28,43 @@ def live(results: dict[str, Any], key: str, kinds: tuple[str, ...] = ()) -> list
     return [move[key] for move in moves if not kinds or move["vnf"] in kinds]
 
 
+def harmless(results: dict[str, Any]) -> Iterator[Target]:
+    demo = results["demo"]
+    stream, download = demo["stream"], demo["download"]
+    keys = ("packets", "lost", "duplicated", "reordered")
+    packets, *harm = (stream["forward"][key] + stream["replies"][key] for key in keys)
+    yield Target(
+        not any(harm) and not stream["unsent"] and not results["failed_migrations"],
+        f"{len(live(results, 'lost'))} moves, {demo['flows_open']:,} flows, "
+        f"{packets:,} packets: lost, duplicated, reordered = {harm}",
+    )
+    yield Target(
+        stream["flows_checked"] > 0 and not stream["remapped"],
+        f"  NAT mappings changed: {stream['remapped']}, of {stream['flows_checked']:,} checked",
+    )
+    yield Target(
+        download["outcome"] == "complete"
+        and download["sha256_sent"] == download["sha256_received"],
+        f"  TCP: {download['outcome']}, {download['bytes_received']:,} bytes, one hash",
+    )
+
+
+def gaps(usual: dict[str, Any], large: dict[str, Any]) -> Iterator[Target]:
+    gaps_ms, cold = live(usual, "gap_ms"), usual["demo"]["cold"]["gap_ms"]
+    median, pause = statistics.median(gaps_ms), statistics.median(live(usual, "pause_ms"))
+    yield between(f"median gap in ms (median pause {pause:.1f})", median, None, 10)
+    yield between("99th percentile", float(numpy.percentile(gaps_ms, 99)), None, 50)
+    yield between(f"the cold move's gap of {cold:.0f} ms ÷ the median", cold / median, 20, None)
+    small, big = (statistics.median(live(run, "gap_ms", STATEFUL)) for run in (usual, large))
+    growth = f"stateful VNFs' gap with ten times the state, {big:.1f} ms ÷ {small:.1f} ms"
+    yield between(growth, big / small, None, 2)
+
+
 def main() -> int:
-    with tempfile.TemporaryDirectory() as scratch:
-        usual = migrate(Path(scratch, "usual"), 10_000, 200)
-        large = migrate(Path(scratch, "large"), 100_000, 20)
-    demo, gaps = usual["demo"], live(usual, "gap_ms")
-    median, tail, cold = statistics.median(gaps), numpy.percentile(gaps, 99), demo["cold"]["gap_ms"]
-    small_gap, large_gap = (statistics.median(live(r, "gap_ms", STATEFUL)) for r in (usual, large))
-    harms = ("lost", "duplicated", "reordered")
-    checks = []
-    for results in (usual, large):
-        stream, download = results["demo"]["stream"], results["demo"]["download"]
-        packets, *harm = (stream["forward"][k] + stream["replies"][k] for k in ("packets", *harms))
-        same = download["sha256_sent"] == download["sha256_received"]
-        checks += [
-            (
-                f"{len(live(results, 'lost'))} moves, {results['demo']['flows_open']:,} flows, "
-                f"{packets:,} packets: lost, duplicated, reordered = {harm}",
-                not any(harm) and not stream["unsent"] and not results["failed_migrations"],
-            ),
-            (
-                f"  TCP: {download['outcome']}, {download['bytes_received']:,} bytes, one hash",
-                same and download["outcome"] == "complete",
-            ),
-        ]
-    checks += [
-        (f"median gap {median:.1f} ms (≤ 10)", median <= 10),
-        (f"99th percentile {tail:.1f} ms (≤ 50)", tail <= 50),
-        (
-            f"median gap ÷ the cold move's {cold:.0f} ms = 1/{cold / median:.0f}",
-            median <= cold / 20,
-        ),
-        (
-            f"stateful VNFs' gap with ten times the state: {small_gap:.1f} → {large_gap:.1f} ms, "
-            f"×{large_gap / small_gap:.2f} (≤ 2)",
-            large_gap <= 2 * small_gap,
-        ),
-    ]
-    for text, met in checks:
-        print("met   " if met else "MISSED", text)
-    print(f"       median pause {statistics.median(live(usual, 'pause_ms')):.1f} ms")
-    return 0 if all(met for _, met in checks) else 1
+    with temporary_folder() as scratch:
+        usual = migrate(scratch / "usual", 10_000, 200)
+        large = migrate(scratch / "large", 100_000, 20)
+    return judge([*harmless(usual), *harmless(large), *gaps(usual, large)])
 
 
 if __name__ == "__main__":

@@ -44,6 +44,8 @@ requests:
     vnfs: [{{name: v, kind: pktstat, cpu: 8, mem: 1, latency_ms: 0.2}}]
     flows: [{{from: in, to: v, share: 1}}, {{from: v, to: out, share: 1}}]
 """
+# With every scale given, a run does not measure the machine first.
+QUICK = ("--rate-scale=100", "--cpu-scale=0.02", "--latency-scale=10", "--slot-seconds=0.3")
 
 
 def arguments(verb, folder, slots, *flags):
@@ -81,7 +83,11 @@ def long_run(tmp_path, **more):
     """A long run that has finished two slots, and its id."""
     before = host_network()
     process = subprocess.Popen(
-        arguments("run", tmp_path, 200), cwd=CHECKOUT, stderr=subprocess.PIPE, text=True, **more
+        arguments("run", tmp_path, 900, *QUICK),
+        cwd=CHECKOUT,
+        stderr=subprocess.PIPE,
+        text=True,
+        **more,
     )
     try:
         saved = tmp_path / "run out/results.json"

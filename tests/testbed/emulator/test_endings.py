@@ -7,7 +7,16 @@ import time
 import pytest
 
 from tests.testbed.emulator.helpers import traces
-from tests.testbed.emulator.runs import CHECKOUT, OLAIA, RUNS, arguments, finish, long_run, results
+from tests.testbed.emulator.runs import (
+    CHECKOUT,
+    OLAIA,
+    QUICK,
+    RUNS,
+    arguments,
+    finish,
+    long_run,
+    results,
+)
 
 pytestmark = pytest.mark.emulation
 
@@ -128,7 +137,7 @@ requests:
 
 
 def test_replicas_share_the_load_and_outlive_a_failed_link_and_server(tmp_path):
-    command = arguments("run", tmp_path, 3)
+    command = arguments("run", tmp_path, 3, *QUICK, "--rate-scale=0.5")
     (tmp_path / "a scenario.yaml").write_text(FAULTY)
     finish(command)
     found = results(tmp_path)

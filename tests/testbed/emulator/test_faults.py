@@ -35,7 +35,8 @@ def folder(tmp_path_factory):
 def emulator(folder):
     options = EmulationOptions(
         latency_scale=1,
-        slot_seconds=1,
+        slot_seconds=0.5,
+        cpu_scale=0.02,
         rate_scale=500,
         extra_work=False,
         capture=("r/nat", "e2:e1"),

@@ -16,6 +16,7 @@ from testbed.install.images import current_images
 from tests.testbed.emulator.helpers import output, traces
 from tests.testbed.emulator.runs import (
     OLAIA,
+    QUICK,
     arguments,
     finish,
     long_run,
@@ -36,7 +37,8 @@ def test_others_things_and_a_second_run_are_unharmed(tmp_path):
         first, _ = stack.enter_context(long_run(tmp_path))
         second = tmp_path / "second"
         second.mkdir()
-        assert "share this machine's CPUs" in finish(arguments("run", second, 1))
+        assert "share this machine's CPUs" in finish(arguments("run", second, 1, *QUICK))
+        assert results(second)["platform"]["shared_cpus"]
         assert results(second)["request_slots"][0]["delivered"] > 0
         finish([*OLAIA, "clean"])
         assert first.poll() is None

@@ -104,7 +104,7 @@ def test_a_soak_grows_nothing(tmp_path):
         chain(f"r{n}", 4, limit=500, arrival=n // 5 * 2, duration=1, rate=0.1) for n in range(total)
     )
     scenario = Scenario("soak", SLICE, requests, total // 5 * 2, 10, 1, 1, 1)
-    options = EmulationOptions(latency_scale=1, slot_seconds=0.2, extra_work=False)
+    options = EmulationOptions(latency_scale=1, slot_seconds=0.2, rate_scale=625, cpu_scale=0.02)
     readings, delivered = [], 0
     with open_emulator(scenario, options, tmp_path, print) as emulator:
         for record in run_slots(scenario, "olaia", NO_INTERFERENCE, emulator):
