@@ -2,49 +2,15 @@
 
 import base64
 import functools
-import io
-from typing import TYPE_CHECKING
 
 import jinja2
-from markupsafe import Markup
 
 from testbed.common.numbers import number
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def render_page(package: str, template: str, **context: object) -> str:
     """Every value is escaped, and a name missing from the context is an error."""
     return _environment(package).get_template(template).render(**context)
-
-
-def figure_png(figure: "Figure", dpi: int = 150) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, bbox_inches="tight")
-    return buffer.getvalue()
-
-
-def figure_text(text: str) -> str:
-    """A user's text as matplotlib can draw it, which reads $…$ as a formula."""
-    return "".join(c for c in text if c.isprintable()).replace("$", r"\$")
-
-
-def label_figure(figure: "Figure", synthetic: str) -> None:
-    """Name synthetic work in the picture itself, since a file travels without its caption."""
-    text = figure_text(f"Measured with {synthetic[:80]}")
-    figure.supxlabel(text, fontsize="small", color="#b3261e")
-
-
-def figure_svg(figure: "Figure") -> Markup:
-    """An <svg> element for a template: {{ figure }}."""
-    buffer = io.StringIO()
-    figure.savefig(buffer, format="svg", bbox_inches="tight", metadata=_NO_METADATA)
-    document = buffer.getvalue()
-    return Markup(document[document.index("<svg") :])
-
-
-_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 def png_uri(png: bytes) -> str:

@@ -11,11 +11,12 @@ from urllib.parse import quote
 from testbed.common.files import write_atomic, write_csv
 from testbed.common.numbers import describe_coefficients, number
 from testbed.common.page import render_page
+from testbed.common.plots import plot_style
 from testbed.run.results.wire import wire_sentence
 from testbed.studies.compare.comparison import Comparison
 from testbed.studies.compare.findings import Findings
 from testbed.studies.compare.plots import comparison_figures
-from testbed.studies.sweep.figures import Table, paper_style, plus_minus, save_figure
+from testbed.studies.sweep.figures import Table, plus_minus, save_figure
 from testbed.studies.sweep.intervals import mean_of
 from testbed.studies.sweep.portable import scenario_of
 
@@ -31,7 +32,7 @@ def write_comparison(
     for suffix in ("pdf", "png"):  # an earlier report here may have had more variants
         for stem in ("differences", "eta"):
             (folder / "figures" / f"{stem}.{suffix}").unlink(missing_ok=True)
-    with paper_style():
+    with plot_style():
         figures = [
             (stem, save_figure(figure, folder, stem), caption)
             for stem, figure, caption in comparison_figures(findings)

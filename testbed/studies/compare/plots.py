@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from testbed.common.page import label_figure
+from testbed.common.plots import COLORS, add_footnote, new_figure
 from testbed.studies.compare.findings import Findings
-from testbed.studies.sweep.figures import COLORS, draw_line, margins, means, new_figure
+from testbed.studies.sweep.figures import draw_line, margins, means
 
 _MOST_LABEL_CHARACTERS = 28
 
@@ -16,7 +16,7 @@ def comparison_figures(findings: Findings) -> Iterator[tuple[str, Figure, str]]:
     """Each with its file's stem and its caption."""
     for stem, figure, caption in _figures(findings):
         if findings.synthetic:
-            label_figure(figure, findings.synthetic)
+            add_footnote(figure, f"Measured with {findings.synthetic}", warning=True)
             caption += f" Measured with {findings.synthetic}."
         yield stem, figure, caption
 

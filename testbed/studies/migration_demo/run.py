@@ -8,7 +8,6 @@ from typing import Any
 from controller.engine.backend import MoveMeasurement
 from controller.engine.records import Migrated
 from controller.run import run_slots
-from testbed.common.page import figure_png
 from testbed.emulator.running_slice import open_slice
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.execute import Observer
@@ -73,8 +72,8 @@ def run_demo(
         measured = [move.outcome.measured for move in moves if move.outcome.measured]
         downloads = [backend.findings[key] for key in ("download", "cold_download")]
         lost = [move.lost for move in measured]
-        figure = draw_timeline(backend.began, arrivals, downloads, backend.spans, lost)
-        run.add_figure("timeline", figure_png(figure), _CAPTION)
+        png = draw_timeline(backend.began, arrivals, downloads, backend.spans, lost)
+        run.add_figure("timeline", png, _CAPTION)
         for download in downloads:
             del download["timeline"]
         cold = {"vnf": moves[-1].vnf, "lost": lost[-1], "gap_ms": measured[-1].gap_ms}

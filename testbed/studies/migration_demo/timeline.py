@@ -3,25 +3,26 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from matplotlib.figure import Figure
-
+from testbed.common.plots import COLORS, figure_png, new_figure, plot_style
 from testbed.emulator.traffic.download import STEP_SECONDS
 from testbed.emulator.traffic.stream import TIMELINE_STEP_SECONDS
 from testbed.studies.migration_demo.backend import MoveSpan
 
-_LIVE, _COLD, _LINE = "#1b9e77", "#d95f02", "#24466b"
+_LIVE, _COLD, _LINE = COLORS[2], COLORS[1], COLORS[0]
 _MOST_LABELS = 8
 _STEPS_PER_POINT = 5
 
 
+@plot_style()
 def draw_timeline(
     began: float,
     arrivals: Iterable[tuple[int, int]],
     downloads: Sequence[Mapping[str, Any]],
     spans: Sequence[MoveSpan],
     lost: Sequence[int],
-) -> Figure:
-    figure = Figure(figsize=(9, 4.4), layout="constrained")
+) -> bytes:
+    """As a PNG."""
+    figure = new_figure(2, 3.6)
     udp, tcp = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     counts = dict(arrivals)
     starts = range(min(counts) + 1, max(counts) - _STEPS_PER_POINT, _STEPS_PER_POINT)
@@ -39,7 +40,7 @@ def draw_timeline(
             moments.append(max(moments[-1], end or 0))
             tcp.plot(moments, [*megabytes[1:], megabytes[-1]], color=_LINE, linewidth=1.2)
             where = moments[-1], megabytes[-1]
-            style = {"xytext": (-4, 4), "textcoords": "offset points", "fontsize": 8}
+            style = {"xytext": (-4, 4), "textcoords": "offset points", "fontsize": 7}
             tcp.annotate(download["outcome"], where, ha="right", **style)
     tcp.set(ylabel="TCP download\n(MB, measured)", xlabel="seconds", xlim=(0, times[-1]))
     tcp.margins(y=0.2)
@@ -54,7 +55,5 @@ def draw_timeline(
                 f"{'cold' if span.cold else 'live'}\n{span.vnf} → {span.target}\n{packets:,} lost"
             )
             middle = (span.began + span.ended) / 2 - began
-            udp.text(middle, 1.46 * max(rates), label, ha="center", va="top", fontsize=8)
-    for axes in (udp, tcp):
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure
+            udp.text(middle, 1.46 * max(rates), label, ha="center", va="top", fontsize=7)
+    return figure_png(figure)

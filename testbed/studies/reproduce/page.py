@@ -8,6 +8,7 @@ from pathlib import Path
 from testbed.common.files import write_atomic, write_csv
 from testbed.common.numbers import describe_coefficients
 from testbed.common.page import render_page
+from testbed.common.plots import plot_style
 from testbed.studies.reproduce import tables
 from testbed.studies.reproduce.grid import CASES
 from testbed.studies.reproduce.one_shot_claims import one_shot_claims
@@ -16,7 +17,7 @@ from testbed.studies.reproduce.plots import ablation_figure, paper_figures
 from testbed.studies.reproduce.reproduction import Evidence, Reproduction
 from testbed.studies.reproduce.scoring import RULES
 from testbed.studies.reproduce.verdicts import RULE_TEXT, VERDICTS, Claim, Effect
-from testbed.studies.sweep.figures import Table, paper_style, plus_minus, save_figure
+from testbed.studies.sweep.figures import Table, plus_minus, save_figure
 
 _RUN_KEYS = ("servers", "requests", "slots", "eta")
 _RUN_COLUMNS = ("run", "case", "algorithm", "seed", *_RUN_KEYS)
@@ -32,7 +33,7 @@ def write_reproduction(folder: Path, reproduction: Reproduction, evidence: Evide
     _write_claims(folder, claims)
     _write_markdown(folder, claims)
     _write_runs(folder, evidence)
-    with paper_style():
+    with plot_style():
         figures = {
             number: {
                 "stem": f"fig{number:02}",

@@ -6,10 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 
+from testbed.common.plots import COLORS, new_figure
 from testbed.studies.reproduce.grid import ABLATION, CASES, ETAS, LOADS, ONE_SHOT, ONLINE, Setting
 from testbed.studies.reproduce.online_claims import describe_slice
 from testbed.studies.reproduce.reproduction import Evidence
-from testbed.studies.sweep.figures import COLORS, draw_line, margins, means, new_figure
+from testbed.studies.sweep.figures import draw_line, margins, means
 from testbed.studies.sweep.intervals import Estimate, gain, mean_of
 
 Plot = tuple[int, Figure, str]  # its number in the paper, and its caption

@@ -1,55 +1,22 @@
-"""What the figures and tables of sweeps share: one column of a paper wide, and readable in grey."""
+"""Estimates in the plots and tables of a sweep."""
 
 import io
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from testbed.common.files import make_folder, write_atomic
 from testbed.common.numbers import number
+from testbed.common.plots import COLORS, figure_png, legend_text
 from testbed.studies.sweep.intervals import Estimate
 
 Table = tuple[list[str], list[list[str]]]  # a header and rows, as they are shown
 
-COLUMN_INCHES = 3.5
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#333333", "#e69f00", "#56b4e9", "#999999")
 _MARKERS = "os^vDP<>"
 _DASHES = ("-", "--", "-.", ":")
-_STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "legend.fontsize": 7,
-    "legend.frameon": False,
-    "axes.titlesize": 8,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.axisbelow": True,
-    "axes.grid": True,
-    "axes.formatter.useoffset": False,
-    "grid.color": "#e4e4e4",
-    "grid.linewidth": 0.5,
-    "lines.linewidth": 1.1,
-    "lines.markersize": 3.5,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-    "text.parse_math": False,  # a label may be a user's text
-}
-
-
-@contextmanager
-def paper_style() -> Iterator[None]:
-    """Draw and save inside it."""
-    with matplotlib.rc_context(_STYLE):
-        yield
-
-
-def new_figure(columns: float = 1, height_inches: float = 2.4) -> Figure:
-    return Figure(figsize=(columns * COLUMN_INCHES, height_inches), layout="constrained")
 
 
 def margins(estimates: Sequence[Estimate | None], scale: float = 1) -> list[float]:
@@ -72,7 +39,7 @@ def draw_line(
         xs,
         means(estimates, scale),
         margins(estimates, scale),
-        label=label,
+        label=legend_text(label),
         color=COLORS[rank % len(COLORS)],
         marker=_MARKERS[rank % len(_MARKERS)],
         linestyle=_DASHES[rank % len(_DASHES)],
@@ -85,13 +52,12 @@ def draw_line(
 def save_figure(figure: Figure, folder: Path, stem: str) -> bytes:
     """As figures/<stem>.pdf and .png. Returns the PNG."""
     make_folder(folder / "figures")
-    pdf, png = io.BytesIO(), io.BytesIO()
-    figure.savefig(png, format="png", dpi=300)
+    pdf, png = io.BytesIO(), figure_png(figure, dpi=300)
     figure.set_layout_engine("none")  # it is laid out now, which is the slow part
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     write_atomic(folder / "figures" / f"{stem}.pdf", pdf.getvalue())
-    write_atomic(folder / "figures" / f"{stem}.png", png.getvalue())
-    return png.getvalue()
+    write_atomic(folder / "figures" / f"{stem}.png", png)
+    return png
 
 
 def plus_minus(

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from controller.model.interference import Interference
-from testbed.common.page import figure_text
+from testbed.common.plots import COLORS, legend_text, new_figure
 from testbed.studies.calibration.fit.formula import formula_alpha, planned_use_of
 from testbed.studies.calibration.fit.held_out import Score
 from testbed.studies.calibration.fit.observations import Observation
@@ -20,9 +20,8 @@ from testbed.studies.calibration.fit.path_rules import RuleComparison
 from testbed.studies.calibration.fit.series import PAPER_LOSS, equal_series
 from testbed.studies.calibration.fit.whole import Fit
 
-_COLORS = ("#1f66b3", "#d9640d", "#17753f", "#9b4fa3", "#b3261e", "#1a9aa8", "#8a6d1d", "#d45d9b")
-_INK = "#1c2733"
-_MOST_LEGEND_KINDS = len(_COLORS)
+_INK = "black"
+_MOST_LEGEND_KINDS = len(COLORS)
 
 
 def consolidation(fit: Fit) -> Figure | None:
@@ -140,10 +139,10 @@ def chains(rules: RuleComparison) -> Figure:
     lengths = np.array([len(chain.hops) for chain in rules.chains])
     everything = np.concatenate([measured, *rules.predictions.values()])
     for axes, (rule, predicted) in zip(panels, rules.predictions.items(), strict=True):
-        for length, color in zip(np.unique(lengths), cycle(_COLORS)):
+        for length, color in zip(np.unique(lengths), cycle(COLORS)):
             chosen = lengths == length
             label = f"chain of {length}"
-            axes.scatter(measured[chosen], np.array(predicted)[chosen], 22, color, label=label)
+            axes.scatter(measured[chosen], np.array(predicted)[chosen], 12, color, label=label)
         _diagonal(axes, everything)
         axes.set(
             xlabel="measured delivered fraction", title=f"{rule}: error {rules.errors[rule]:.3f}"
@@ -165,13 +164,8 @@ def _title(name: str, score: Score) -> str:
 
 
 def _panels(count: int, *, share_y: bool = False) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(min(11, 5.5 * count), 3.8), layout="constrained")
-    panels = list(figure.subplots(1, count, sharey=share_y, squeeze=False)[0])
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(color="#e6eaef")
-        axes.set_axisbelow(True)
-    return figure, panels
+    figure = new_figure(min(2, count), 2.8)
+    return figure, list(figure.subplots(1, count, sharey=share_y, squeeze=False)[0])
 
 
 def _by_kind(
@@ -186,14 +180,11 @@ def _kind_styles(fit: Fit) -> list[tuple[str, str, set[str]]]:
     """A kind keeps its color in every figure."""
     kinds = sorted({seen.kind for seen in (*fit.solo, *fit.shared)})
     if kinds == [""] or len(kinds) > _MOST_LEGEND_KINDS:
-        return [("all VNFs", _COLORS[0], set(kinds))]
-    return [(_label(kind), color, {kind}) for kind, color in zip(kinds, _COLORS, strict=False)]
-
-
-def _label(kind: str) -> str:
-    """matplotlib hides a label that starts with an underscore."""
-    text = figure_text(kind[:24]) or "no kind"
-    return (" " if text.startswith("_") else "") + text
+        return [("all VNFs", COLORS[0], set(kinds))]
+    return [
+        (legend_text(kind[:24]) or "no kind", color, {kind})
+        for kind, color in zip(kinds, COLORS, strict=False)
+    ]
 
 
 def _by_count(
@@ -212,7 +203,7 @@ def _scatter(axes: Axes, fit: Fit, x: np.ndarray, y: np.ndarray) -> None:
     for label, color, kinds in _kind_styles(fit):
         chosen = np.array([seen.kind in kinds for seen in fit.shared])
         if chosen.any():
-            axes.scatter(x[chosen], y[chosen], 16, color, alpha=0.6, linewidths=0, label=label)
+            axes.scatter(x[chosen], y[chosen], 9, color, alpha=0.6, linewidths=0, label=label)
 
 
 def _diagonal(axes: Axes, values: np.ndarray) -> None:
@@ -222,4 +213,4 @@ def _diagonal(axes: Axes, values: np.ndarray) -> None:
 
 
 def _legend(axes: Axes, place: Literal["upper left", "lower left", "best"]) -> None:
-    axes.legend(loc=place, fontsize="small", framealpha=0.85, edgecolor="none")
+    axes.legend(loc=place, frameon=True, framealpha=0.85, edgecolor="none")

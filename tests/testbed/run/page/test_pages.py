@@ -10,7 +10,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 from controller.model.interference import Interference
 from controller.run import run_slots
 from testbed import api
-from testbed.common.page import figure_png
+from testbed.common.plots import figure_png
 from testbed.run.folder import RunFolder
 from testbed.run.page.live import serve_live
 from testbed.run.page.report import write_report
