@@ -3,7 +3,6 @@
 
 import resource
 import sys
-import tempfile
 from pathlib import Path
 from time import perf_counter
 
@@ -14,6 +13,7 @@ from targets import between, judge
 from controller.engine.records import SlotRecord
 from controller.model.interference import Interference
 from testbed.api import load_scenario
+from testbed.common.files import temporary_folder
 from testbed.run.coefficients.store import Coefficients
 from testbed.run.execute import Observer, execute_run
 from testbed.run.plan import RunPlan
@@ -35,7 +35,7 @@ def main() -> int:
         use_case, workload="paper", edge_servers=300, requests=30_000, slots=6_000
     )
     clock = _Clock()
-    with tempfile.TemporaryDirectory() as folder:
+    with temporary_folder() as folder:
         started = perf_counter()
         execute_run(
             RunPlan(scenario, "olaia", Coefficients(Interference())), Path(folder), observer=clock

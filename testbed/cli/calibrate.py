@@ -76,10 +76,12 @@ def command(
     ] = True,
     controller: options.Controller = "os-ken",
     datapath: options.Datapath = "auto",
+    allow: options.Allow = None,
     yes: options.Yes = False,
     no_install: options.NoInstall = False,
 ) -> None:
     """Measure interference on this machine, and fit k0, k1 and k2 (root)."""
+    from testbed.catalog.permissions import check_permissions
     from testbed.scenario.file.reader import load_scenario
     from testbed.studies.calibration.runs import STEM, check_out
 
@@ -107,6 +109,7 @@ def command(
         seed=seed,
         busy_machine=busy_machine,
     )
+    check_permissions(settings.scenario, allow or ())
     fixed = check_out(out, settings)
     require_root("`olaia calibrate`", ", or fit saved samples with `olaia fit`")
 
@@ -123,7 +126,9 @@ def command(
     from testbed.studies.sweep.store import find_unfinished, open_store
 
     require_images(settings.scenario)
-    emulation = EmulationOptions(controller=controller, datapath=datapath, overcommit=overcommit)
+    emulation = EmulationOptions(
+        controller=controller, datapath=datapath, overcommit=overcommit, allow=tuple(allow or ())
+    )
     fixed |= {"--controller": controller, **machine_settings(emulation, settings.scenario)}
     with open_store(out or find_unfinished(STEM, fixed), STEM, fixed) as opened:
         folder = opened.path

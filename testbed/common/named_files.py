@@ -5,6 +5,7 @@ as its target. Errors name the path as `written`, where that is given.
 """
 
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,6 +35,26 @@ def open_named(path: str | Path, written: str | None = None) -> BufferedReader:
             return Path(f"/proc/thread-self/fd/{held}").open("rb")
         finally:
             os.close(held)
+
+
+def open_typed(path: Path) -> BufferedReader:
+    """A path from the command line, which may be a pipe. Raises OSError.
+
+    Root opens what the user spelled out. Where a link leads is not their choice, so that is
+    opened with their rights.
+    """
+    if not sudo_user() or re.fullmatch(r"/dev/(stdin|fd/\d+)", str(path)):
+        return path.open("rb")
+    held = os.open(path, os.O_PATH)
+    try:
+        if (found := Path(f"/proc/thread-self/fd/{held}")).readlink() == Path(
+            os.path.normpath(path.absolute())
+        ):
+            return found.open("rb")
+    finally:
+        os.close(held)
+    with as_user():
+        return path.open("rb")
 
 
 def list_named(path: str | Path, written: str | None = None) -> dict[Path, os.stat_result]:

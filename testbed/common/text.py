@@ -16,7 +16,7 @@ from typing import Any, BinaryIO, TextIO
 from controller.model.errors import InputError
 from controller.model.messages import quoted
 from testbed.common import limits
-from testbed.common.named_files import open_named
+from testbed.common.named_files import open_named, open_typed
 
 _SNIFFED_BYTES = 512
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -68,7 +68,7 @@ def _is_gzip_file(path: Path) -> bool:
     """Never a pipe, which can be read only once."""
     with suppress(OSError):
         if path.is_file():
-            with path.open("rb") as file:
+            with open_typed(path) as file:
                 return file.read(2) == _GZIP_MAGIC
     return False
 
@@ -114,7 +114,7 @@ def mistake(path: str | Path, line: int, cause: str) -> InputError:
 def _open_text(path: Path, max_bytes: int, opened: BinaryIO | None = None) -> Iterator[TextIO]:
     try:
         with ExitStack() as stack:
-            raw: Any = stack.enter_context(opened or path.open("rb"))
+            raw: Any = stack.enter_context(opened or open_typed(path))
             if os.fstat(raw.fileno()).st_size > max_bytes:
                 raise _too_large(path, max_bytes)
             if raw.peek(2).startswith(_GZIP_MAGIC):

@@ -1,6 +1,5 @@
 """A comparison: every variant on every seed's workload, each into a run folder."""
 
-import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
@@ -12,7 +11,7 @@ from controller.algorithms.registry import check_algorithm
 from controller.engine.records import SlotRecord
 from controller.model.errors import InputError, OlaiaError
 from controller.model.interference import Interference
-from testbed.common.files import read_saved
+from testbed.common.files import read_saved, remove
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.coefficients.store import Calibration, Coefficients
 from testbed.run.execute import Observer, execute_run
@@ -159,7 +158,7 @@ class _Runs(Sweep[Outcome]):
             if not (folder / "scenario.yaml").exists() and name not in self.store.order:
                 raise InputError(f"{folder} is in the way, and is not a run; move it")
             self.listener.note(f"Run {name} is unfinished or damaged, so it is made again.")
-            shutil.rmtree(folder)
+            remove(folder)
         return outcome
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from controller.model.errors import InputError
+from testbed.common.files import make_folder, write_atomic
 from testbed.common.text import read_text
 from testbed.studies.sweep.fingerprint import digest
 
@@ -30,8 +31,8 @@ class Plugin:
             if all((self.path.parent / n).read_bytes() == s for n, s in self.sources.items()):
                 return self.path
         for name, source in self.sources.items():
-            (spare / name).parent.mkdir(parents=True, exist_ok=True)
-            (spare / name).write_bytes(source)
+            make_folder((spare / name).parent)
+            write_atomic(spare / name, source)
         return spare / self.path.name
 
 

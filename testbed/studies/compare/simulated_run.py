@@ -1,6 +1,7 @@
 """One simulated run of a comparison, as a job that returns its folder in a zip archive."""
 
 import io
+import shutil
 import zipfile
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -9,6 +10,8 @@ from pathlib import Path
 from controller.model.errors import OlaiaError
 from controller.model.interference import Interference
 from controller.model.scenario import Scenario
+from testbed.common.files import writing
+from testbed.common.named_files import open_named
 from testbed.run.coefficients.store import Coefficients
 from testbed.run.execute import execute_run
 from testbed.run.page.report import write_report
@@ -44,7 +47,14 @@ class SimulatedRun:
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for path in sorted(folder.rglob("*")):
-                archive.write(path, path.relative_to(folder))
+                if path.is_dir():
+                    archive.writestr(f"{path.relative_to(folder)}/", b"")
+                    continue
+                with (
+                    open_named(path) as file,
+                    archive.open(str(path.relative_to(folder)), "w", force_zip64=True) as entry,
+                ):
+                    shutil.copyfileobj(file, entry)
         return buffer.getvalue()
 
     def _run_plugin(self, folder: Path) -> None:
@@ -71,5 +81,6 @@ class SimulatedRun:
 def unpack_run(archive: bytes, scratch: Path, folder: Path) -> None:
     """`folder` appears whole or not at all."""
     staged = scratch / folder.name
-    zipfile.ZipFile(io.BytesIO(archive)).extractall(staged)
-    staged.rename(folder)
+    with zipfile.ZipFile(io.BytesIO(archive)) as packed, writing(folder):
+        packed.extractall(staged)
+        staged.rename(folder)

@@ -1,14 +1,16 @@
 """What runs depend on outside their scenario: the files that it names, and the machine."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from controller.model.emulation_settings import CustomKind
 from controller.model.scenario import Scenario
+from testbed.common.privileges import user_id
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.results.machine import this_platform
-from testbed.studies.sweep.fingerprint import content_digest
+from testbed.studies.sweep.fingerprint import content_digest, digest
+from testbed.studies.sweep.store import ORIGIN
 from vnf_images.snort.rule_sets import RULE_SETS
 
 
@@ -26,6 +28,15 @@ def file_settings(paths: Iterable[str]) -> dict[str, str]:
     return {f"the content of {path}": content_digest(Path(path)) for path in sorted(paths)}
 
 
+def _origin() -> str:
+    """Whoever unpacks a stranger's folder owns it, so its owner alone proves nothing."""
+    machine = b""
+    with suppress(OSError):
+        machine = Path("/etc/machine-id").read_bytes().strip()
+    machine = machine or Path("/proc/sys/kernel/random/boot_id").read_bytes()
+    return digest([b"olaia", machine, b"%d" % user_id()])
+
+
 def machine_settings(options: EmulationOptions, kinds: Sequence[CustomKind]) -> dict[str, str]:
     """What an emulation would use here. The machine must be set up."""
     from testbed.emulator.host.docker_client import connect, docker_errors
@@ -38,6 +49,7 @@ def machine_settings(options: EmulationOptions, kinds: Sequence[CustomKind]) -> 
         # A tag stays the same when its image is built again.
         ids = {kind: client.images.get(tag).short_id for kind, tag in tags.items()}
     return {
+        ORIGIN: _origin(),
         "the processor": platform["machine"],
         "the kernel": platform["kernel"],
         "the datapath": choose_datapath(options.datapath),

@@ -10,11 +10,18 @@ from typing import Any
 
 from controller.model.errors import InputError, OlaiaError
 from controller.model.interference import Interference
-from testbed.common.files import check_folder, claim_folder, make_folder, remove, write_atomic
+from testbed.common.files import (
+    check_folder,
+    claim_folder,
+    make_folder,
+    read_saved,
+    remove,
+    write_atomic,
+)
 from testbed.common.privileges import as_user
-from testbed.common.text import read_text
 
 RUNS = "runs"  # the subfolder of a sweep that keeps a file for each run
+ORIGIN = "the machine and user"  # a setting that a folder must have had from its start
 _MANIFEST = "sweep.json"
 _SCRATCH = ".scratch"
 _FORMAT = 1
@@ -108,6 +115,11 @@ def _merged_manifest(folder: Path, settings: Mapping[str, Any]) -> dict[str, Any
     if not _is_used(folder):
         return {"format": _FORMAT, "settings": wanted}
     manifest = _read_manifest(folder)
+    if ORIGIN in wanted and manifest["settings"].get(ORIGIN) != wanted[ORIGIN]:
+        raise InputError(
+            f"{folder} was not begun by you on this machine, so its runs are not taken for this "
+            f"machine's; choose another --out"
+        )
     for key, value in wanted.items():
         if (known := manifest["settings"].get(key, value)) != value:
             raise InputError(
@@ -120,16 +132,14 @@ def _merged_manifest(folder: Path, settings: Mapping[str, Any]) -> dict[str, Any
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / _MANIFEST
-    try:
-        manifest = json.loads(read_text(path))
-    except (RecursionError, ValueError):
-        manifest = None
+    manifest = read_saved(path)
     if not (
         isinstance(manifest, dict)
         and manifest.get("format") == _FORMAT
         and isinstance(manifest.get("settings"), dict)
         and "the command" in manifest["settings"]
         and isinstance(manifest.get("order", []), list)
+        and all(isinstance(name, str) for name in manifest.get("order", []))
     ):
         raise InputError(f"{path} is damaged or not olaia's; choose another --out")
     return manifest

@@ -9,7 +9,7 @@ from controller.model.errors import InputError, OlaiaError
 from testbed.common import files
 from testbed.common.named_files import list_named, open_named
 from testbed.common.privileges import as_user
-from testbed.common.text import read_named_text
+from testbed.common.text import read_named_text, read_text
 
 SECRET = Path("../closed/secret")
 needs_root = pytest.mark.emulation
@@ -57,6 +57,9 @@ def test_what_the_user_cannot_read_is_not_read(sudo_home):
     for path in ("link", SECRET, "../closed", "."):
         with pytest.raises(InputError, match=r"Permission denied .*typed sudo"):
             list_named(path)
+    assert read_text(SECRET) == "secret words"  # typed in full, it is the user's own choice
+    with pytest.raises(InputError, match="Permission denied"):
+        read_text("link")
 
 
 @needs_root

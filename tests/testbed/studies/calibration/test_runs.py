@@ -11,7 +11,7 @@ from testbed.studies.calibration.measure.plan import ChainRun, CrowdRun, Tenant
 from testbed.studies.calibration.runs import CalibrationRuns
 from testbed.studies.sweep.engine import Listener
 from testbed.studies.sweep.pool import LocalCores
-from testbed.studies.sweep.store import open_store
+from testbed.studies.sweep.store import ORIGIN, open_store
 
 
 def test_spoiled_runs_wait_for_their_turn_and_a_restart_knows_what_is_done(tmp_path):
@@ -77,3 +77,15 @@ def test_a_folder_that_the_release_left_unfinished_is_pointed_to_fit(olaia):
     Path("old/unfinished.json").write_text("{}")
     status, _, error = olaia("calibrate --out old")
     assert (status, "olaia fit old/samples.csv" in error) == (2, True)
+
+
+@pytest.mark.parametrize("origin", [{}, {ORIGIN: "a stranger's"}])
+def test_a_folder_from_elsewhere_is_never_resumed(olaia, machine, origin):
+    machine[ORIGIN] = "mine"
+    planted = Path("results/calibration-29990101-000000")
+    with open_store(planted, "", {"the command": "calibrate", **origin}):
+        (planted / "samples.csv").write_text("planted")
+    status, _, error = olaia(f"calibrate --out {planted}")
+    assert (status, "not begun by you on this machine" in error) == (2, True)
+    assert olaia("calibrate")[0] == olaia("calibrate")[0] == 130
+    assert len(list(Path("results").iterdir())) == 2
