@@ -123,8 +123,8 @@ class Emulator:
     def reroute(self, request: Request, deployment: Deployment) -> None:
         self.services[request.name].reroute(deployment)
 
-    def _apply_changes(self) -> list[Service]:
-        """Returns what is in service."""
+    def apply_changes(self) -> list[Service]:
+        """Carry out the admissions and releases so far. Returns what is in service."""
         self.running.check()
         leaving, coming, self._leaving, self._coming = self._leaving, self._coming, [], []
         self._scaled.stop(leaving)
@@ -134,13 +134,13 @@ class Emulator:
         return services
 
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
-        self._apply_changes()
+        self.apply_changes()
         service = self.services[request.name]
         plan = MovePlan(prepare=partial(self._scaled.prepare, service))
         return measured_move(service, vnf, deployment, plan)
 
     def serve(self, slot: int) -> SlotMeasurement:
-        services = self._apply_changes()
+        services = self.apply_changes()
         if self._prompt_due and (services or slot == self._last_slot):
             self._prompt_due = False
             open_prompt(self.running, services)
@@ -194,7 +194,7 @@ class Emulator:
     def finish(self) -> None:
         for service in list(self.services.values()):
             self.release(service.request)
-        self._apply_changes()
+        self.apply_changes()
         self._own_kinds.check_deliveries()
 
 

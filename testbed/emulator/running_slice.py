@@ -188,7 +188,6 @@ def open_slice(
         logs = logs or stack.enter_context(temporary_folder())
         make_folder(logs)
         running = RunningSlice(stack, slice_, options, logs.resolve(), cores)
-        running.shared_cpus = bool(live)
         if not scaled:
             running.enforce_links(latency_scale=1, wire_kbps_per_mbps=1000)
         yield running

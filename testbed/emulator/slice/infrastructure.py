@@ -16,7 +16,7 @@ from testbed.emulator.host.channel import Channel
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.host.docker_client import connect, docker_errors
 from testbed.emulator.host.namespaces import inside_new_namespace, quieten
-from testbed.emulator.host.ownership import new_run
+from testbed.emulator.host.ownership import live_runs, new_run
 from testbed.emulator.host.processes import Daemon, ip, python_module
 from testbed.emulator.network.mininet_slice import (
     DELAY_LINE_INLETS,
@@ -56,7 +56,7 @@ class Infrastructure:
         quieten()
         ip("link set lo up")
         self.run_id = self._run.id
-        self.shared_cpus = False  # with another run
+        self.shared_cpus = bool(live_runs() - {self.run_id})  # at any `check` so far
         folder = self.private_folder = self._run.folder
         self._framework = options.controller
         self.steering = Steering(stack, options.controller, folder, logs, os.sched_getaffinity(0))
@@ -135,6 +135,7 @@ class Infrastructure:
         for daemon in self._daemons:
             daemon.check()
         self.steering.revive()
+        self.shared_cpus = self.shared_cpus or bool(live_runs() - {self.run_id})
         with docker_errors():
             self._client.ping()
 
