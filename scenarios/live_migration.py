@@ -9,7 +9,7 @@ from pathlib import Path
 
 if __name__ == "__main__":
     sys.dont_write_bytecode = True  # root's caches do not belong in your checkout
-    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+    sys.path[0] = str(Path(__file__).resolve().parents[1])
     from testbed.install.bootstrap import launch
 
     launch(["migrate"], __doc__)  # sets up what is missing, then runs this olaia verb

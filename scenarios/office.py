@@ -13,9 +13,6 @@ Ours
     packets      0.6 a second for each Mbit/s, which is below the true rate
     CPU          each VNF declares what its kind costs at its packet rate; snort has 4,000 rules
     size         15 servers and 22 requests over 20 slots, which two cores can carry
-
-OLAIA places and migrates the VNFs while real packets cross them; the run ends with predicted beside
-measured figures, and a report. With --simulate it only predicts, and needs no root.
 """
 
 import sys
@@ -23,8 +20,7 @@ from pathlib import Path
 
 if __name__ == "__main__":
     sys.dont_write_bytecode = True  # root's caches do not belong in your checkout
-    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+    sys.path[0] = str(Path(__file__).resolve().parents[1])
     from testbed.install.bootstrap import launch
 
-    # Sets up what is missing, then runs this olaia verb. Your own flags come last, and win.
-    launch(["run", "office", "--workload", "profiled"], __doc__)
+    launch(["run", "office", "--workload", "profiled"], __doc__)  # your own flags win

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from controller.model.errors import OlaiaError
-from testbed.install.docker_engine import engine_version
+from testbed.common.invocation import olaia_command
+from testbed.install.docker_engine import UnusableEngine, engine_version
 from testbed.install.images import current_images
 from testbed.install.machine import find_missing
 from testbed.install.ryu import ryu_ready
 
-_SET_UP = "run `sudo olaia setup` (in a checkout, `sudo scripts/setup.sh`)"
 # Words in an error message, and what cures that error.
 _KNOWN_CURES = {
     "apparmor": "run `sudo apt-get install apparmor`, then restart Docker",
@@ -31,18 +31,25 @@ class Finding:
 
 
 def run_checks() -> Iterator[Finding]:
+    """Ends early at a failure that the later checks depend on."""
     yield Finding("machine", _describe_machine())
-    missing = find_missing()
+    set_up = f"run `{olaia_command('setup', sudo=True)}`"
+    try:
+        missing = find_missing()
+    except UnusableEngine as error:
+        cause, _, cure = str(error).partition(". ")
+        yield Finding("Docker", cause, cure)
+        return
     if missing.packages:
-        yield Finding("packages", f"missing: {', '.join(missing.packages)}", _SET_UP)
+        yield Finding("packages", f"missing: {', '.join(missing.packages)}", set_up)
     else:
         yield Finding("packages", "all there")
     if missing.engine:
-        yield Finding("Docker", "no engine answers", _SET_UP)
+        yield Finding("Docker", "no engine answers", set_up)
         return
     yield Finding("Docker", f"engine {engine_version()}")
     if missing.images:
-        yield Finding("images", "missing or out of date", _SET_UP)
+        yield Finding("images", "missing or out of date", set_up)
         return
     images = current_images()
     yield Finding("images", f"{len(images.tags)} kinds of VNF")
@@ -53,9 +60,10 @@ def run_checks() -> Iterator[Finding]:
 
 
 def cure_for(error: str) -> str:
+    """What to try, after the trial has failed with this message."""
     return next(
         (cure for words, cure in _KNOWN_CURES.items() if words in error.lower()),
-        "run `sudo olaia clean`, restart Docker, and try again",
+        f"run `{olaia_command('clean', sudo=True)}`, restart Docker, and try again",
     )
 
 

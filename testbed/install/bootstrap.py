@@ -38,6 +38,9 @@ and are listed here once the first run has made .venv."""
 _SIMULATE_HELP = (
     "\n  --simulate    Only predict, without packets or root; it takes `olaia simulate`'s options."
 )
+_USE_CASE_HELP = """\
+OLAIA places and migrates the VNFs while real packets cross them. The run ends with predicted
+beside measured figures, and a report."""
 _SET_UP_FLAGS = ("-y", "--yes", "--no-install")
 
 
@@ -76,6 +79,8 @@ def launch_setup() -> NoReturn:
 
 def _help(verb: Sequence[str], summary: str) -> None:
     """Returns only if the verb can list its own options."""
+    if verb[0] == "run":
+        summary = f"{summary.strip()}\n\n{_USE_CASE_HELP}"
     if checkout_venv_ready(CHECKOUT):
         if verb[0] == "run":
             print(f"{summary.strip()}\n{_SIMULATE_HELP}\n", flush=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from controller.model.errors import OlaiaError
+from testbed.common.invocation import olaia_command
 from testbed.install.system import run
 
 _INDEX_FORMAT = "$(ORIGIN)|$(RELEASE)|$(CODENAME)|$(REPO_URI)"
@@ -45,8 +46,12 @@ def distribution_of(release: dict[str, str]) -> Distribution:
     raise OlaiaError(
         f"automatic set-up needs Debian or Ubuntu, and this is {release.get('NAME', 'neither')}. "
         "Install the programs listed in docs/getting-started.md, and name a Debian or Ubuntu "
-        "image with `olaia setup --base-image`."
+        f"image with `{_with_base_image()}`."
     )
+
+
+def _with_base_image() -> str:
+    return olaia_command("setup", "--base-image", "debian:12", sudo=True)
 
 
 def apt_sources(distribution: Distribution) -> list[str]:
@@ -59,7 +64,7 @@ def apt_sources(distribution: Distribution) -> list[str]:
     if not sources:
         raise OlaiaError(
             f"apt has no http(s) source for {distribution.family} {distribution.codename}; "
-            "add one, or name an image to pull with `olaia setup --base-image`."
+            f"add one, or name an image to pull with `{_with_base_image()}`."
         )
     return sources
 

@@ -3,7 +3,9 @@
 import http.client
 import json
 import os
+import shutil
 import socket
+import struct
 import subprocess
 import time
 from contextlib import closing, suppress
@@ -22,6 +24,67 @@ _PID_FILES = {
     "dockerd": Path("/var/run/docker.pid"),
     "containerd": Path("/var/run/docker/containerd/containerd.pid"),
 }
+_SNAP = (
+    "Docker from snap is confined, and cannot see our files or cgroups. Run "
+    "`sudo snap remove docker`, which deletes its images and containers, and then "
+    "`sudo apt-get install docker.io`"
+)
+_DESKTOP = (
+    "Docker Desktop runs containers apart from this system, out of the switches' reach. "
+    "Turn off its WSL integration, or remove it, and then run `sudo apt-get install docker.io`"
+)
+
+
+class UnusableEngine(OlaiaError):
+    """This machine's Docker cannot run our VNFs. The message says what to install."""
+
+
+def require_usable_engine() -> None:
+    """Passes if there is none yet, and nothing stands in the way of installing one."""
+    if info := _ask("/info"):
+        fault = engine_fault(info, _sees_engines_processes())
+    else:
+        fault = None if shutil.which("dockerd") else _fault_of_stopped_engine()
+    if fault:
+        raise UnusableEngine(fault)
+
+
+def engine_fault(info: dict[str, Any], sees_its_processes: bool) -> str | None:
+    """Why an engine that answers `docker info` like this cannot be used."""
+    if str(info.get("DockerRootDir")).startswith("/var/snap/"):
+        return _SNAP
+    if "Docker Desktop" in str(info.get("OperatingSystem")):
+        return _DESKTOP
+    if "name=rootless" in (info.get("SecurityOptions") or ()):
+        return (
+            "Rootless Docker cannot use our cgroups. Unset DOCKER_HOST, and run "
+            "`sudo apt-get install docker.io`"
+        )
+    # Its containers' process numbers would mean other processes here.
+    if info.get("KernelVersion") != os.uname().release or not sees_its_processes:
+        return (
+            "This Docker engine runs outside this system, in a VM or beyond this container. "
+            "Run olaia where it runs, or stop sharing its socket and run "
+            "`sudo apt-get install docker.io`"
+        )
+    return None
+
+
+def _sees_engines_processes() -> bool:
+    """The kernel gives 0 for a peer that has no number in our PID namespace."""
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.connect(_socket_path())
+        peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i"))
+    return bool(struct.unpack("3i", peer)[0])
+
+
+def _fault_of_stopped_engine(root: Path = Path("/")) -> str | None:
+    if (root / "snap/docker/current").exists():
+        return _SNAP
+    client = os.path.realpath(root / "usr/bin/docker")
+    if "docker-desktop" in client or (root / "opt/docker-desktop").is_dir():
+        return _DESKTOP
+    return None
 
 
 def engine_version() -> str | None:

@@ -1,27 +1,29 @@
 """The places where an IDS engine may be had, best first, and the self-test that each must pass."""
 
 import contextlib
+import io
+import json
 import shutil
 import tarfile
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from controller.model.errors import OlaiaError
+from testbed.common.invocation import olaia_command
 from testbed.install.docker_engine import image_id
 from testbed.install.recipes import VNF_IMAGES_DIR, Recipe, dockerfile_recipe
 from testbed.install.scratch import scratch_folder
 from testbed.install.system import fingerprint, last_lines, run
 
-HOW_TO_GET_SNORT = (
-    "To use Snort 2.9 or 3, put it on root's PATH, or give `olaia setup` (in a checkout, "
-    "`sudo scripts/setup.sh`) the flag --snort-binary FILE or --snort-image IMAGE."
-)
-
 _SNORT_DIR = VNF_IMAGES_DIR / "snort"
-_TESTED_FILES = ("configuration.py", "default.rules", "engine.py", "selftest.py", "wire.py")
+_CODE_INSIDE = "/opt/olaia/vnf_images/snort"
+_TESTED_FILES = (
+    *("configuration.py", "default.rules", "engine.py"),
+    *("inspectors.py", "selftest.py", "wire.py"),
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Candidate:
         """A verdict holds for one image together with the code that drives its engine."""
         code = fingerprint(*((_SNORT_DIR / name).read_bytes() for name in _TESTED_FILES))
         return f"{self.recipe.tag if self.recipe else self.origin} {code}"
+
+
+def how_to_get_snort(version: str = "2.9 or 3") -> str:
+    command = olaia_command("setup", "--snort-binary", "FILE", sudo=True)
+    return f"To use a Snort {version} of yours, run `{command}`, or give --snort-image IMAGE."
 
 
 def candidates(
@@ -54,20 +61,36 @@ def candidates(
 
 def self_test(client: Any, tag: str) -> str:
     """The name and version of the image's engine, once it has forwarded and dropped."""
-    with scratch_folder() as code, tempfile.TemporaryFile() as out:
-        # A copy, because root without capabilities cannot read a private checkout.
-        for name in _TESTED_FILES:
-            shutil.copyfile(_SNORT_DIR / name, code / name)
-        _run_container(
-            client,
-            tag,
-            ["timeout", "180", "python3", "-m", "vnf_images.snort.selftest"],
-            out,
-            cap_add=["NET_RAW", "NET_ADMIN"],
-            volumes={str(code): {"bind": "/opt/olaia/vnf_images/snort", "mode": "ro"}},
-        )
+    return run_with_engine(client, tag, ["timeout", "180", *_module("selftest")])
+
+
+def try_rules(client: Any, tag: str, rules: str, find_all: bool, memory_bytes: int) -> Any:
+    """The verdict of vnf_images.snort.check on these rules, one a line."""
+    command = [*_module("check"), f"{_CODE_INSIDE}/tried.rules", *["--all"] * find_all]
+    return json.loads(
+        run_with_engine(client, tag, command, {"tried.rules": rules}, mem_limit=memory_bytes)
+    )
+
+
+def run_with_engine(
+    client: Any,
+    tag: str,
+    command: Sequence[str],
+    files: Mapping[str, str] | None = None,
+    **settings: Any,
+) -> str:
+    """The command's output, in a container that has the engine's driver with `files` beside it."""
+    contents = {name: (_SNORT_DIR / name).read_bytes() for name in (*_TESTED_FILES, "check.py")}
+    contents |= {name: text.encode() for name, text in (files or {}).items()}
+    with tempfile.TemporaryFile() as out:
+        capabilities = ["NET_RAW", "NET_ADMIN"]
+        _run_container(client, tag, command, out, contents, cap_add=capabilities, **settings)
         out.seek(0)
         return out.read().decode().strip()
+
+
+def _module(name: str) -> list[str]:
+    return ["python3", "-m", f"vnf_images.snort.{name}"]
 
 
 def _from_package(runtime: Recipe, engine: str) -> Candidate:
@@ -119,8 +142,23 @@ def _bundled(runtime: Recipe, identity: str, add_bundle: Any) -> Recipe:
     )
 
 
+def _archive(code: Mapping[str, bytes]) -> bytes:
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w") as archive:
+        for name, content in code.items():
+            member = tarfile.TarInfo(f"{_CODE_INSIDE}/{name}".lstrip("/"))
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+    return packed.getvalue()
+
+
 def _run_container(
-    client: Any, image: str, command: Sequence[str], output: IO[bytes], **settings: Any
+    client: Any,
+    image: str,
+    command: Sequence[str],
+    output: IO[bytes],
+    code: Mapping[str, bytes] | None = None,
+    **settings: Any,
 ) -> None:
     """The command must print to standard output only if it succeeds.
 
@@ -137,6 +175,8 @@ def _run_container(
     )
     errors = b""
     try:
+        if code:
+            container.put_archive("/", _archive(code))
         with contextlib.closing(container.attach(stream=True, demux=True)) as stream:
             container.start()
             for out, err in stream:

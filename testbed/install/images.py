@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.model.errors import InputError, OlaiaError
 from controller.model.request import BUILT_IN_KINDS
+from testbed.common.invocation import olaia_command
 from testbed.install import ids
 from testbed.install.distribution import host_distribution
 from testbed.install.docker_engine import image_id
@@ -42,7 +43,8 @@ def current_images(state_dir: Path = STATE_DIR) -> Images:
     """What the last ensure_images chose."""
     state = load_state(state_dir / _STATE_FILE)
     if "images" not in state:
-        raise OlaiaError("the VNF images are not built yet: run `sudo olaia setup`")
+        set_up = olaia_command("setup", sudo=True)
+        raise OlaiaError(f"the VNF images are not built yet: run `{set_up}`")
     return Images(**state["images"])
 
 
@@ -140,7 +142,7 @@ def _choose_engine(
         if "engine" in verdict:
             return recipe, verdict["engine"], faults
         faults.append(f"Cannot use {candidate.origin}: {verdict['fault'].rstrip('.')}.")
-    raise OlaiaError("no IDS engine works. " + "\n".join([*faults, ids.HOW_TO_GET_SNORT]))
+    raise OlaiaError("no IDS engine works. " + "\n".join([*faults, ids.how_to_get_snort()]))
 
 
 def _try(client: Any, recipe: Recipe, origin: str) -> dict[str, str]:
@@ -157,9 +159,8 @@ def _note(engine: str, faults: list[str]) -> str | None:
     if engine.startswith("Snort"):
         return " ".join(faults) or None
     reasons = faults or ["The distribution has no Snort package, and there is none on PATH."]
-    return " ".join(
-        [f"{engine} runs in place of Snort, on the same rules.", *reasons, ids.HOW_TO_GET_SNORT]
-    )
+    advice = "To use a Snort of yours, give set-up --snort-binary FILE or --snort-image IMAGE."
+    return " ".join([f"{engine} runs in place of Snort, on the same rules.", *reasons, advice])
 
 
 def _explain(error: Exception) -> str:

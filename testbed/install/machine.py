@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from controller.model.errors import OlaiaError
 from testbed.common.privileges import require_root
-from testbed.install.docker_engine import engine_version, start_engine
+from testbed.install.docker_engine import engine_version, require_usable_engine, start_engine
 from testbed.install.images import ImageSources, ensure_images, images_ready, saved_sources
 from testbed.install.packages import install_packages, missing_packages
 from testbed.install.ryu import ryu_python, ryu_ready
@@ -20,6 +20,8 @@ AGREED_VARIABLE = "OLAIA_SETUP_AGREED"
 
 @dataclass(frozen=True)
 class Missing:
+    """What a machine lacks."""
+
     packages: tuple[str, ...] = ()
     venv: bool = False
     engine: bool = False
@@ -27,6 +29,7 @@ class Missing:
     ryu: bool = False
 
     def describe(self) -> list[str]:
+        """One phrase for each thing; empty if the machine is ready."""
         parts = (
             (self.packages, f"packages: {', '.join(self.packages)}"),
             (self.venv, "the Python libraries, in .venv"),
@@ -50,6 +53,7 @@ def ensure_machine(
     if missing.engine:
         with locked("engine"), step("starting the Docker engine"):
             start_engine()
+            require_usable_engine()
     if not (no_install and sources):
         ensure_images(sources)
     if missing.ryu:
@@ -63,8 +67,9 @@ def find_missing(
     venv_missing: bool = False,
     tests: bool = False,
 ) -> Missing:
-    """Looks, and changes nothing."""
+    """Looks, and changes nothing. Raises UnusableEngine for a Docker that we cannot work with."""
     complete_path()
+    require_usable_engine()
     sources = sources or saved_sources()
     engine_missing = engine_version() is None
     images_missing = engine_missing or not images_ready(sources)

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Usage: bundle.sh [SNORT] >snort.tar
-# Gathers an installed Snort with its libraries, loader and afpacket module, so that it runs from
+# Gathers an installed Snort with its libraries, inspectors, loader and afpacket module, so that it runs from
 # /opt/snort in any image. Plain sh, because it also runs in users' images, which may lack Python.
 set -eu
 
@@ -34,7 +34,7 @@ fi
 
 bundle=$(mktemp -d)
 trap 'rm -rf "$bundle"' EXIT
-mkdir "$bundle/lib" "$bundle/daq"
+mkdir "$bundle/lib" "$bundle/daq" "$bundle/inspectors"
 cp -L "$snort" "$bundle/snort"
 echo "$prefix/lib" >"$bundle/libdaq-folder"
 copy_libraries "$snort"
@@ -48,6 +48,14 @@ for folder in "$(cat "$bundle/libdaq-folder")" "$prefix/lib" "$prefix/lib64" "$p
     fi
 done
 rm "$bundle/libdaq-folder"
+
+# Snort 2 keeps its protocol inspectors in libraries.
+for library in "$prefix"/lib*/snort_dyn*/libsf_*_preproc.so "$prefix"/lib/*/snort_dyn*/libsf_*_preproc.so; do
+    if [ -f "$library" ]; then
+        cp -Lf "$library" "$bundle/inspectors/"
+        copy_libraries "$library"
+    fi
+done
 
 loader=
 for file in "$bundle"/lib/ld-*; do

@@ -6,15 +6,15 @@ All three pick up TCP connections midstream, check no checksums, and drop by rul
 import json
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
-_TRACKED_FLOWS = (
-    8192  # past this the oldest are forgotten, and picked up again by their next packet
-)
-_ADDRESS_VARIABLES = (
-    *("HOME_NET", "EXTERNAL_NET", "DNS_SERVERS", "HTTP_SERVERS"),
-    *("SMTP_SERVERS", "SQL_SERVERS", "SSH_SERVERS", "TELNET_SERVERS"),
-)
-_PORT_VARIABLES = {"HTTP_PORTS": "80", "SSH_PORTS": "22", "FTP_PORTS": "21", "SIP_PORTS": "5060"}
+from vnf_images.snort import inspectors
+
+# Past this the oldest are forgotten, and picked up again by their next packet.
+_TRACKED_FLOWS = 8192
+_MANY_RULES = 8000
+# For the built-in sets. A user's rules arrive with their variables expanded.
+_ADDRESS_VARIABLES = ("HOME_NET", "EXTERNAL_NET")
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,14 @@ class Job:
     frame_bytes: int  # the longest frame to pass
     rules: str  # the text of RULES_FILE
     queue_frames: int = 1024  # for each direction
+
+    @property
+    def rejects(self) -> bool:
+        return bool(re.search(r"(?m)^reject", self.rules))
+
+    @cached_property
+    def needs(self) -> set[str]:
+        return inspectors.needs(self.rules)
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,6 @@ RULES_FILE = "active.rules"
 
 def snort3(job: Job) -> Launch:
     nets = ", ".join(f"{name} = 'any'" for name in _ADDRESS_VARIABLES)
-    ports = ", ".join(f"{name} = '{port}'" for name, port in _PORT_VARIABLES.items())
     classes = ", ".join(
         f"{{ name = '{name}', priority = 2, text = '{name}' }}" for name in _classes(job)
     )
@@ -52,11 +59,13 @@ def snort3(job: Job) -> Launch:
         "stream_udp = { }" if _rules_follow_udp_flows(job) else "",
         # Inspect reassembled data before it is acknowledged, while it can still be dropped.
         "normalizer = { tcp = { ips = true } }",
+        *inspectors.snort3_lines(job.needs),
+        "reject = { }" if job.rejects else "",
         f"classifications = {{ {classes} }}",
         f"ips = {{ mode = 'inline', include = '{RULES_FILE}',",
         # Its own "drop" would let the dropped segment's retransmission through.
         "  action_map = { { replace = 'drop', with = 'block' } },",
-        f"  variables = {{ nets = {{ {nets} }}, ports = {{ {ports} }} }} }}",
+        f"  variables = {{ nets = {{ {nets} }} }} }}",
         "alert_fast = { file = true }",
     ]
     return Launch(
@@ -71,9 +80,9 @@ def snort2(job: Job) -> Launch:
     udp = _rules_follow_udp_flows(job)
     lines = [
         *(f"ipvar {name} any" for name in _ADDRESS_VARIABLES),
-        *(f"portvar {name} {port}" for name, port in _PORT_VARIABLES.items()),
         *(f"config classification: {name},{name},2" for name in _classes(job)),
         "config policy_mode: inline",
+        "config flowbits_size: 2048",
         "config disable_decode_alerts",
         "config disable_decode_drops",
         "preprocessor normalize_tcp: ips",
@@ -83,13 +92,14 @@ def snort2(job: Job) -> Launch:
         + (f"track_udp yes, max_udp {_TRACKED_FLOWS}" if udp else "track_udp no"),
         "preprocessor stream5_tcp: policy linux, ports both all",
         "preprocessor stream5_udp:" if udp else "",
+        *inspectors.snort2_lines(job.needs),
         "output alert_fast: alerts.txt",
         f"include {RULES_FILE}",
     ]
     return Launch(
         # Its afpacket module also has a ring for sending on each interface.
         ["-c", "./snort.conf", "-N", *_snort_arguments(job, rings=4)],
-        {"snort.conf": "\n".join(lines) + "\n"},
+        {"snort.conf": "\n".join(lines) + "\n", **inspectors.UNICODE_MAP},
         "alerts.txt",
         "Commencing packet processing",
     )
@@ -97,10 +107,9 @@ def snort2(job: Job) -> Launch:
 
 def suricata(job: Job) -> Launch:
     settings = {
-        "vars": {
-            "address-groups": dict.fromkeys(_ADDRESS_VARIABLES, "any"),
-            "port-groups": _PORT_VARIABLES,
-        },
+        "vars": {"address-groups": dict.fromkeys(_ADDRESS_VARIABLES, "any")},
+        "app-layer": {"protocols": inspectors.suricata_protocols(job.needs)},
+        "host-mode": "sniffer-only",  # or it would try to route its resets
         "af-packet": [
             {
                 "interface": source,
@@ -137,20 +146,33 @@ def suricata(job: Job) -> Launch:
         "defrag": {"hash-size": 256, "trackers": 256, "max-frags": 1024, "prealloc": False},
         "host": {"hash-size": 64, "prealloc": 16},
         "ippair": {"hash-size": 64, "prealloc": 16},
-        "mpm-algo": "ac",  # Hyperscan takes far longer to compile the rules
+        # "auto" is Hyperscan where there is one: slower to compile, but a fraction of the size.
+        "mpm-algo": "ac" if job.rules.count("\n") < _MANY_RULES else "auto",
         "spm-algo": "bm",
         "stats": {"enabled": False},
         "unix-command": {"enabled": False},
         "classification-file": "classes.config",
-        "reference-config-file": "/dev/null",
+        "reference-config-file": "references.config",
         "threshold-file": "/dev/null",
         "outputs": [{"fast": {"enabled": True, "filename": "alerts.txt"}}],
         "logging": {"default-log-level": "info", "outputs": [{"console": {"enabled": True}}]},
     }
     classes = "".join(f"config classification: {name},{name},2\n" for name in _classes(job))
+    systems = sorted(set(re.findall(r"reference\s*:\s*([a-z][\w-]*)\s*,", job.rules, re.I)))
+    files = {
+        "suricata.yaml": f"%YAML 1.1\n---\n{json.dumps(settings)}\n",
+        "classes.config": classes,
+        # Resets can leave only by the client's port, so it gets one whichever side matched.
+        RULES_FILE: re.sub(r"(?m)^reject ", "rejectboth ", job.rules) + "\n",
+        "references.config": "".join(f"config reference: {name} http://x/\n" for name in systems),
+    }
     return Launch(
-        ["-c", "suricata.yaml", "-S", RULES_FILE, "-l", ".", "--af-packet", "--init-errors-fatal"],
-        {"suricata.yaml": f"%YAML 1.1\n---\n{json.dumps(settings)}\n", "classes.config": classes},
+        [
+            *("-c", "suricata.yaml", "-S", RULES_FILE, "-l", "."),
+            *("--af-packet", "--init-errors-fatal"),
+            *(["--reject-dev", job.inner] if job.rejects else []),
+        ],
+        files,
         "alerts.txt",
         # Versions 7 and 6. Until then it throws away what arrives.
         "Engine started|All AFP capture threads are running",
@@ -174,5 +196,5 @@ def _classes(job: Job) -> list[str]:
 
 def _rules_follow_udp_flows(job: Job) -> bool:
     """Tracking costs memory, and makes Snort drop a whole UDP flow for one bad packet."""
-    one_rule_a_line = job.rules.replace("\\\n", "")
-    return bool(re.search(r"^\s*\w+\s+(udp|ip)\b.*\bflow(bits)?\s*:", one_rule_a_line, re.M))
+    uses_flow = re.search(r"^\w+ (udp|ip)\b.*\bflow(bits)?\s*:", job.rules, re.M)
+    return bool(uses_flow) or inspectors.follow_udp(job.needs)

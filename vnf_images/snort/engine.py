@@ -1,11 +1,12 @@
 """Runs the image's IDS engine (Snort 3, Snort 2.9 or Suricata) inline between two interfaces."""
 
-import codecs
 import contextlib
 import ctypes
 import fcntl
+import functools
 import re
 import shutil
+import signal
 import socket
 import struct
 import subprocess
@@ -19,7 +20,9 @@ from vnf_images.snort import configuration
 
 DEFAULT_RULES = Path(__file__).with_name("default.rules")
 
-_START_TIMEOUT_S = 120
+START_TIMEOUT_S = 600  # for tens of thousands of rules, on a core that other engines share
+# After its ready line it still throws frames away, until one wait of 100 ms has passed without any.
+_SURICATA_6_SETTLING_S = 0.4
 _ETHERNET_AND_VLAN_BYTES = 18
 _SIOCGIFMTU = 0x8921
 _PR_SET_TIMERSLACK, _PR_GET_TIMERSLACK = 29, 30
@@ -33,7 +36,11 @@ _DROPPING_ACTIONS = {"drop", "block", "reset", "reject"}
 
 
 class EngineError(RuntimeError):
-    """The engine did not start; the message ends with its log."""
+    """The engine did not start; the message ends with its log's telling lines."""
+
+    def __init__(self, message: str, engine: str = "", log: str = "", killed: bool = False) -> None:
+        super().__init__(message)
+        self.engine, self.log, self.killed = engine, log, killed
 
 
 @dataclass(frozen=True)
@@ -60,11 +67,12 @@ def start_engine(
 ) -> Engine:
     """Return once every frame that arrives on one interface is inspected and sent on the other.
 
-    Both interfaces must be up and have their final MTU. `rules` replaces the default rules.
+    Both interfaces must be up and have their final MTU. `rules` replaces the default rules; it
+    has one rule a line.
     """
     program, name = _find_engine()
     frame_bytes = max(_mtu(inner), _mtu(outer)) + _ETHERNET_AND_VLAN_BYTES
-    rules_text = _read_rules(rules or DEFAULT_RULES)
+    rules_text = (rules or DEFAULT_RULES).read_text("utf-8")
     job = configuration.Job(inner, outer, frame_bytes, rules_text, queue_frames)
     if name.startswith("Suricata"):
         launch = configuration.suricata(job)
@@ -75,8 +83,8 @@ def start_engine(
 
     workdir.mkdir(parents=True, exist_ok=True)
     (workdir / launch.alerts_file).unlink(missing_ok=True)
-    for file_name, text in {**launch.files, configuration.RULES_FILE: rules_text + "\n"}.items():
-        (workdir / file_name).write_text(text, "utf-8", "surrogateescape")
+    for file_name, text in {configuration.RULES_FILE: rules_text + "\n", **launch.files}.items():
+        (workdir / file_name).write_text(text, "utf-8")
     log_path = workdir / "engine.log"
     with log_path.open("wb") as log, _lazy_timers():
         process = subprocess.Popen(
@@ -106,12 +114,7 @@ def parse_alerts(text: str) -> list[dict[str, Any]]:
     ]
 
 
-def _read_rules(path: Path) -> str:
-    """Bytes that are not UTF-8 reach the engine as they are, since a pattern may mean them."""
-    is_utf16 = path.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return path.read_text("utf-16" if is_utf16 else "utf-8-sig", "surrogateescape")
-
-
+@functools.cache
 def _find_engine() -> tuple[str, str]:
     for family in ("Snort", "Suricata"):
         program = shutil.which(family.lower())
@@ -154,17 +157,20 @@ def _mtu(interface: str) -> int:
 def _wait_until_forwarding(engine: Engine, log_path: Path, ready_message: str) -> None:
     # A probe frame would leak into the slice, so readiness is read from outside. The self-test
     # checks that the very first frame after this does cross.
-    deadline = time.monotonic() + _START_TIMEOUT_S
+    deadline = time.monotonic() + START_TIMEOUT_S
     while True:
         status = engine.process.poll()
         log = log_path.read_text("utf-8", "replace")
         if status is not None:
-            raise EngineError(f"{engine.name} ended with status {status}:\n{_telling_lines(log)}")
+            message = f"{engine.name} ended with status {status}:\n{_telling_lines(log)}"
+            raise EngineError(message, engine.name, log, killed=status == -signal.SIGKILL)
         if re.search(ready_message, log) and _receiving_rings(engine.process.pid) >= 2:
+            if engine.name.startswith("Suricata 6"):
+                time.sleep(_SURICATA_6_SETTLING_S)
             return
         if time.monotonic() > deadline:
             raise EngineError(
-                f"{engine.name} was not ready in {_START_TIMEOUT_S} s:\n{_telling_lines(log)}"
+                f"{engine.name} was not ready in {START_TIMEOUT_S} s:\n{_telling_lines(log)}"
             )
         time.sleep(0.01)
 

@@ -22,7 +22,7 @@ class Wire:
     """The client's end, the engine, and the server's end. It lives as long as the container."""
 
     def __init__(self, workdir: Path, rules: Path | None = None) -> None:
-        self._ends = [_veth("client", "inner"), _veth("server", "outer")]
+        self._ends = [veth_end("client", "inner"), veth_end("server", "outer")]
         self.engine = start_engine("inner", "outer", rules, workdir)
 
     def cross(self, frames: Sequence[bytes], sender: int = CLIENT) -> list[bytes]:
@@ -67,7 +67,8 @@ def _ethernet(sender: int, ethertype: int, body: bytes) -> bytes:
     return _MACS[1 - sender] + _MACS[sender] + struct.pack("!H", ethertype) + body
 
 
-def _veth(ours: str, engines: str) -> socket.socket:
+def veth_end(ours: str, engines: str) -> socket.socket:
+    """Make a veth pair, and open our end of it."""
     subprocess.run(["ip", "link", "add", ours, "type", "veth", "peer", "name", engines], check=True)
     for name in (ours, engines):
         subprocess.run(["ip", "link", "set", name, "mtu", str(MTU), "up"], check=True)

@@ -20,6 +20,7 @@ class EmulationOptions:
     capture: tuple[str, ...] = ()  # each REQUEST/VNF or NODE:NODE
     frame_bytes: int | None = None  # in place of the scenario's, with its declared CPU unchanged
     allow: tuple[str, ...] = ()  # capabilities, sysctls and devices that own kinds may have
+    skip_bad_rules: bool = False  # leave out the IDS rules that the engine cannot take
 
     @property
     def follows_speed(self) -> bool:

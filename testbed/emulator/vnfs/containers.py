@@ -34,8 +34,10 @@ from testbed.emulator.vnfs.hooks import STATE_FOLDER, STATE_NAME, Hooks
 from testbed.emulator.vnfs.instance import Instance
 from testbed.emulator.vnfs.output import DOCKER_LOG, last_lines, save_output
 from testbed.emulator.vnfs.ports import configure_network, wire
+from testbed.install.docker_engine import require_usable_engine
 from testbed.install.images import Images
 from vnf_images.runtime.function import CLIENT_SIDE, SERVER_SIDE
+from vnf_images.snort.engine import START_TIMEOUT_S
 
 _PARALLEL_STARTS = 4
 _MOST_PROCESSES = 4096  # and threads, in one container
@@ -56,6 +58,7 @@ class Containers:
         logs: Path,
         allow: Collection[str],
     ) -> None:
+        require_usable_engine()  # or its process numbers would lead into strangers' namespaces
         self._api, self._run, self._images = client.api, run, images
         self._fabric, self._ovs, self._steering, self._cpus = fabric, ovs, steering, cpus
         self._marker_cookies: dict[Instance, int] = {}
@@ -145,7 +148,9 @@ class Containers:
             "number": next(self._kind_numbers[instance.vnf.kind]),  # spreads a kind over the cores
         }
         table_bytes = memory_bytes if instance.settings.get("extra_work") else 0
-        instance.channel.call("start", settings=settings, table_bytes=table_bytes)
+        instance.channel.call(
+            "start", START_TIMEOUT_S + 10, settings=settings, table_bytes=table_bytes
+        )
 
     def _start_custom(self, instance: Instance, kind: CustomKind, memory_bytes: int) -> None:
         """Its ports must exist before its ENTRYPOINT runs, so an idle container gets them first."""

@@ -87,7 +87,8 @@ class Instance:
     def program_bytes(self) -> int:
         """Room for the program, its state and its scratch, beside the memory that it declares."""
         scratch_mib = self.custom.scratch_mib if self.custom else 0
-        return ((768 if self.vnf.kind == "snort" else 256) + scratch_mib) << 20
+        usual = ((768 if self.vnf.kind == "snort" else 256) + scratch_mib) << 20
+        return usual + int(self.settings.get("engine_bytes", 0))  # measured, with a user's rules
 
     def has_died(self, wait_s: float = 0) -> bool:
         watch = select.poll()

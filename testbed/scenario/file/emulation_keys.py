@@ -13,10 +13,9 @@ from controller.model.messages import quoted
 from controller.model.request import BUILT_IN_KINDS
 from testbed.catalog.ids_rules import LIGHT
 from testbed.catalog.packet_rates import LARGEST_FRAME_BYTES, SMALLEST_FRAME_BYTES
-from testbed.common import limits
+from testbed.catalog.rule_files import read_rules
 from testbed.common.named_files import list_named
 from testbed.common.privileges import as_user
-from testbed.common.text import read_text
 from testbed.scenario.file import container_keys
 from testbed.scenario.file.fields import Fields
 from vnf_images.snort.rule_sets import RULE_SETS
@@ -76,10 +75,8 @@ class NamedFiles:
 
     def _rules_file(self, fields: Fields) -> str:
         path = self.existing(fields, "rules", f"; the built-in sets are {' and '.join(RULE_SETS)}")
-        if not Path(path).is_file():
-            raise fields.mistake("rules", f"rules: {path!r} is not a file")
         try:
-            read_text(path, limits.RULES_BYTES)
+            read_rules(path)
         except InputError as error:
             raise fields.mistake("rules", f"rules: {error}") from None
         return path

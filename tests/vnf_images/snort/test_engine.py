@@ -10,7 +10,8 @@ import pytest
 
 from testbed.install.images import ensure_images
 from testbed.install.recipes import VNF_IMAGES_DIR
-from vnf_images.snort.engine import DEFAULT_RULES, _read_rules, parse_alerts
+from vnf_images.snort.check import refusals
+from vnf_images.snort.engine import DEFAULT_RULES, parse_alerts
 
 
 @pytest.fixture(scope="module")
@@ -70,8 +71,9 @@ def test_a_users_rules_replace_the_default_ones(in_image):
 
 
 @pytest.mark.emulation
-def test_a_broken_rule_stops_the_start_and_is_named(in_image):
-    assert "parsnip" in json.loads(in_image("/trials.py", "broken_rules"))
+def test_a_reject_rule_resets_the_connection(in_image):
+    seen = in_image("/trials.py", "rejected_request", capabilities=["SYS_ADMIN"])
+    assert json.loads(seen) == "ConnectionResetError"
 
 
 @pytest.mark.emulation
@@ -93,10 +95,20 @@ def test_alerts_are_read_once_their_line_is_whole(line, action):
     assert parse_alerts(line + line[:-5]) == [{"sid": 7, "message": "a [b]", "action": action}]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_rules_read_the_same_however_they_were_saved(tmp_path, encoding):
-    (tmp_path / "rules").write_text("# Straße\n", encoding, newline="\r\n")
-    assert _read_rules(tmp_path / "rules") == "# Straße\n"
+@pytest.mark.parametrize(
+    "log",
+    [
+        "ERROR: ./active.rules(3) no parsnip\nFatal Error, Quitting..",
+        "ERROR: ./active.rules(3) => no parsnip",
+        "ERROR: active.rules:3 no parsnip\nERROR: active.rules:3 and so on",
+        "Error: detect-parse: no parsnip\n"
+        'Error: detect: error parsing signature "x" from file active.rules at line 3',
+        "1/1/2026 -- <Error> - [ERRCODE: SC_ERR_A(1)] - no parsnip\n1/1/2026 -- <Error> - "
+        '[ERRCODE: SC_ERR_B(2)] - error parsing signature "x" from file active.rules at line 3',
+    ],
+)
+def test_each_engines_complaint_is_traced_to_its_line(log):
+    assert refusals(log) == {3: "no parsnip"}
 
 
 def test_default_rules_have_distinct_ids_and_patterns_too_long_for_chance():

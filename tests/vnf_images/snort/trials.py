@@ -11,7 +11,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from vnf_images.snort.engine import EngineError, start_engine
+from vnf_images.snort.engine import start_engine
 from vnf_images.snort.wire import CLIENT, SERVER, Wire, tcp_frame, udp_frame
 
 WORKDIR = Path("/tmp/a folder")
@@ -46,23 +46,34 @@ def one_bad_packet():
 
 def own_rules():
     rules = Path("/tmp/own.rules")
-    rules.write_bytes(
-        b"\xef\xbb\xbf# saved on Windows\r\n"
-        b'drop udp $EXTERNAL_NET any -> $HOME_NET any (msg:"mine"; flow:to_server; '
-        b'content:"parsnip"; classtype:misc-attack; reference:url,example.org; sid:7; rev:1;)'
+    rules.write_text(
+        'drop udp $EXTERNAL_NET any -> $HOME_NET any (msg:"mine"; flow:to_server; '
+        'content:"parsnip"; classtype:misc-attack; reference:url,example.org; sid:7; rev:1;)'
     )
     wire = Wire(WORKDIR, rules)
     arrived = wire.cross([udp_frame(b"OLAIA-DROP-TEST"), udp_frame(b"parsnip", flow=1)])
     return {"arrived": [frame[42:].decode() for frame in arrived], "alerts": wire.engine.alerts()}
 
 
-def broken_rules():
+def rejected_request():
+    """A rule with an HTTP keyword, as stock sets have them, on the kernel's own TCP."""
     rules = Path("/tmp/own.rules")
-    rules.write_text('drop udp any any -> any any (msg:"x"; parsnip:1; sid:7;)\n')
+    rules.write_text('reject tcp any any -> any 80 (msg:"x"; urilen:8; content:"parsnip"; sid:7;)')
+    if subprocess.run("snort -V 2>&1 | grep -q 'Version 3'", shell=True).returncode == 0:
+        rules.write_text(rules.read_text().replace("urilen:8", "http_uri"))
+    listener, client = _host("outer", "192.0.2.2"), _host("inner", "192.0.2.1")
+    engine = start_engine("inner", "outer", rules, WORKDIR)
+    listener.bind(("192.0.2.2", 80))
+    listener.listen()
+    client.connect(("192.0.2.2", 80))
+    client.sendall(b"GET /parsnip HTTP/1.1\r\nHost: example.org\r\n\r\n")
+    client.settimeout(3)
     try:
-        Wire(WORKDIR, rules)
-    except EngineError as error:
-        return str(error)
+        client.recv(100)
+    except OSError as error:
+        return type(error).__name__
+    finally:
+        engine.stop()
 
 
 def tcp_across_a_restart():

@@ -142,7 +142,7 @@ def test_a_saved_scenario_reads_back_from_another_folder(folder, tmp_path, monke
         ("fail: c1", "fail: c11", 20, "did you mean 'c1'"),
         ("fail: c1", "fail: c1, restore: c1", 20, "either fail or restore"),
         ("rules: my.rules", "rules: none.rules", 29, "cannot find"),
-        ("rules: my.rules", "rules: my files", 29, "not a file"),
+        ("rules: my.rules", "rules: my files", 29, "ends in .rules"),
         ("rules: my.rules", "rules: binary.rules", 29, "binary.rules"),
         ("kind: snort", "kind: nat", 29, "only snort"),
         ("replicas: 3", "replicas: 0", 29, "at least 1"),

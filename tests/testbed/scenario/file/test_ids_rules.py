@@ -29,7 +29,7 @@ def test_a_built_in_set_is_named(read, tmp_path):
 @pytest.mark.parametrize("name", ["light", "full"])
 def test_a_file_wins_over_the_set_of_its_name(read, save, name):
     save(RULE, name)
-    assert rules_text(read(name)) == RULE
+    assert rules_text(read(name)) == RULE.strip()
 
 
 def test_a_misspelt_set_is_told_the_names(read):
