@@ -96,17 +96,6 @@ def test_the_switchs_death_is_a_clear_error(under_way):
     assert "Open vSwitch has stopped" in process.stderr.read()
 
 
-def test_the_demo_writes_a_run_folder(tmp_path):
-    flags = ["--vnf", "nat", "--to", "edge", "--rate", "500", "--flows", "300", "--repeat", "2"]
-    shown = finish([*OLAIA, "migrate", *flags, "--out", tmp_path / "migrate out"])
-    found = results(tmp_path, "migrate")
-    moves = [(m["to"], m["cold"], m["lost"] > 0) for m in found["migrations"]]
-    assert moves == [("e1", False, False), ("c1", False, False), ("e1", True, True)]
-    assert shown.count(found["demo"]["download"]["sha256_sent"]) == 2
-    assert found["demo"]["cold_download"]["outcome"] != "complete"
-    assert "data:image/png" in (tmp_path / "migrate out/report.html").read_text()
-
-
 FAULTY = """
 format: 1
 name: faulty

@@ -22,6 +22,7 @@ from tests.testbed.emulator.runs import (
     RUNS,
     finish,
     host_network,
+    results,
     wait_while_running,
 )
 
@@ -29,7 +30,6 @@ pytestmark = pytest.mark.emulation
 
 FULL = os.environ.get("OLAIA_STRESS") == "full"
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL)
-LATEST_SECONDS = 6
 DEMO = [*OLAIA, "migrate", "--rate", "300", "--flows", "300"]
 
 
@@ -53,7 +53,8 @@ def test_nothing_remains_after_a_signal_at_any_moment(seed, tmp_path):
     command = [*DEMO, "--repeat", "99", "--out", tmp_path / "out"]
     # Set-up's length depends on the machine, so half of each signal's tries wait for its end.
     among_moves = (seed + seed // 4) % 2
-    delay_s, log = random.Random(seed).uniform(0, LATEST_SECONDS), tmp_path / "log"
+    latest_s = 2 if among_moves and not FULL else 6
+    delay_s, log = random.Random(seed).uniform(0, latest_s), tmp_path / "log"
     with (
         log.open("w") as lines,
         subprocess.Popen(
@@ -80,8 +81,15 @@ def test_nothing_remains_after_a_signal_at_any_moment(seed, tmp_path):
     assert (traces(run_id), host_network()) == ([], before)
 
 
-def test_the_next_run_works(tmp_path):
-    finish([*DEMO, "--repeat", "1", "--out", tmp_path / "out"])
+def test_the_next_demo_works_and_writes_a_run_folder(tmp_path):
+    flags = ["--vnf", "nat", "--to", "edge", "--rate", "500", "--flows", "300", "--repeat", "2"]
+    shown = finish([*OLAIA, "migrate", *flags, "--out", tmp_path / "migrate out"])
+    found = results(tmp_path, "migrate")
+    moves = [(m["to"], m["cold"], m["lost"] > 0) for m in found["migrations"]]
+    assert moves == [("e1", False, False), ("c1", False, False), ("e1", True, True)]
+    assert shown.count(found["demo"]["download"]["sha256_sent"]) == 2
+    assert found["demo"]["cold_download"]["outcome"] != "complete"
+    assert "data:image/png" in (tmp_path / "migrate out/report.html").read_text()
 
 
 def usage(running):
