@@ -60,7 +60,9 @@ def adopt_kinds(
     """Returns what the user must be told. Raises OlaiaError if nothing crosses one of them."""
     notes: list[str] = []
     for kind in kinds:
-        notes += _gifts(running, kind)
+        running.containers.kernel_kinds.discard(kind.name)
+        running.containers.slow_starts_s.pop(kind.name, None)
+        notes += _describe_grants(running, kind)
         running.kinds[kind.name] = replace(kind, passes_markers=False)  # until it has shown that
         server = running.network.slice.servers[0]
         vnf = Vnf(kind.name, kind.name, server.cpu, 1, 0)
@@ -72,7 +74,7 @@ def adopt_kinds(
     return notes
 
 
-def _gifts(running: RunningSlice, kind: CustomKind) -> Iterator[str]:
+def _describe_grants(running: RunningSlice, kind: CustomKind) -> Iterator[str]:
     for source, target in kind.files:
         copy = running.containers.file_copies.of(source)
         count = f"{copy.files:,} file{'s' * (copy.files != 1)}, {copy.bytes:,} bytes"
@@ -127,6 +129,7 @@ def _findings(running: RunningSlice, service: Service, kind: CustomKind) -> Iter
     with running.containers.frozen(instance):
         unaided = running.measure(_WINDOW_SECONDS, _WINDOW_SECONDS).forward(service)
     if unaided.delivered:
+        running.containers.kernel_kinds.add(kind.name)
         yield (
             f"Warning: kind {kind.name} forwards in the kernel, outside its CPU limit. That work "
             f"is not counted as its CPU use, and its figures say nothing about interference."

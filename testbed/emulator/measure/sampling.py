@@ -38,6 +38,8 @@ def slot_samples(
         idle = needed < _LEAST_USE * declared
         idling = "the VNFs here need far less CPU than they declare"
         flagged = "; ".join(oversized[tenant] for tenant in tenants if tenant in oversized)
+        if any(tenant.vnf.kind in running.containers.kernel_kinds for tenant in tenants):
+            flagged = "a VNF here forwards in the kernel, outside its CPU limit"
         ids = instance.vnf.kind == "snort"
         yield {
             "cpu_utilization": sum(tenant.vnf.cpu for tenant in tenants) / server.cpu,

@@ -72,6 +72,7 @@ class Containers:
         self.file_copies = FileCopies(run.copies_folder)
         # By kind: how much longer than usual one that passes no markers takes to be ready.
         self.slow_starts_s: dict[str, float] = {}
+        self.kernel_kinds: set[str] = set()  # whose forwarding no CPU limit holds
 
     def close(self) -> None:
         """Keep the output of those that still run; the run's clean-up removes them."""

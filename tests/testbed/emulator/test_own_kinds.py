@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -10,6 +11,7 @@ from controller.model.errors import InputError, OlaiaError
 from controller.model.request import Vnf
 from testbed.emulator import own_kinds
 from testbed.emulator.host import cgroups
+from testbed.scenario.file.reader import load_scenario
 from tests.testbed.emulator.helpers import assert_harmless, output, request
 
 pytestmark = pytest.mark.emulation
@@ -35,8 +37,10 @@ def kind(running, script="exec sleep infinity", **keys):
 def test_a_kernel_router_is_found_out_and_moves_within_a_chain(running, monkeypatch):
     monkeypatch.setattr(running.containers, "allow", ["net.ipv4.ip_forward"])
     router = kind(running, addresses=ADDRESSES, sysctls=FORWARD, passes_markers=False)
+    monkeypatch.setattr(running.containers, "kernel_kinds", set())
     granted, warning = own_kinds.adopt_kinds(running, [router])
     assert "net.ipv4.ip_forward" in granted and "forwards in the kernel" in warning
+    assert running.containers.kernel_kinds == {"mine"}
     service = running.deploy(request({"a": "nat", "b": "mine", "c": "firewall"}))
     running.send(service, 200, reply_every=3)
     assert_harmless(running.move(service, "b", "e2"))
@@ -109,3 +113,15 @@ def test_cpu_weights_are_in_proportion_to_declared_cpu(running):
         for instance in service.instances.values()
     )
     assert large / small == pytest.approx(8, rel=0.01)
+
+
+def test_a_run_whose_own_kind_delivered_nothing_fails(running, monkeypatch):
+    monkeypatch.setattr(own_kinds, "adopt_kinds", lambda *_: [])
+    scenario = load_scenario(Path(__file__).parents[3] / "examples/counter_vnf/scenario.yaml")
+    kinds, car = own_kinds.OwnKinds(running, scenario), scenario.requests[0]
+    services = [running.place(car)]
+    kinds.count(services, {car.name: SimpleNamespace(sent=9, delivered=0)})
+    with pytest.raises(OlaiaError, match="kind counter delivered none of their 9 packets"):
+        kinds.check_deliveries()
+    kinds.count(services, {car.name: SimpleNamespace(sent=9, delivered=1)})
+    kinds.check_deliveries()

@@ -9,6 +9,7 @@ from itertools import combinations
 from pathlib import Path
 
 from controller.model.emulation_settings import Payload
+from controller.model.errors import OlaiaError
 from controller.model.request import Vnf
 from controller.model.slice import Link, Server, Slice
 from testbed.catalog.ids_rules import FULL, LIGHT, rules_label
@@ -206,6 +207,8 @@ def open_rig(
         running.work = settings.work
         for note in adopt_kinds(running, settings.scenario, settings.packet_size):
             notify(note)
+        if in_kernel := ", ".join(sorted(running.containers.kernel_kinds)):
+            raise OlaiaError(f"no CPU limit holds kind {in_kernel}, so it cannot be calibrated")
         rig = Rig(running, settings)
         if settings.work == "paced":
             rig.pace = stack.enter_context(open_pace_probe(running, logs))
