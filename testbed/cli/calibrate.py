@@ -11,6 +11,7 @@ from controller.model.errors import InputError
 from testbed.cli import options
 from testbed.cli.options import ranged
 from testbed.common.console import Printer
+from testbed.common.invocation import olaia_command
 from testbed.common.privileges import require_root
 from testbed.studies.calibration.measure.settings import (
     ALL_CONFIGURATIONS,
@@ -111,7 +112,7 @@ def command(
     )
     check_permissions(settings.scenario, allow or ())
     fixed = check_out(out, settings)
-    require_root("`olaia calibrate`", ", or fit saved samples with `olaia fit`")
+    require_root("`olaia calibrate`", f", or fit saved samples with `{olaia_command('fit')}`")
 
     from testbed.install.machine import ensure_machine
 

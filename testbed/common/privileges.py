@@ -3,12 +3,15 @@
 import ctypes
 import os
 import pwd
+import sys
 import sysconfig
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from pathlib import Path
 
 from controller.model.errors import OlaiaError
+from testbed.common.invocation import olaia_command
 
 # setgroups, setresgid and setresuid. The C library's functions would change every thread.
 _SYSTEM_CALLS = {
@@ -24,7 +27,10 @@ _libc = ctypes.CDLL(None, use_errno=True)
 def require_root(what: str, instead: str = "") -> None:
     """Raise unless we are root. `instead` ends the message with another way."""
     if os.geteuid() != 0:
-        raise OlaiaError(f"{what} needs root: run it with sudo{instead}")
+        how = "it with sudo"
+        if Path(sys.argv[0]).name == "olaia":  # which sudo would not find by that name
+            how = f"`{olaia_command(*sys.argv[1:], sudo=True)}`"
+        raise OlaiaError(f"{what} needs root: run {how}{instead}")
 
 
 def sudo_user() -> tuple[int, int] | None:

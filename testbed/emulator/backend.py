@@ -72,6 +72,7 @@ class Emulator:
         kinds = {vnf.kind for request in served_requests(scenario) for vnf in request.vnfs}
         if "snort" in kinds and self.running.images.ids_note:
             yield self.running.images.ids_note
+        yield from self.running.ids_rules.notes
         scales = self._scaled.scales
         rates = (
             "True rates: one Mbit/s of the scenario is one Mbit/s on the wire"

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from testbed.emulator.host.processes import python_module
+
 USE = "import testbed.common.privileges, controller.model.errors; print('works')\n"
 
 
@@ -30,3 +32,10 @@ def test_a_script_that_wants_both_is_told_of_the_clash(tmp_path, script):
     error = run(tmp_path, sys.executable, "script.py").stderr.splitlines()[-1]
     assert str(tmp_path / "controller.py") in error
     assert "rename it" in error
+
+
+def test_a_child_in_another_environment_does_not_import_one_from_pythonpath(tmp_path):
+    (tmp_path / "controller.py").write_text("raise SystemExit('theirs ran')")
+    command = python_module("controller.model.errors", os.path.realpath(sys.executable))
+    done = run(tmp_path, *command, PYTHONPATH=str(tmp_path))
+    assert (done.returncode, done.stderr) == (0, "")

@@ -7,6 +7,7 @@ from controller.model.request import Vnf
 from controller.model.scenario import Scenario
 from testbed.catalog.packet_rates import LARGEST_FRAME_BYTES, SMALLEST_FRAME_BYTES
 from testbed.catalog.permissions import check_permissions
+from testbed.common.invocation import olaia_command
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.measure.capture import resolve_places
 from testbed.emulator.scaling.demand import peak_offered, served_requests
@@ -17,11 +18,11 @@ MAX_LIVE_VNFS = 120
 CORE_LOAD = 0.8  # the most that is planned for a VNFs' core
 _MOST_CORES_PER_UNIT = 0.02
 _FEWEST_CORES_PER_VNF = 0.012
-_ADVICE = "Use `olaia simulate`, or fewer servers or requests"
 
 
 def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
     """Raises InputError."""
+    advice = f"Use `{olaia_command('simulate')}`, or fewer servers or requests"
     resolve_places(scenario, options.capture)
     check_permissions(scenario.kinds, options.allow)
     if any(request.changes for request in scenario.requests):
@@ -30,20 +31,20 @@ def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
     if size is not None and not low <= size <= high:
         raise InputError(f"frame_bytes must be from {low} to {high}, but is {size}")
     if (nodes := len(scenario.slice.nodes)) > MAX_NODES:
-        raise InputError(f"{nodes} nodes are too many to emulate (at most {MAX_NODES}). {_ADVICE}")
+        raise InputError(f"{nodes} nodes are too many to emulate (at most {MAX_NODES}). {advice}")
     if not (vnfs := _fitting_vnfs(scenario)):
         return
     offered = peak_offered(scenario, lambda request: len(request.vnfs))
     if (live := min(offered, _capacity(scenario) / _typical_cpu(vnfs))) > MAX_LIVE_VNFS:
         raise InputError(
-            f"{live:.0f} VNFs at once are too many to emulate (at most {MAX_LIVE_VNFS}). {_ADVICE}"
+            f"{live:.0f} VNFs at once are too many to emulate (at most {MAX_LIVE_VNFS}). {advice}"
         )
     cores = len(Cores.of_this_machine().vnfs)
     scale = synthetic_cpu_scale(scenario, cores) if options.extra_work else _share(scenario, cores)
     if not options.cpu_scale and scale * _typical_cpu(vnfs) < _FEWEST_CORES_PER_VNF:
         raise InputError(
             f"{_live_cpu(scenario, vnfs):.0f} CPU units at once are too many for the {cores} "
-            f"core(s) that this machine has for VNFs. {_ADVICE}"
+            f"core(s) that this machine has for VNFs. {advice}"
         )
 
 

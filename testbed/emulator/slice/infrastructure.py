@@ -29,6 +29,7 @@ from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.traffic.control import Traffic
 from testbed.emulator.vnfs.budgets import ServerBudget, Sizing
 from testbed.emulator.vnfs.containers import Containers
+from testbed.emulator.vnfs.rule_check import RulesInUse
 from testbed.install.images import current_images
 
 
@@ -46,6 +47,7 @@ class Infrastructure:
         self.numbers = itertools.count(1)  # of layouts and legs
         self.streams = itertools.count(1)
         self.kinds: dict[str, CustomKind] = {}
+        self.ids_rules = RulesInUse(options.skip_bad_rules, logs)
         self._stack, self._logs = stack, logs
         client = self._client = connect()
         stack.callback(client.close)

@@ -15,7 +15,6 @@ from controller.model.request import Flow, Request
 from controller.openflow import addresses, rules
 from controller.openflow.buckets import Lane, alike_blocks, lanes, route_buckets
 from controller.openflow.rules import DirectedFlow, Leg
-from testbed.catalog.ids_rules import rules_text
 from testbed.catalog.packet_rates import gain
 from testbed.emulator.host.channel import DYING_SECONDS, NoAnswer
 from testbed.emulator.network.mininet_slice import interface_packets
@@ -63,7 +62,7 @@ class Service:
         spec, budget = self.vnfs[vnf], self.running.budget(deployment.placement[vnf])
         settings = {
             "gain": gain(self.request, vnf),
-            "rules": rules_text(spec.rules),
+            **self.running.ids_rules.settings(spec.rules),
             "extra_work": self.running.extra_work,
         }
         return Instance(

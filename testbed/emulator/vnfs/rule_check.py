@@ -109,8 +109,10 @@ def _refusal(bad: list[Statement], engine: str, skip_bad: bool) -> str:
     lines += [f"  {_explained(rule)}" for rule in bad[:_SHOWN]]
     if bad[_SHOWN:]:
         lines.append(f"  and at least {len(bad) - _SHOWN:,} more")
-    if not engine.startswith("Snort 3") and any(_SNORT3_SYNTAX.search(r.text) for r in bad):
-        lines.append(f"That is Snort 3's syntax. {ids.how_to_get_snort('3')}")
+    newer = next((rule for rule in bad if _SNORT3_SYNTAX.search(rule.text)), None)
+    if newer and not engine.startswith("Snort 3"):
+        where = f"Line {newer.line} of {newer.path.name}"
+        lines.append(f"{where} is written for Snort 3. {ids.how_to_get_snort('3')}")
     lines.append(
         "With these skipped, no rule is left."
         if skip_bad
