@@ -5,7 +5,7 @@ from controller.model.deployment import Deployment, Route
 from controller.model.errors import InputError, OlaiaError
 from controller.model.graph import ideal_throughput_mbps, path_rates, paths, topological_order
 from controller.model.interference import Interference, Knee
-from controller.model.request import IN, OUT, Flow, Request, Vnf
+from controller.model.request import IN, OUT, Change, Flow, Request, Vnf
 from controller.model.scenario import PathLoss, Scenario
 from controller.model.slice import Link, Server, Slice
 
@@ -13,6 +13,7 @@ __all__ = [
     "IN",
     "OUT",
     "Algorithm",
+    "Change",
     "Deployment",
     "Flow",
     "InputError",

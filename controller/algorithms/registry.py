@@ -24,6 +24,7 @@ NAMES = (
     "on+a",
     "on+a+retry",
     "ot+a",
+    "follow",
     "ol+g",
     "ol+s",
     "marginal",
@@ -72,11 +73,13 @@ def _check_small_and_one_shot(scenario: Scenario) -> None:
 
 def make_policy(algorithm: str | type[Algorithm], state: State) -> Policy:
     from controller.algorithms.custom.policy import Custom
+    from controller.algorithms.follow import Follow
     from controller.algorithms.marginal.policy import Marginal
     from controller.algorithms.paper.aia import Aia
     from controller.algorithms.paper.core_first import CoreFirst
+    from controller.algorithms.paper.eager import EagerMigration
     from controller.algorithms.paper.gus import Gus
-    from controller.algorithms.paper.policies import EagerMigration, LazyMigration, PlaceOnce, Retry
+    from controller.algorithms.paper.policies import LazyMigration, PlaceOnce, Retry
     from controller.algorithms.paper.sph import Sph
 
     if not isinstance(algorithm, str):
@@ -98,6 +101,7 @@ def make_policy(algorithm: str | type[Algorithm], state: State) -> Policy:
         "on+a": lambda: PlaceOnce(state, Aia(ledger)),
         "on+a+retry": lambda: Retry(state, Aia(ledger)),
         "ot+a": lambda: EagerMigration(state, Aia(ledger)),
+        "follow": lambda: Follow(state, Aia(ledger)),
         "ol+g": lambda: LazyMigration(state, CoreFirst(ledger)),
         "ol+s": lambda: LazyMigration(state, Sph(ledger)),
         "marginal": lambda: Marginal(state, admit_all=False),

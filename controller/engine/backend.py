@@ -79,30 +79,26 @@ class Outage:
 
 
 @dataclass(frozen=True)
-class HandoverMeasurement:
-    """One real change of ingress, in wall time. The counts come from the sink, as for a move."""
-
-    request: str
-    packets: int
-    lost: int
-    duplicated: int
-    reordered: int
-    gap_ms: float  # the longest silence at the sink, less the usual spacing
-
-
-@dataclass(frozen=True)
 class SlotMeasurement:
     requests: Mapping[str, RequestMeasurement] = field(default_factory=dict)
     # Why every request's figures show the testbed's own limits (sender, switch, machine).
     bottlenecks: tuple[str, ...] = ()
     outages: tuple[Outage, ...] = ()
     vnfs: tuple[VnfCpu, ...] = ()
-    handovers: tuple[HandoverMeasurement, ...] = ()
+
+    @property
+    def all_bottlenecks(self) -> tuple[str, ...]:
+        """The slot's own, and those of single requests."""
+        of_requests = (each for request in self.requests.values() for each in request.bottlenecks)
+        return tuple(dict.fromkeys((*self.bottlenecks, *of_requests)))
 
 
 class Backend(Protocol):
     """Each slot brings releases; all its faults; the releases and new routes that those force;
-    admissions and moves as they are decided; and last `serve`.
+    changes; admissions and moves as they are decided; and last `serve`.
+
+    A `request` has the ingress and the rate of the current slot. The deployment of a late one
+    may lack routes for some flows.
     """
 
     def release(self, request: Request) -> None: ...
@@ -117,6 +113,9 @@ class Backend(Protocol):
 
     def reroute(self, request: Request, deployment: Deployment) -> None:
         """`deployment` differs from the last only in its routes and latency."""
+
+    def change(self, request: Request, deployment: Deployment) -> MoveMeasurement | None:
+        """A request in service has a new ingress or rate; its VNFs stay. Measure a hand-over."""
 
     def serve(self, slot: int) -> SlotMeasurement | None:
         """Let the slot pass. None means that nothing was measured."""
@@ -139,6 +138,9 @@ class Simulator:
 
     def reroute(self, request: Request, deployment: Deployment) -> None:
         pass
+
+    def change(self, request: Request, deployment: Deployment) -> MoveMeasurement | None:
+        return None
 
     def serve(self, slot: int) -> SlotMeasurement | None:
         return None

@@ -1,17 +1,82 @@
-"""The slot loop: release, fail and restore, decide, serve, score."""
+"""The slot loop: releases, faults, changes, decisions; then serve and score."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from time import perf_counter
 
 from controller.engine.backend import Backend
-from controller.engine.records import Released, RequestPrediction, ServerLoad, SlotRecord
+from controller.engine.records import SlotRecord
+from controller.engine.scores import Scores
 from controller.engine.state import Policy, State
 from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.model.request import Request
 from controller.model.scenario import Scenario
-from controller.model.throughput import LOSS_RULES
+from controller.model.throughput import reward_mbps
+
+
+class SlotLoop:
+    """One run, a slot at a time: `begin_slot`, any decisions on `state`, then `end_slot`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        interference: Interference,
+        backend: Backend,
+        *,
+        detail: bool = True,
+    ) -> None:
+        self.state = State(scenario, interference, backend)
+        self._backend, self._detail = backend, detail
+        self._scores = Scores(self.state)
+        self._next_slot = 0
+        self._started = 0.0
+        self._arrivals: dict[int, list[Request]] = {}
+        for request in scenario.requests:
+            if request.duration > 0:
+                self._arrivals.setdefault(request.arrival, []).append(request)
+        self._faults: dict[int, list[Fault]] = {}
+        for fault in scenario.faults:
+            self._faults.setdefault(fault.slot, []).append(fault)
+
+    @property
+    def finished(self) -> bool:
+        return self._next_slot >= self.state.scenario.slots
+
+    def begin_slot(self, unplanned_faults: Sequence[Fault] = ()) -> None:
+        slot, self._started = self._next_slot, perf_counter()
+        faults = (*self._faults.get(slot, ()), *unplanned_faults)
+        self.state.begin_slot(slot, self._arrivals.pop(slot, []), faults)
+
+    def end_slot(self) -> SlotRecord:
+        """Score the slot's decisions, and let the back end serve it."""
+        state, scores, scenario = self.state, self._scores, self.state.scenario
+        state.end_slot()
+        decision_seconds = perf_counter() - self._started - state.backend_seconds
+        scores.update()
+        throughputs_mbps = scores.throughputs_mbps()
+        throughput_mbps = throughputs_mbps[scenario.path_loss]
+        state.measured = self._backend.serve(state.slot)
+        self._next_slot += 1
+        return SlotRecord(
+            slot=state.slot,
+            decisions=tuple(state.decisions),
+            in_service=len(state.serving),
+            waiting=len(state.waiting),
+            throughput_mbps=throughput_mbps,
+            throughputs_mbps=throughputs_mbps,
+            ideal_throughput_mbps=scores.ideal_throughput_mbps(),
+            migration_cost_mbps=state.migration_cost_mbps,
+            non_migration_cost_mbps=state.non_migration_cost_mbps,
+            reward_mbps=reward_mbps(throughput_mbps, state.migration_cost_mbps, scenario.beta),
+            decision_seconds=decision_seconds,
+            requests=scores.requests() if self._detail else {},
+            servers=scores.servers() if self._detail else {},
+            measured=state.measured,
+            refusals=tuple(state.refusals),
+            optimality=state.optimality,
+            faults=tuple(state.faults),
+            late=state.lateness_ms(),
+        )
 
 
 def run_policy(
@@ -23,82 +88,9 @@ def run_policy(
     detail: bool = True,
 ) -> Iterator[SlotRecord]:
     """Yield each slot once it has been served. What is in service at the end stays there."""
-    state = State(scenario, interference, backend)
-    policy = make_policy(state)
-    scores = _Scores(state)
-    arrivals: dict[int, list[Request]] = {}
-    for request in scenario.requests:
-        if request.duration > 0:
-            arrivals.setdefault(request.arrival, []).append(request)
-    faults: dict[int, list[Fault]] = {}
-    for fault in scenario.faults:
-        faults.setdefault(fault.slot, []).append(fault)
-    for slot in range(scenario.slots):
-        started = perf_counter()
-        state.begin_slot(slot, arrivals.pop(slot, []), faults.get(slot, ()))
+    loop = SlotLoop(scenario, interference, backend, detail=detail)
+    policy = make_policy(loop.state)
+    while not loop.finished:
+        loop.begin_slot()
         policy.decide()
-        state.end_slot()
-        decision_seconds = perf_counter() - started - state.backend_seconds
-        scores.update()
-        throughput_mbps = math.fsum(scores.throughput_mbps.values())
-        yield SlotRecord(
-            slot=slot,
-            decisions=tuple(state.decisions),
-            in_service=len(state.serving),
-            waiting=len(state.waiting),
-            throughput_mbps=throughput_mbps,
-            bottleneck_throughput_mbps=math.fsum(scores.bottleneck_mbps.values()),
-            migration_cost_mbps=state.migration_cost_mbps,
-            non_migration_cost_mbps=state.non_migration_cost_mbps,
-            reward_mbps=throughput_mbps - scenario.beta * state.migration_cost_mbps,  # Eq. 14
-            decision_seconds=decision_seconds,
-            requests=scores.requests() if detail else {},
-            servers=scores.servers() if detail else {},
-            measured=backend.serve(slot),
-            refusals=tuple(state.refusals),
-            optimality=state.optimality,
-            faults=tuple(faults.get(slot, ())),
-        )
-
-
-class _Scores:
-    """Each request's predicted throughput; only those on a changed server are scored again."""
-
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self._alpha = [1.0] * len(state.tenants)
-        self.throughput_mbps: dict[str, float] = {}
-        self.bottleneck_mbps: dict[str, float] = {}
-
-    def update(self) -> None:
-        state, alpha = self._state, self._alpha
-        for decision in state.decisions:
-            if isinstance(decision, Released):
-                del self.throughput_mbps[decision.request], self.bottleneck_mbps[decision.request]
-        touched = {}
-        for server in state.changed_servers:
-            alpha[server] = state.ledger.alpha(server)
-            touched.update(state.tenants[server])
-        rule, bottleneck = LOSS_RULES[state.scenario.path_loss], LOSS_RULES["bottleneck"]
-        for name, embedding in touched.items():
-            self.throughput_mbps[name] = embedding.throughput_mbps(rule, alpha)
-            self.bottleneck_mbps[name] = embedding.throughput_mbps(bottleneck, alpha)
-
-    def requests(self) -> dict[str, RequestPrediction]:
-        return {
-            name: RequestPrediction(
-                self.throughput_mbps[name],
-                self.bottleneck_mbps[name],
-                embedding.demand.ideal_mbps,
-                embedding.latency_ms(),
-            )
-            for name, embedding in self._state.serving.items()
-        }
-
-    def servers(self) -> dict[str, ServerLoad]:
-        ledger = self._state.ledger
-        return {
-            ledger.network.names[server]: ServerLoad(*ledger.load(server), self._alpha[server])
-            for server, tenants in enumerate(self._state.tenants)
-            if tenants
-        }
+        yield loop.end_slot()

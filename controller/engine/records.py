@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from controller.engine.backend import MoveOutcome, SlotMeasurement
+from controller.engine.backend import MoveMeasurement, MoveOutcome, SlotMeasurement
 from controller.model.deployment import Deployment
 from controller.model.fault import Fault
+from controller.model.scenario import PathLoss
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,10 +58,10 @@ class Evicted(Released):
 
 @dataclass(frozen=True, slots=True)
 class Rerouted:
-    """A link that it crossed has failed; its VNFs stay where they were."""
+    """A link that it crossed has failed or, with no `fault`, a late request found better routes."""
 
     request: str
-    fault: Fault
+    fault: Fault | None
     deployment: Deployment
 
 
@@ -71,15 +72,37 @@ class Reoffered:
     request: str
 
 
-Decision = Admitted | Rejected | Released | GaveUp | Migrated | Evicted | Rerouted | Reoffered
+@dataclass(frozen=True, slots=True)
+class Changed:
+    """It has a new ingress, a new rate, or both. One that waits has no `deployment`."""
+
+    request: str
+    ingress: str
+    rate_mbps: float
+    previous_ingress: str
+    previous_rate_mbps: float
+    deployment: Deployment | None = None
+    measured: MoveMeasurement | None = None  # of the hand-over
+
+
+Decision = (
+    Admitted | Rejected | Released | GaveUp | Migrated | Evicted | Rerouted | Reoffered | Changed
+)
 
 
 @dataclass(frozen=True, slots=True)
 class RequestPrediction:
-    throughput_mbps: float
-    bottleneck_throughput_mbps: float
-    ideal_throughput_mbps: float
+    """A late request's throughput is 0 under every rule."""
+
+    throughput_mbps: float  # under the scenario's rule
+    throughputs_mbps: Mapping[PathLoss, float]
+    ideal_throughput_mbps: float  # with no interference, loss or lateness
     latency_ms: float
+    late: bool = False
+
+    @property
+    def bottleneck_throughput_mbps(self) -> float:
+        return self.throughputs_mbps["bottleneck"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,8 +129,9 @@ class SlotRecord:
     decisions: tuple[Decision, ...]
     in_service: int
     waiting: int
-    throughput_mbps: float
-    bottleneck_throughput_mbps: float
+    throughput_mbps: float  # under the scenario's rule
+    throughputs_mbps: Mapping[PathLoss, float]
+    ideal_throughput_mbps: float  # if every α were 1
     migration_cost_mbps: float
     non_migration_cost_mbps: float  # added in this slot (Eq. 17)
     reward_mbps: float
@@ -120,3 +144,9 @@ class SlotRecord:
     refusals: tuple[str, ...] = ()
     optimality: Optimality | None = None  # in the slot in which `optimal` decided
     faults: tuple[Fault, ...] = ()
+    # Each late request's milliseconds over its limit; infinite if a flow has no route.
+    late: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def bottleneck_throughput_mbps(self) -> float:
+        return self.throughputs_mbps["bottleneck"]

@@ -1,16 +1,18 @@
 """Who waits and who is served, and the only ways to change that."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from time import perf_counter
-from typing import Protocol
+from typing import Protocol, TypeVar
 
-from controller.engine.backend import Backend
+from controller.engine.backend import Backend, SlotMeasurement
 from controller.engine.books.demand import Demand
 from controller.engine.books.embedding import Embedding, Footprint
 from controller.engine.books.ledger import Ledger
-from controller.engine.books.rerouting import broken_flows, reroute
+from controller.engine.books.rerouting import adopt, broken_flows, reroute, route_leniently
 from controller.engine.records import (
     Admitted,
+    Changed,
     Decision,
     Evicted,
     GaveUp,
@@ -23,11 +25,13 @@ from controller.engine.records import (
 )
 from controller.model.fault import Fault
 from controller.model.interference import Interference
-from controller.model.request import Request
+from controller.model.request import Change, Request
 from controller.model.scenario import Scenario
 from controller.routing.network import Network
 
 DEFERRED = "deferred"
+
+_Answer = TypeVar("_Answer")
 
 
 class State:
@@ -40,7 +44,11 @@ class State:
         self.serving: dict[str, Embedding] = {}  # in order of admission
         # For each server, the requests in service with a VNF on it.
         self.tenants: list[dict[str, Embedding]] = [{} for _ in scenario.slice.servers]
+        self.measured: SlotMeasurement | None = None  # of the slot before
         self._backend = backend
+        # Kept apart from the requests, so that no algorithm sees what is to come.
+        self._itineraries: dict[str, tuple[Change, ...]] = {}
+        self._changes: dict[int, dict[str, Change]] = {}
         self._reasons: dict[str, str] = {}
         self._ending: dict[int, list[str]] = {}
         self._reset(0)
@@ -48,6 +56,7 @@ class State:
     def _reset(self, slot: int) -> None:
         self.slot = slot
         self.arrivals: list[Demand] = []  # with those that a fault or a restore offers again
+        self.faults: Sequence[Fault] = ()
         self.decisions: list[Decision] = []
         self.refusals: list[str] = []
         self.optimality: Optimality | None = None
@@ -57,21 +66,36 @@ class State:
         self.backend_seconds = 0.0
 
     def begin_slot(self, slot: int, arrivals: list[Request], faults: Sequence[Fault] = ()) -> None:
-        """End the windows that are over (Eq. 1), meet the faults, and queue the arrivals."""
+        """End the windows that are over (Eq. 1), meet faults and changes, queue the arrivals."""
         self._reset(slot)
+        self.faults = faults
         for name in self._ending.pop(slot, ()):
             if name in self.waiting:
                 del self.waiting[name]
                 self.decisions.append(GaveUp(name, self._reasons.pop(name)))
             else:
                 self._release(Released(name))
+            self._itineraries.pop(name, None)
         if faults:
             self._meet(faults)
+        if self._itineraries:
+            self._meet_changes(self._changes.pop(slot, {}))
         for request in arrivals:
-            demand = Demand(request, self.ledger.network.index)
+            demand = Demand(request.at(slot), self.ledger.network.index)
             self.arrivals.append(demand)
             self.waiting[request.name] = demand
             self._ending.setdefault(demand.end, []).append(request.name)
+            for change in request.changes:
+                self._itineraries[request.name] = request.changes
+                if slot < change.slot < demand.end:
+                    self._changes.setdefault(change.slot, {})[request.name] = change
+
+    def late(self) -> list[Embedding]:
+        """The late requests, in order of admission."""
+        return [each for each in self.serving.values() if each.late] if self._itineraries else []
+
+    def lateness_ms(self) -> dict[str, float]:
+        return {each.demand.request.name: each.lateness_ms() for each in self.late()}
 
     def end_slot(self) -> None:
         """An arrival on which nothing was decided counts as deferred."""
@@ -84,9 +108,7 @@ class State:
         """Put a waiting request into service; its embedding is whole, and so already booked."""
         request = embedding.demand.request
         deployment = embedding.deployment()
-        started = perf_counter()
-        self._backend.admit(request, deployment)
-        self.backend_seconds += perf_counter() - started
+        self._ask(self._backend.admit, request, deployment)
         del self.waiting[request.name]
         self._reasons.pop(request.name, None)
         self.serving[request.name] = embedding
@@ -116,9 +138,7 @@ class State:
         source, target = before[0], embedding.hosts[vnf]
         vnf_name = request.vnfs[vnf].name
         deployment = embedding.deployment()
-        started = perf_counter()
-        outcome = self._backend.migrate(request, vnf_name, deployment)
-        self.backend_seconds += perf_counter() - started
+        outcome = self._ask(self._backend.migrate, request, vnf_name, deployment)
         cost_mbps = 0.0
         if outcome.failure is None:
             cost_mbps = self.move_cost_mbps(embedding.demand, vnf, source, target)
@@ -128,8 +148,7 @@ class State:
             self.tenants[target][request.name] = embedding
             self.changed_servers.update((source, target))
         else:
-            embedding.remove((vnf,))
-            embedding.restore(vnf, before)
+            embedding.move_back(vnf, before)
             deployment = embedding.deployment()
         self.decisions.append(
             Migrated(
@@ -137,6 +156,48 @@ class State:
             )
         )
         return outcome.failure is None
+
+    def _ask(self, call: Callable[..., _Answer], request: Request, *more: object) -> _Answer:
+        """Call the back end about a request, off the decision's clock."""
+        started = perf_counter()
+        if changes := self._itineraries.get(request.name):
+            request = replace(request, changes=changes)
+        answer = call(request, *more)
+        self.backend_seconds += perf_counter() - started
+        return answer
+
+    def _meet_changes(self, changes: dict[str, Change]) -> None:
+        """Free all the flows that change, then route them and the late, in order of admission."""
+        previous: dict[str, Request] = {}
+        for name, change in changes.items():
+            old = (self.waiting.get(name) or self.serving[name].demand).request
+            if (new := old.changed(change)) == old:
+                continue
+            demand = Demand(new, self.ledger.network.index)
+            if name in self.waiting:
+                self.waiting[name] = demand
+                self.decisions.append(_changed(old, new))
+            else:
+                previous[name] = old
+                adopt(self.serving[name], demand)
+        self.arrivals = [self.waiting[demand.request.name] for demand in self.arrivals]
+        for name, embedding in self.serving.items():
+            if name in previous:
+                route_leniently(embedding)
+                request, deployment = embedding.demand.request, embedding.deployment()
+                measured = self._ask(self._backend.change, request, deployment)
+                record = _changed(previous[name], request)
+                self.decisions.append(replace(record, deployment=deployment, measured=measured))
+            elif embedding.late:
+                lanes = embedding.lanes.copy()
+                route_leniently(embedding)
+                if embedding.lanes != lanes:
+                    self._report_routes(embedding, None)
+
+    def _report_routes(self, embedding: Embedding, fault: Fault | None) -> None:
+        request, deployment = embedding.demand.request, embedding.deployment()
+        self._ask(self._backend.reroute, request, deployment)
+        self.decisions.append(Rerouted(request.name, fault, deployment))
 
     def _meet(self, faults: Sequence[Fault]) -> None:
         """All of a slot's faults come first, so that no new route runs into the next one."""
@@ -175,14 +236,13 @@ class State:
             if not (broken := broken_flows(embedding, failed)):
                 continue
             fault = latest[min(broken.values())]
-            if reroute(embedding, broken.keys()):
-                deployment = embedding.deployment()
-                started = perf_counter()
-                self._backend.reroute(embedding.demand.request, deployment)
-                self.backend_seconds += perf_counter() - started
-                self.decisions.append(Rerouted(name, fault, deployment))
-            else:
+            if embedding.late:
+                embedding.unroute(broken)
+                route_leniently(embedding)
+            elif not reroute(embedding, broken.keys()):
                 self._evict(name, fault)
+                continue
+            self._report_routes(embedding, fault)
 
     def _evict(self, name: str, fault: Fault) -> None:
         self.waiting[name] = self.serving[name].demand
@@ -191,14 +251,16 @@ class State:
     def _release(self, decision: Released) -> None:
         name = decision.request
         embedding = self.serving.pop(name)
-        started = perf_counter()
-        self._backend.release(embedding.demand.request)
-        self.backend_seconds += perf_counter() - started
+        self._ask(self._backend.release, embedding.demand.request)
         for server in embedding.servers():
             self.tenants[server].pop(name, None)
             self.changed_servers.add(server)
         embedding.clear()
         self.decisions.append(decision)
+
+
+def _changed(old: Request, new: Request) -> Changed:
+    return Changed(new.name, new.ingress, new.rate_mbps, old.ingress, old.rate_mbps)
 
 
 class Policy(Protocol):

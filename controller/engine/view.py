@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from controller.engine.books.embedding import NOWHERE, Embedding, Footprint
+from controller.engine.scores import throughput_on_mbps
 from controller.engine.state import State
 from controller.model.deployment import Deployment
 from controller.model.errors import InputError
@@ -14,7 +15,6 @@ from controller.model.interference import Interference
 from controller.model.request import Request
 from controller.model.scenario import PathLoss
 from controller.model.slice import Slice
-from controller.model.throughput import LOSS_RULES
 from controller.model.units import from_ticks
 
 
@@ -85,6 +85,11 @@ class View:
         return tuple(embedding.demand.request for embedding in self._state.serving.values())
 
     @property
+    def late(self) -> Mapping[str, float]:
+        """Each late request's milliseconds over its limit; infinite if a flow has no route."""
+        return self._state.lateness_ms()
+
+    @property
     def failed_servers(self) -> tuple[str, ...]:
         """They have nothing free until they are restored."""
         ledger = self._state.ledger
@@ -147,17 +152,8 @@ class View:
             if isinstance(booked, Refusal):
                 return None
             servers = booked.embedding.servers() + ([booked.before[0]] if booked.before else [])
-            touched = {name: each for s in servers for name, each in state.tenants[s].items()}
-            after_mbps = self._throughput_mbps({**touched, decision.request: booked.embedding})
-        return after_mbps - self._throughput_mbps(touched)
-
-    def _throughput_mbps(self, embeddings: Mapping[str, Embedding]) -> float:
-        state = self._state
-        alpha = [1.0] * len(state.tenants)
-        for server in {server for each in embeddings.values() for server in each.servers()}:
-            alpha[server] = state.ledger.alpha(server)
-        rule = LOSS_RULES[state.scenario.path_loss]
-        return sum(each.throughput_mbps(rule, alpha) for each in embeddings.values())
+            after_mbps = throughput_on_mbps(state, servers, [booked.embedding])
+        return after_mbps - throughput_on_mbps(state, servers)
 
     @contextmanager
     def _trial(self, decision: Place | Move) -> Iterator["Booked | Refusal"]:
@@ -188,8 +184,7 @@ class Booked:
         if self.before is None:
             self.embedding.clear()
         else:
-            self.embedding.remove((self.vnf,))
-            self.embedding.restore(self.vnf, self.before)
+            self.embedding.move_back(self.vnf, self.before)
 
 
 def book(state: State, decision: object) -> Booked | Refusal:
@@ -201,11 +196,12 @@ def book(state: State, decision: object) -> Booked | Refusal:
     embedding, vnf, target = _resolve_move(state, decision)
     if target == embedding.hosts[vnf]:
         raise InputError(f"{decision.vnf} of {decision.request} is already on {decision.server}")
+    if before := embedding.move(vnf, target):
+        return Booked(embedding, vnf, before)
     before = embedding.lift(vnf)
-    if refusal := _put(embedding, vnf, target):
-        embedding.restore(vnf, before)
-        return refusal
-    return Booked(embedding, vnf, before)
+    refusal = _explain(embedding, vnf, target)
+    embedding.restore(vnf, before)
+    return refusal
 
 
 def _book_place(state: State, place: Place) -> Booked | Refusal:
@@ -220,15 +216,15 @@ def _book_place(state: State, place: Place) -> Booked | Refusal:
     servers = {name: _server(state, server) for name, server in place.servers.items()}
     embedding = Embedding(state.ledger, demand)
     for name in topological_order(demand.request):
-        if refusal := _put(embedding, demand.index[name], servers[name]):
+        if not embedding.place((demand.index[name],), servers[name]):
+            refusal = _explain(embedding, demand.index[name], servers[name])
             embedding.clear()
             return refusal
     return Booked(embedding)
 
 
-def _put(embedding: Embedding, vnf: int, server: int) -> Refusal | None:
-    if embedding.place((vnf,), server):
-        return None
+def _explain(embedding: Embedding, vnf: int, server: int) -> Refusal:
+    """Why an unplaced VNF cannot go on this server."""
     ledger, request = embedding.ledger, embedding.demand.request
     what, where = request.vnfs[vnf].name, ledger.network.names[server]
     if ledger.has_failed(server):
@@ -240,7 +236,7 @@ def _put(embedding: Embedding, vnf: int, server: int) -> Refusal | None:
             return Refusal(limit, f"{what} needs {needs:g} and {where} has {has:g} free")
     ties = embedding.ties((vnf,))
     connected = all(ledger.network.latencies(node)[server] < float("inf") for _, node in ties)
-    if connected and server not in embedding.candidates((vnf,)):
+    if connected and not embedding.late and server not in embedding.candidates((vnf,)):
         limit_ms = request.latency_limit_ms
         return Refusal("latency", f"with {what} on {where} a path takes over {limit_ms:g} ms")
     return Refusal("bandwidth", f"no timely route has room for the flows of {what} on {where}")

@@ -16,7 +16,10 @@ class Route:
 
 @dataclass(frozen=True, slots=True)
 class Deployment:
-    """Every flow has at least one route. `latency_ms` is that of the slowest path."""
+    """`latency_ms` is that of the slowest path.
+
+    Only a late request can have a flow with no route, and its latency is then infinite.
+    """
 
     placement: Mapping[str, str]
     routes: tuple[Route, ...]

@@ -34,6 +34,8 @@ class Network:
         self.cpu = np.array([to_ticks(server.cpu) for server in slice_.servers])
         self.mem = np.array([to_ticks(server.mem) for server in slice_.servers])
         self.bandwidth = [to_ticks(link.bandwidth_mbps) for link in slice_.links]
+        self.loss = [link.loss for link in slice_.links]
+        self.is_lossy = any(self.loss)
         self.set_failed_links(frozenset())
 
     @cached_property

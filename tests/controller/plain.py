@@ -5,7 +5,10 @@ It shares no code with them. Amounts are whole billionths, and a latency is (tim
 
 import heapq
 import math
-from itertools import pairwise
+from functools import partial
+from itertools import groupby, pairwise
+
+from controller.model.interference import Interference
 
 IN, OUT = "in", "out"
 FAR = (math.inf, 0)
@@ -20,6 +23,17 @@ def paths_of(request, path=(IN,)):
         return [path[1:-1]]
     onward = [flow.target for flow in request.flows if flow.source == path[-1]]
     return [found for name in onward for found in paths_of(request, (*path, name))]
+
+
+def path_throughput(request, path, placement, alpha, rule):
+    share = next(f.share for f in request.flows if (f.source, f.target) == (path[-1], OUT))
+    hosts = [placement[name] for name in path]
+    kept = {
+        "paper": math.prod(alpha[host] for host, _ in groupby(hosts)),
+        "per-vnf": math.prod(alpha[host] for host in hosts),
+        "bottleneck": min(alpha[host] for host in hosts),
+    }[rule]
+    return request.rate_mbps * share / sum(p[-1] == path[-1] for p in paths_of(request)) * kept
 
 
 class Job:
@@ -238,7 +252,7 @@ class Plain:
                 self.take_off(job, list(job.placement))
             yield job, reason
 
-    def move(self, serving, budget):
+    def move(self, serving, budget, accept=None):
         tier = {server.name: server.tier for server in self.servers}
         candidates = [
             (tier[job.placement[vnf.name]] == "core", vnf.cpu + vnf.mem, job, vnf.name)
@@ -257,7 +271,7 @@ class Plain:
             legal = (s for s in sorted(keys, key=keys.get) if not self.put(job, [name], s))
             if target := next(legal, None):
                 cost = self.scenario.migration_mbps_per_unit * keys[target][1] * size
-                if cost <= budget + 1e-9:
+                if cost <= budget + 1e-9 and (accept is None or accept(job, name)):
                     return job, name, target
                 self.take_off(job, [name])
             job.placement[name] = source
@@ -265,9 +279,24 @@ class Plain:
             for flow in routes.keys() - job.routes.keys():
                 job.routes[flow] = routes[flow]
                 self.reserve(routes[flow], 1)
-            if target:
+            if target and accept is None:
                 break
         return None
+
+    def throughput(self, jobs):
+        alpha = {
+            s.name: Interference().alpha(
+                1 - self.cpu[s.name] / whole(s.cpu),
+                1 - self.mem[s.name] / whole(s.mem),
+                self.count[s.name],
+            )
+            for s in self.servers
+        }
+        return sum(
+            path_throughput(job.request, path, job.placement, alpha, self.scenario.path_loss)
+            for job in jobs
+            for path in job.paths
+        )
 
 
 def layout(job):
@@ -295,8 +324,15 @@ def plain_run(scenario, algorithm):
                 reasons[name] = reason
                 events.append((slot, name, reason))
 
-    def move_and_retry(slot, budget):
-        moved = plain.move(serving, budget)
+    def raises_throughput(before, spent, job, name):
+        admitted = [new for new, reason in plain.place_all(list(waiting)) if reason is None]
+        after = plain.throughput(serving + admitted)
+        for new in admitted:
+            plain.take_off(new, list(new.placement))
+        return (job, name) not in spent and after > before + 1e-7
+
+    def move_and_retry(slot, budget, accept=None):
+        moved = plain.move(serving, budget, accept)
         if moved:
             events.append((slot, moved[0].request.name, *moved[1:], *layout(moved[0])))
             place(slot, waiting)
@@ -314,9 +350,12 @@ def plain_run(scenario, algorithm):
         if algorithm == "on+a+retry":
             place(slot, earlier)
         elif algorithm == "ot+a":
-            for _ in range(5):
-                if not waiting or not move_and_retry(slot, math.inf):
+            spent = []
+            while waiting and len(spent) < 5:
+                accept = partial(raises_throughput, plain.throughput(serving), spent)
+                if not (moved := move_and_retry(slot, math.inf, accept)):
                     break
+                spent.append(moved[:2])
         elif algorithm.startswith("ol") and move_and_retry(slot, unspent / scenario.eta):
             unspent = 0
     return events

@@ -123,7 +123,7 @@ class Mover:
 
     def _is_settled(self, embedding: Embedding) -> bool:
         """Moving what arrived in this very slot would pay for a choice that was free."""
-        return embedding.demand.request.arrival < self._state.slot
+        return not embedding.late and embedding.demand.request.arrival < self._state.slot
 
     def _slots_left(self, demand: Demand) -> int:
         end = min(demand.end, self._state.scenario.slots)

@@ -36,18 +36,6 @@ class Planner:
         embedding.clear()
         return None
 
-    def may_fit(self, demand: Demand) -> bool:
-        """False if some VNF, or their sum, has no room within reach: no search could succeed."""
-        ledger, network = self._ledger, self._ledger.network
-        near = network.latencies(demand.anchors[0])[: network.server_count] <= max(demand.slack)
-        cpu, mem = ledger.free_cpu[near], ledger.free_mem[near]
-        usable = (cpu >= min(demand.cpu)) & (mem >= min(demand.mem))
-        cpu, mem = cpu[usable], mem[usable]
-        if cpu.sum() < sum(demand.cpu) or mem.sum() < sum(demand.mem):
-            return False
-        needs = zip(demand.cpu, demand.mem, strict=True)
-        return all(((cpu >= need_cpu) & (mem >= need_mem)).any() for need_cpu, need_mem in needs)
-
     def _shortlist(self, servers: Indices, from_ingress: Floats, segments: Segments) -> Indices:
         costs = self._costs.of_hosting(servers, segments.table[segments.probes])
         costs += from_ingress[servers] * (self._costs.travel_price * segments.inflow[0])

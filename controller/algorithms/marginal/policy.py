@@ -13,7 +13,7 @@ from controller.algorithms.paper.aia import Aia
 from controller.algorithms.paper.sph import Sph
 from controller.engine.books.demand import Demand
 from controller.engine.books.embedding import Embedding, Footprint
-from controller.engine.records import Released
+from controller.engine.records import Changed, Released, Rerouted
 from controller.engine.state import DEFERRED, State
 
 _NOISE_MBPS = 1e-9
@@ -49,8 +49,7 @@ class Marginal:
         state = self._state
         released = [each.request for each in state.decisions if isinstance(each, Released)]
         self._worth.drop(*released)
-        for ended in state.decisions:
-            self._cases.pop(ended.request, None)
+        self._catch_up()
         freed = set(state.changed_servers)
         if released:
             self._wake_waiting()
@@ -58,13 +57,26 @@ class Marginal:
         if state.arrivals:
             self._costs.observe(state.arrivals, state.waiting.values())
         for demand in state.arrivals:
-            batch.append(_Case(demand, Segments(demand, state.scenario.path_loss)))
+            batch.append(self._new_case(demand))
             self._cases[demand.request.name] = batch[-1]
         self._search(batch)
         self._conclude(batch)
         self._relieve(state.changed_servers - freed, len(released))
         if state.migration_cost_mbps:
             self._wake_waiting()
+
+    def _catch_up(self) -> None:
+        """With what befell requests before this slot's decisions."""
+        state = self._state
+        for event in state.decisions:
+            case = self._cases.pop(event.request, None)
+            if isinstance(event, Changed | Rerouted) and event.request in state.serving:
+                self._worth.follow(state.serving[event.request])
+            elif isinstance(event, Changed) and case:
+                self._cases[event.request] = self._new_case(state.waiting[event.request])
+
+    def _new_case(self, demand: Demand) -> _Case:
+        return _Case(demand, Segments(demand, self._state.scenario.path_loss), due=True)
 
     def _wake_waiting(self) -> None:
         for case in self._cases.values():
@@ -150,7 +162,7 @@ class Marginal:
     def _try(self, case: _Case, *, every_server: bool) -> None:
         """Book the request on trial, if that raises the total."""
         demand = case.demand
-        if every_server and case.failures and not self._planner.may_fit(demand):
+        if every_server and case.failures and not self._state.ledger.may_fit(demand):
             return
         ceiling_mbps = demand.ideal_mbps - self._least_gain_mbps
         embedding = self._planner.plan(demand, case.segments, ceiling_mbps)

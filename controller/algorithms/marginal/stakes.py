@@ -102,7 +102,7 @@ class Stakes:
         alpha, hosts, demand = self.alpha, embedding.hosts, embedding.demand
         every_vnf, worst_only = self.path_loss == "per-vnf", self.path_loss == "bottleneck"
         total, stakes = 0.0, []
-        for path, ideal in zip(demand.paths, demand.path_mbps, strict=False):
+        for path, ideal in zip(demand.paths, embedding.path_mbps(), strict=False):
             kept = self._rule(path, hosts, alpha)
             total += ideal * kept
             last = -1

@@ -8,8 +8,8 @@ from controller.algorithms.paper.policies import PlaceOnce
 from controller.engine.backend import Simulator
 from controller.engine.books.embedding import Embedding
 from controller.engine.records import Optimality
+from controller.engine.scores import throughput_on_mbps
 from controller.engine.state import DEFERRED, Policy, State
-from controller.model.throughput import LOSS_RULES
 
 
 class Optimal:
@@ -48,9 +48,7 @@ class Optimal:
         faults.sort(key=lambda fault: fault.slot)
         stage.begin_slot(state.slot, [demand.request for demand in state.arrivals], faults)
         heuristic(stage).decide()
-        alpha = [stage.ledger.alpha(server) for server in range(len(stage.tenants))]
-        rule = LOSS_RULES[state.scenario.path_loss]
-        throughput_mbps = sum(each.throughput_mbps(rule, alpha) for each in stage.serving.values())
+        throughput_mbps = throughput_on_mbps(stage, range(len(stage.tenants)))
         footprints = {
             number: stage.serving[demand.request.name].lift_all()
             for number, demand in enumerate(state.arrivals)

@@ -22,13 +22,13 @@ class LastVnfMover:
         unit_mbps = state.scenario.migration_mbps_per_unit
         if budget_mbps == 0 and unit_mbps > 0:
             return False
-        candidates = self._candidates()
+        candidates = self.candidates()
         # Past the last one that could afford a single hop, the answer is no either way.
         while candidates and unit_mbps * candidates[-1][1] > budget_mbps:
             candidates.pop()
         for _, _, _, vnf, embedding in candidates:
             before = embedding.lift(vnf)
-            target = self._place_nearby(embedding, vnf, before[0])
+            target = self.place_nearby(embedding, vnf, before[0])
             if target is not None:
                 if state.move_cost_mbps(embedding.demand, vnf, before[0], target) <= budget_mbps:
                     return state.migrate(embedding, vnf, before)
@@ -38,18 +38,19 @@ class LastVnfMover:
                 break
         return False
 
-    def _candidates(self) -> list[tuple[bool, float, int, int, Embedding]]:
-        """Paths' last VNFs: edge before core, then smallest, then first admitted."""
+    def candidates(self) -> list[tuple[bool, float, int, int, Embedding]]:
+        """Paths' last VNFs: edge before core, then smallest, then first admitted; none late."""
         on_core = self._on_core
         return sorted(
             [
                 (on_core[embedding.hosts[vnf]], embedding.demand.size[vnf], order, vnf, embedding)
                 for order, embedding in enumerate(self._state.serving.values())
+                if not embedding.late
                 for vnf in embedding.demand.last_vnfs
             ]
         )
 
-    def _place_nearby(self, embedding: Embedding, vnf: int, source: int) -> int | None:
+    def place_nearby(self, embedding: Embedding, vnf: int, source: int) -> int | None:
         """Core before edge, then fewest hops, then least latency from where it was."""
         network = self._state.ledger.network
         servers = embedding.candidates((vnf,))

@@ -9,8 +9,6 @@ from controller.engine.books.demand import Demand
 from controller.engine.books.embedding import Embedding
 from controller.engine.state import State
 
-_MOST_EAGER_MOVES_A_SLOT = 5
-
 
 class Placer(Protocol):
     def order(self, demands: Iterable[Demand]) -> list[Demand]:
@@ -62,20 +60,4 @@ class LazyMigration(PlaceOnce):
         self._unspent_mbps += state.non_migration_cost_mbps
         if self._mover.move(self._unspent_mbps / eta if eta else math.inf):
             self._unspent_mbps = 0.0
-            self._place(state.waiting.values())
-
-
-class EagerMigration(PlaceOnce):
-    """OT+A: while anyone waits, move and retry, whatever it costs."""
-
-    def __init__(self, state: State, placer: Placer) -> None:
-        super().__init__(state, placer)
-        self._mover = LastVnfMover(state)
-
-    def decide(self) -> None:
-        state = self._state
-        self._place(state.arrivals)
-        for _ in range(_MOST_EAGER_MOVES_A_SLOT):
-            if not state.waiting or not self._mover.move(math.inf):
-                break
             self._place(state.waiting.values())

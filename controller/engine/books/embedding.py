@@ -1,13 +1,14 @@
 """One request's servers and routes, whole or in the making. It keeps every limit at every step."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from controller.engine.books.demand import Demand
 from controller.engine.books.ledger import Ledger
 from controller.model.deployment import Deployment, Route
-from controller.model.throughput import LossRule
+from controller.model.throughput import Alphas, LossRule, delivered_mbps, surviving_share
 from controller.model.units import from_ticks
 from controller.routing.network import Indices
 from controller.routing.router import Lane
@@ -21,9 +22,12 @@ Footprint = tuple[int, list[tuple[int, tuple[Lane, ...]]]]
 
 
 class Embedding:
-    """What it places is booked in the ledger at once. A flow is routed when both ends are known."""
+    """What it places is booked in the ledger at once. A flow is routed when both ends are known.
 
-    __slots__ = ("demand", "hosts", "lanes", "ledger", "slack", "stuck_flow")
+    Only a change of ingress or rate can make it `late`: too slow, or with a flow unrouted.
+    """
+
+    __slots__ = ("demand", "hosts", "lanes", "late", "ledger", "slack", "stuck_flow")
 
     def __init__(self, ledger: Ledger, demand: Demand) -> None:
         self.ledger = ledger
@@ -31,6 +35,7 @@ class Embedding:
         self.hosts = [NOWHERE] * len(demand.cpu) + demand.anchors
         self.lanes: list[tuple[Lane, ...]] = [()] * len(demand.rates)
         self.slack = demand.slack.copy()
+        self.late = False
         self.stuck_flow: int | None = None  # the one that found no route, if `place` failed
 
     def needs(self, group: Group) -> tuple[float, float]:
@@ -130,16 +135,11 @@ class Embedding:
 
     def remove(self, group: Group) -> None:
         """Give back the group's capacity and its flows' bandwidth."""
-        ledger, demand, slack = self.ledger, self.demand, self.slack
+        ledger, demand = self.ledger, self.demand
         for vnf in group:
             ledger.book(self.hosts[vnf], -demand.cpu[vnf], -demand.mem[vnf], -1)
             self.hosts[vnf] = NOWHERE
-            for flow in demand.flows_at[vnf]:
-                if lanes := self.lanes[flow]:
-                    ledger.router.give_back(lanes)
-                    self.lanes[flow] = ()
-                    for path in demand.paths_through[flow]:
-                        slack[path] += lanes[-1][0][2]
+            self.unroute(demand.flows_at[vnf])
 
     def clear(self) -> None:
         hosts = self.hosts
@@ -158,11 +158,15 @@ class Embedding:
         server, routes = footprint
         self.ledger.book(server, demand.cpu[vnf], demand.mem[vnf], 1)
         self.hosts[vnf] = server
+        self.take_routes(routes)
+
+    def take_routes(self, routes: Iterable[tuple[int, tuple[Lane, ...]]]) -> None:
+        """Book these flows' former routes again."""
         for flow, lanes in routes:
             if lanes:
                 self.ledger.router.take(lanes)
                 self.lanes[flow] = lanes
-                for path in demand.paths_through[flow]:
+                for path in self.demand.paths_through[flow]:
                     self.slack[path] -= lanes[-1][0][2]
 
     def lift_all(self) -> list[Footprint]:
@@ -172,12 +176,73 @@ class Embedding:
         for vnf, footprint in enumerate(footprints):
             self.restore(vnf, footprint)
 
+    def route(self, flows: Iterable[int], *, in_time: bool) -> bool:
+        """Route those of the flows that need it and find room; say whether all did."""
+        demand, slack, complete = self.demand, self.slack, True
+        for flow in self.unrouted(flows):
+            source, target = (self.hosts[end] for end in demand.ends[flow])
+            paths = demand.paths_through[flow]
+            budget = min(slack[path] for path in paths) if in_time else math.inf
+            if lanes := self.ledger.router.reserve(source, target, demand.rates[flow], budget):
+                self.lanes[flow] = lanes
+                for path in paths:
+                    slack[path] -= lanes[-1][0][2]
+            else:
+                complete = False
+        return complete
+
+    def unroute(self, flows: Iterable[int]) -> None:
+        for flow in flows:
+            if lanes := self.lanes[flow]:
+                self.ledger.router.give_back(lanes)
+                self.lanes[flow] = ()
+                for path in self.demand.paths_through[flow]:
+                    self.slack[path] += lanes[-1][0][2]
+
+    def unrouted(self, flows: Iterable[int]) -> list[int]:
+        """Those of the flows that join two different nodes and have no route."""
+        hosts, ends, lanes = self.hosts, self.demand.ends, self.lanes
+        return [f for f in flows if not lanes[f] and hosts[ends[f][0]] != hosts[ends[f][1]]]
+
+    def update_lateness(self) -> None:
+        self.late = min(self.slack) < 0 or bool(self.unrouted(range(len(self.lanes))))
+
+    def move(self, vnf: int, server: int) -> Footprint | None:
+        """Book a move and return what `move_back` needs, or change nothing.
+
+        A late request may stay too slow. It may be left with a flow unrouted only if the move
+        routes another that was, so that a chain can cross a full link one VNF at a time.
+        """
+        demand, flows = self.demand, self.demand.flows_at[vnf]
+        stranded = self.unrouted(flows)
+        before = self.lift(vnf)
+        if not self.late:
+            if self.place((vnf,), server):
+                return before
+        elif self.ledger.has_room(server, demand.cpu[vnf], demand.mem[vnf]) and (
+            self.ledger.network.latencies(before[0])[server] < math.inf
+        ):
+            self.restore(vnf, (server, []))
+            if self.route(flows, in_time=False) or len(self.unrouted(stranded)) < len(stranded):
+                self.update_lateness()
+                return before
+            self.remove((vnf,))
+        self.restore(vnf, before)
+        return None
+
+    def move_back(self, vnf: int, before: Footprint) -> None:
+        self.remove((vnf,))
+        self.restore(vnf, before)
+        self.update_lateness()
+
     def servers(self) -> list[int]:
         """Each VNF's server."""
         return self.hosts[: len(self.demand.cpu)]
 
     def latency_ms(self) -> float:
         """Eq. 11, with the leg from the ingress, on the slowest path."""
+        if self.late and self.unrouted(range(len(self.lanes))):
+            return math.inf
         # Not from the slack, which a huge limit leaves with too few digits.
         latencies = self.demand.path_latency.copy()
         for lanes, paths in zip(self.lanes, self.demand.paths_through, strict=True):
@@ -186,19 +251,35 @@ class Embedding:
                     latencies[path] += lanes[-1][0][2]
         return from_ticks(max(latencies))
 
-    def throughput_mbps(self, rule: LossRule, alpha: Sequence[float]) -> float:
-        """Eq. 9, summed over the paths."""
-        total = 0.0
-        for path, mbps in zip(self.demand.paths, self.demand.path_mbps, strict=False):
-            total += mbps * rule(path, self.hosts, alpha)
-        return total
+    def lateness_ms(self) -> float:
+        """By how much a late request is over its limit; infinite if a flow has no route."""
+        return self.latency_ms() - self.demand.request.latency_limit_ms
+
+    def path_mbps(self) -> Sequence[float]:
+        """What each path earns if every α is 1: nothing if late, and less over lossy links."""
+        demand, network = self.demand, self.ledger.network
+        if self.late:
+            return [0.0] * len(demand.paths)
+        if not network.is_lossy:
+            return demand.path_mbps
+        survives = [
+            surviving_share([(rate, [network.loss[k] for k in way[1]]) for way, rate in lanes])
+            for lanes in self.lanes
+        ]
+        return [
+            mbps * math.prod([survives[flow] for flow in flows])
+            for mbps, flows in zip(demand.path_mbps, demand.path_flows, strict=True)
+        ]
+
+    def throughput_mbps(self, rule: LossRule, alpha: Alphas) -> float:
+        return delivered_mbps(rule, self.demand.paths, self.path_mbps(), self.hosts, alpha)
 
     def deployment(self) -> Deployment:
         request, hosts, names = self.demand.request, self.hosts, self.ledger.network.names
         routes = []
         for flow, lanes, ends in zip(request.flows, self.lanes, self.demand.ends, strict=True):
             rate_mbps = request.rate_mbps * flow.share
-            if not lanes:
+            if hosts[ends[0]] == hosts[ends[1]]:
                 routes.append(Route(flow.source, flow.target, (names[hosts[ends[0]]],), rate_mbps))
             for way, rate in lanes:
                 nodes = tuple([names[node] for node in way[0]])

@@ -4,6 +4,7 @@ from typing import cast
 
 import numpy as np
 
+from controller.engine.books.demand import Demand
 from controller.model.interference import Interference
 from controller.routing.network import Network
 from controller.routing.router import Router
@@ -30,6 +31,18 @@ class Ledger:
     def has_room(self, server: int, cpu: float, mem: float) -> bool:
         """Eq. 7."""
         return self._cpu[server] >= cpu and self._mem[server] >= mem
+
+    def may_fit(self, demand: Demand) -> bool:
+        """False if some VNF, or their sum, has no room within reach: no search could succeed."""
+        network = self.network
+        near = network.latencies(demand.anchors[0])[: network.server_count] <= max(demand.slack)
+        cpu, mem = self.free_cpu[near], self.free_mem[near]
+        usable = (cpu >= min(demand.cpu)) & (mem >= min(demand.mem))
+        cpu, mem = cpu[usable], mem[usable]
+        if cpu.sum() < sum(demand.cpu) or mem.sum() < sum(demand.mem):
+            return False
+        needs = zip(demand.cpu, demand.mem, strict=True)
+        return all(((cpu >= need_cpu) & (mem >= need_mem)).any() for need_cpu, need_mem in needs)
 
     def book(self, server: int, cpu: float, mem: float, vnf_count: int) -> None:
         """Take capacity; negative amounts give it back."""

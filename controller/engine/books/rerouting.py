@@ -1,7 +1,8 @@
-"""New routes for a request whose links have failed. Its VNFs stay where they are."""
+"""New routes after a failed link or a change of ingress or rate. The VNFs stay where they are."""
 
 from collections.abc import Set
 
+from controller.engine.books.demand import Demand
 from controller.engine.books.embedding import Embedding
 
 
@@ -25,7 +26,7 @@ def reroute(embedding: Embedding, flows: Set[int]) -> bool:
             for server, routes in footprints
         ]
     )
-    if all(_route(embedding, flow) for flow in sorted(flows)):
+    if embedding.route(sorted(flows), in_time=True):
         return True
     embedding.clear()
     if all(embedding.place((vnf,), server) for vnf, server in enumerate(servers)):
@@ -35,15 +36,41 @@ def reroute(embedding: Embedding, flows: Set[int]) -> bool:
     return False
 
 
-def _route(embedding: Embedding, flow: int) -> bool:
-    demand, slack = embedding.demand, embedding.slack
-    source, target = (embedding.hosts[end] for end in demand.ends[flow])
-    paths = demand.paths_through[flow]
-    budget = min(slack[path] for path in paths)
-    lanes = embedding.ledger.router.reserve(source, target, demand.rates[flow], budget)
-    if lanes is None:
-        return False
-    embedding.lanes[flow] = lanes
-    for path in paths:
-        slack[path] -= lanes[-1][0][2]
-    return True
+def adopt(embedding: Embedding, demand: Demand) -> None:
+    """Take on a request's new values, leaving the flows that they touch unrouted."""
+    ingress, same_rates = len(demand.cpu), demand.rates == embedding.demand.rates
+    embedding.unroute(
+        flow for flow, ends in enumerate(demand.ends) if ends[0] == ingress or not same_rates
+    )
+    embedding.demand = demand
+    embedding.hosts[ingress] = demand.anchors[0]
+
+
+def route_leniently(embedding: Embedding) -> None:
+    """Route what has no route, however slowly. If it is then late, try all its flows afresh."""
+    embedding.route(range(len(embedding.lanes)), in_time=False)
+    embedding.update_lateness()
+    if not embedding.late or _is_on_fastest_ways(embedding):
+        return
+    flows = range(len(embedding.lanes))
+    old_shortfall, old_lanes = _shortfall(embedding), list(enumerate(embedding.lanes))
+    embedding.unroute(flows)
+    embedding.route(flows, in_time=False)
+    if _shortfall(embedding) >= old_shortfall:
+        embedding.unroute(flows)
+        embedding.take_routes(old_lanes)
+    embedding.update_lateness()
+
+
+def _is_on_fastest_ways(embedding: Embedding) -> bool:
+    hosts, latencies = embedding.hosts, embedding.ledger.network.latencies
+    return all(
+        lanes[-1][0][2] == latencies(hosts[source])[hosts[target]]
+        if lanes
+        else hosts[source] == hosts[target]
+        for lanes, (source, target) in zip(embedding.lanes, embedding.demand.ends, strict=True)
+    )
+
+
+def _shortfall(embedding: Embedding) -> tuple[int, float]:
+    return len(embedding.unrouted(range(len(embedding.lanes)))), -min(embedding.slack)

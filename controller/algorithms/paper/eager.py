@@ -1,0 +1,63 @@
+"""OT+A, the paper's throughput maximizer, which is blind to the cost of a move."""
+
+from controller.algorithms.paper.last_vnf import LastVnfMover
+from controller.algorithms.paper.policies import PlaceOnce, Placer
+from controller.engine.books.demand import Demand
+from controller.engine.books.embedding import Embedding
+from controller.engine.scores import throughput_on_mbps
+from controller.engine.state import State
+
+_MOST_MOVES_A_SLOT = 5
+_NOISE = 1 + 1e-9
+
+
+class EagerMigration(PlaceOnce):
+    """While anyone waits, make the first of OLAIA's moves that, with a retry, raises throughput."""
+
+    def __init__(self, state: State, placer: Placer) -> None:
+        super().__init__(state, placer)
+        self._mover = LastVnfMover(state)
+        self._exhausted = False  # the last search passed over no VNF, and found nothing
+
+    def decide(self) -> None:
+        state = self._state
+        self._place(state.arrivals)
+        if self._exhausted and not state.decisions and not state.faults:
+            return
+        self._exhausted = False
+        moved: set[tuple[Embedding, int]] = set()
+        while state.waiting and len(moved) < _MOST_MOVES_A_SLOT:
+            if (found := self._first_gain(moved)) is None:
+                self._exhausted = not moved
+                return
+            embedding, vnf, target = found
+            moved.add((embedding, vnf))
+            before = embedding.move(vnf, target)
+            if before and state.migrate(embedding, vnf, before):
+                self._place(state.waiting.values())
+
+    def _first_gain(self, moved: set[tuple[Embedding, int]]) -> tuple[Embedding, int, int] | None:
+        state = self._state
+        waiting = self._placer.order(state.waiting.values())
+        for *_, vnf, embedding in self._mover.candidates():
+            if (embedding, vnf) in moved:
+                continue
+            before = embedding.lift(vnf)
+            target = self._mover.place_nearby(embedding, vnf, before[0])
+            if target is None:
+                embedding.restore(vnf, before)
+                continue
+            admitted = self._book_all(waiting)
+            servers = {before[0], target}.union(*[each.servers() for each in admitted])
+            after_mbps = throughput_on_mbps(state, servers, admitted)
+            for each in admitted:
+                each.clear()
+            embedding.move_back(vnf, before)
+            if after_mbps > throughput_on_mbps(state, servers) * _NOISE:
+                return embedding, vnf, target
+        return None
+
+    def _book_all(self, demands: list[Demand]) -> list[Embedding]:
+        ledger = self._state.ledger
+        results = [self._placer.embed(each) for each in demands if ledger.may_fit(each)]
+        return [each for each in results if not isinstance(each, str)]
