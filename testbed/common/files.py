@@ -130,10 +130,10 @@ def is_own(path: Path) -> bool:
     return False
 
 
-def read_saved(path: Path) -> dict[str, Any] | None:
+def read_saved(path: Path, *, as_root: bool = False) -> dict[str, Any] | None:
     """A JSON object that we wrote, or None if it is missing or damaged."""
     try:
-        with open_named(path) as file:
+        with path.open("rb") if as_root else open_named(path) as file:
             document = json.load(file)
     except (InputError, OSError, RecursionError, ValueError):
         return None

@@ -137,7 +137,7 @@ def fingerprint(*inputs: str | bytes) -> str:
 
 def load_state(path: Path) -> dict[str, Any]:
     """What save_state wrote; a missing or damaged file means that nothing was done yet."""
-    return read_saved(path) or {}
+    return read_saved(path, as_root=True) or {}
 
 
 def save_state(path: Path, state: Mapping[str, Any]) -> None:

@@ -19,13 +19,13 @@ class Colocation:
     alpha: float
 
 
-def list_crews(
-    ledger: Ledger, demands: Sequence[Demand], most_loss_mbps: float, most_crews: int
+def list_colocations(
+    ledger: Ledger, demands: Sequence[Demand], most_loss_mbps: float, most_colocations: int
 ) -> tuple[list[Colocation], float]:
-    """The crews that lose least, on an empty slice, and the least loss of any that is left out.
+    """The colocations that lose least, on an empty slice, and the least loss of any left out.
 
-    A crew's loss is what its α alone takes from the paths through it. It is reckoned so that a
-    larger crew never loses less, which lets the search stop at the first that loses too much.
+    The loss of one is what its α alone takes from the paths through it. It is reckoned so that a
+    larger colocation never loses less, which lets the search stop at the first that loses too much.
     """
     network, model = ledger.network, ledger.interference
     eligible = [_eligible(ledger, demands, server) for server in range(network.server_count)]
@@ -38,14 +38,14 @@ def list_crews(
         for number, demand in enumerate(demands)
         for vnf in range(len(demand.cpu))
     }
-    crews: list[Colocation] = []
-    while heap and heap[0][0] <= most_loss_mbps and len(crews) < most_crews:
+    colocations: list[Colocation] = []
+    while heap and heap[0][0] <= most_loss_mbps and len(colocations) < most_colocations:
         _, server, positions, cpu, mem = heapq.heappop(heap)
         cpu_capacity, mem_capacity = max(1, network.cpu[server]), max(1, network.mem[server])
         members = tuple(eligible[server][position] for position in positions)
         if members:
             alpha = model.alpha(cpu / cpu_capacity, mem / mem_capacity, len(members))
-            crews.append(Colocation(server, members, alpha))
+            colocations.append(Colocation(server, members, alpha))
         paths = {path for member in members for path in paths_of[member]}
         for position in range(positions[-1] + 1 if positions else 0, len(eligible[server])):
             number, vnf = member = eligible[server][position]
@@ -62,7 +62,7 @@ def list_crews(
                 heapq.heappush(
                     heap, ((1 - best_alpha) * at_stake, server, grown, more_cpu, more_mem)
                 )
-    return crews, heap[0][0] if heap else inf
+    return colocations, heap[0][0] if heap else inf
 
 
 def _eligible(ledger: Ledger, demands: Sequence[Demand], server: int) -> list[Member]:

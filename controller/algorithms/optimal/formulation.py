@@ -1,9 +1,9 @@
 """Eq. 15 as a MILP whose optimum is never below the true one.
 
-Each server picks one crew, so every α and its logarithm is a constant. A path keeps exp(−depth)
-of its rate, where its depth is the sum of −ln α along it: linear in the crews. Chords of that
-curve lie above it, and meet it at the `knots`. Flows may split freely over the links, and their
-mean latency is limited, which the controller's slowest route can only exceed.
+Each server picks one colocation, so every α and its logarithm is a constant. A path keeps
+exp(−depth) of its rate, where its depth is the sum of −ln α along it: linear in the colocations.
+Chords of that curve lie above it, and meet it at the `knots`. Flows may split freely over the
+links, and their mean latency is limited, which the controller's slowest route can only exceed.
 """
 
 import math
@@ -29,7 +29,7 @@ class Formulation:
         self,
         network: Network,
         demands: Sequence[Demand],
-        crews: Sequence[Colocation],
+        colocations: Sequence[Colocation],
         path_loss: PathLoss,
         knots: Mapping[PathKey, Iterable[float]],
         scale_mbps: float,
@@ -37,8 +37,8 @@ class Formulation:
         self._network, self._demands, self._path_loss = network, demands, path_loss
         self.milp = milp = Milp()
         self._admitted = [milp.variable(whole=True) for _ in demands]
-        # Whole placements force whole crews, so only the former need to be integers.
-        self._crews = [(milp.variable(), crew) for crew in crews]
+        # Whole placements force whole colocations, so only the former need to be integers.
+        self._colocations = [(milp.variable(), colocation) for colocation in colocations]
         self._placed: dict[Member, dict[int, int]] = defaultdict(dict)
         self._add_placement()
         self._add_routes()
@@ -71,10 +71,10 @@ class Formulation:
         milp = self.milp
         by_server: dict[int, list[tuple[int, float]]] = defaultdict(list)
         by_place: dict[tuple[Member, int], list[tuple[int, float]]] = defaultdict(list)
-        for variable, crew in self._crews:
-            by_server[crew.server].append((variable, 1.0))
-            for member in crew.members:
-                by_place[member, crew.server].append((variable, 1.0))
+        for variable, colocation in self._colocations:
+            by_server[colocation.server].append((variable, 1.0))
+            for member in colocation.members:
+                by_place[member, colocation.server].append((variable, 1.0))
         for terms in by_server.values():
             milp.at_most(terms, 1)
         for (member, server), terms in by_place.items():
@@ -130,14 +130,14 @@ class Formulation:
         # A path keeps no more than any one server lets through; `bottleneck` needs only this.
         losses: dict[int, list[tuple[int, float]]] = {vnf: [] for vnf in path}
         depths = []
-        for variable, crew in self._crews:
-            here = [(number, vnf) in crew.members for vnf in path]
-            if crew.alpha < 1 and any(here):
+        for variable, colocation in self._colocations:
+            here = [(number, vnf) in colocation.members for vnf in path]
+            if colocation.alpha < 1 and any(here):
                 times = times_counted(here, self._path_loss)
-                depths.append((variable, -times * math.log(crew.alpha)))
+                depths.append((variable, -times * math.log(colocation.alpha)))
                 for vnf, is_here in zip(path, here, strict=True):
                     if is_here:
-                        losses[vnf].append((variable, 1 - crew.alpha**times))
+                        losses[vnf].append((variable, 1 - colocation.alpha**times))
         for terms in losses.values():
             milp.at_most([*terms, (kept, 1.0), (admitted, -1.0)], 0)
         if self._path_loss == "bottleneck" or len(path) == 1 or not depths:

@@ -48,7 +48,7 @@ class Milp:
             integrality=np.array(self._whole),
             bounds=Bounds(0, np.array(self._tops)),
             constraints=LinearConstraint(matrix, low, high),
-            # Presolve takes longer on the many crews than it saves.
+            # Presolve takes longer on the many colocations than it saves.
             options={
                 "presolve": False,
                 "mip_rel_gap": gap,

@@ -7,7 +7,7 @@ from itertools import islice, permutations
 from time import monotonic
 
 from controller.algorithms.marginal.segments import depth_first
-from controller.algorithms.optimal.colocations import list_crews
+from controller.algorithms.optimal.colocations import list_colocations
 from controller.algorithms.optimal.formulation import Assignment, Formulation, PathKey
 from controller.engine.books.demand import Demand
 from controller.engine.books.embedding import Embedding, Footprint
@@ -17,7 +17,7 @@ from controller.model.throughput import LOSS_RULES
 
 PROVEN_GAP = 1e-5
 
-_MOST_CREWS = 8_000
+_MOST_COLOCATIONS = 8_000
 _MOST_ROUNDS = 12
 _MOST_NODES = 2_000
 _MOST_SECONDS = 60.0
@@ -41,18 +41,18 @@ def solve(
     best, ideal_mbps = start, sum(demand.ideal_mbps for demand in demands)
     if ideal_mbps <= best.throughput_mbps * (1 + PROVEN_GAP):
         return best, max(ideal_mbps, best.throughput_mbps)
-    crews, left_out_mbps = list_crews(
-        ledger, demands, ideal_mbps - best.throughput_mbps, _MOST_CREWS
+    colocations, left_out_mbps = list_colocations(
+        ledger, demands, ideal_mbps - best.throughput_mbps, _MOST_COLOCATIONS
     )
     knots: dict[PathKey, set[float]] = {
         (number, index): set(_FIRST_KNOTS)
         for number, demand in enumerate(demands)
         for index in range(len(demand.paths))
     }
-    bound_mbps = ideal_mbps  # on the placements that use the listed crews
+    bound_mbps = ideal_mbps  # on the placements that use the listed colocations
     unroutable: list[Assignment] = []
     for _ in range(_MOST_ROUNDS):
-        model = Formulation(ledger.network, demands, crews, path_loss, knots, ideal_mbps)
+        model = Formulation(ledger.network, demands, colocations, path_loss, knots, ideal_mbps)
         for assignment in unroutable:
             model.forbid(assignment)
         seconds = deadline - monotonic()

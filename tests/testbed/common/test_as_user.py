@@ -10,6 +10,7 @@ from testbed.common import files
 from testbed.common.named_files import list_named, open_named
 from testbed.common.privileges import as_user
 from testbed.common.text import read_named_text, read_text
+from testbed.install.system import load_state
 
 SECRET = Path("../closed/secret")
 needs_root = pytest.mark.emulation
@@ -60,6 +61,13 @@ def test_what_the_user_cannot_read_is_not_read(sudo_home):
     assert read_text(SECRET) == "secret words"  # typed in full, it is the user's own choice
     with pytest.raises(InputError, match="Permission denied"):
         read_text("link")
+
+
+@needs_root
+def test_our_own_state_is_roots(sudo_home):
+    files.write_atomic(SECRET, '{"a": 1}', as_root=True)
+    SECRET.chmod(0o600)
+    assert (files.read_saved(SECRET), load_state(SECRET)) == (None, {"a": 1})
 
 
 @needs_root
