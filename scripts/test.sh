@@ -17,4 +17,12 @@ done
 scripts/setup.sh --dev "${for_setup[@]}"
 
 trap 'scripts/return-caches.sh' EXIT
-.venv/bin/python -m pytest "${for_pytest[@]}"
+if ((${#for_pytest[@]})); then
+    .venv/bin/python -m pytest "${for_pytest[@]}"
+else
+    # Emulations measure, so they get the cores to themselves.
+    status=0
+    scripts/quick-test.sh || status=$?
+    .venv/bin/python -m pytest -m emulation || status=$?
+    exit $status
+fi

@@ -1,0 +1,5 @@
+#!/bin/sh
+# The tests that need no root, on every core, after `sudo scripts/setup.sh --dev`. Takes pytest's flags.
+set -eu
+cd "$(dirname "$(readlink -f "$0")")/.."
+exec .venv/bin/python -m pytest -n auto --dist worksteal -m "not emulation" "$@"
