@@ -10,7 +10,7 @@ import math
 import subprocess
 import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -24,9 +24,12 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT))
 
+from controller.model.deployment import Deployment  # noqa: E402
 from controller.model.errors import OlaiaError  # noqa: E402
-from controller.model.graph import ideal_throughput_mbps, path_rates, paths  # noqa: E402
+from controller.model.graph import ideal_throughput_mbps  # noqa: E402
 from controller.model.interference import Interference, Knee  # noqa: E402
+from controller.model.prediction import predict_mbps  # noqa: E402
+from scripts.bench.targets import Target, between, judge  # noqa: E402
 from testbed.common.files import claim_folder  # noqa: E402
 from testbed.run.coefficients.store import read_calibration  # noqa: E402
 from testbed.run.results.samples import Sample, read_samples  # noqa: E402
@@ -40,18 +43,7 @@ SEEDS = (21, 22, 23, 24, 25)
 TRIALS = 1000
 FULL = 0.8
 MOST_SECONDS = 300
-
-
-@dataclass(frozen=True)
-class Check:
-    what: str
-    value: float | None
-    most: float
-    least: float = 0.0
-
-    @property
-    def met(self) -> bool:
-        return self.value is not None and self.least <= self.value <= self.most
+MOST_CONTROL_RUN_LOSS = 0.05
 
 
 @dataclass(frozen=True)
@@ -80,33 +72,35 @@ def measured_range(folder: Path) -> list[tuple[float, float]]:
     return [(cpu, mem) for cpu in cpus for mem in mems]
 
 
-def check_load(folder: Path) -> Iterator[Check]:
+def check_load(folder: Path) -> Iterator[Target]:
     """Packets alone must exhaust a full server's CPU."""
     fit = document(folder)
     if fit["platform"]["work"] != "own":
         raise OlaiaError(f"{folder} was measured with synthetic work")
     share = median(
         sample.cpu_share * sample.planned_use * sample.overcommit * sample.cpu_utilization
-        for sample in read_samples(folder / "samples.csv")
-        if sample.vnfs != 1 and sample.cpu_utilization > FULL and not sample.discarded
+        for sample in shared_samples(folder)
+        if sample.cpu_utilization > FULL
     )
-    yield Check(f"{folder.name}: CPU used ÷ backing, at utilizations over {FULL}", share, 1.1, 0.95)
-    kpps = fit["samples"]["median_server_pps"] / 1000
-    yield Check(
-        f"{folder.name}: median thousands of packets/s through a crowded server", kpps, math.inf, 10
-    )
+    yield between(f"{folder.name}: CPU used ÷ backing, at loads over {FULL}", share, 0.95, 1.1)
+    pps = fit["samples"]["median_server_pps"]
+    yield between(f"{folder.name}: median packets/s through a crowded server", pps, 10_000, None)
 
 
-def check_fits(folders: Sequence[Path]) -> Iterator[Check]:
+def shared_samples(folder: Path) -> list[Sample]:
+    return [s for s in read_samples(folder / "samples.csv") if s.vnfs != 1 and not s.discarded]
+
+
+def check_fits(folders: Sequence[Path]) -> Iterator[Target]:
     for folder in folders:
         fit = document(folder)
         name, line_error = folder.name, fit["held_out_mae"]
-        yield Check(f"{name}: held-out error, linear", line_error, 0.06)
-        yield Check(
-            f"{name}: that ÷ the error of α = 1", line_error / fit["no_interference_mae"], 0.5
+        yield between(f"{name}: held-out error, linear", line_error, None, 0.06)
+        yield between(
+            f"{name}: that ÷ the error of α = 1", line_error / fit["no_interference_mae"], None, 0.5
         )
         errors = [line_error, *([fit["knee"]["held_out_mae"]] if fit["knee"] else [])]
-        yield Check(f"{name}: held-out error, best model", min(errors), 0.03)
+        yield between(f"{name}: held-out error, best model", min(errors), None, 0.03)
         print(f"{name}: the formula's error is {fit['formula_mae']:.3f}")
         yield from check_load(folder)
     first, second = map(models, folders)
@@ -116,18 +110,22 @@ def check_fits(folders: Sequence[Path]) -> Iterator[Check]:
             for load in measured_range(folders[0])
             if shape in first and shape in second
         ]
-        yield Check(f"largest gap between the two, {shape}", max(gaps, default=None), 0.05)
+        yield between(
+            f"largest gap between the two, {shape}", max(gaps, default=math.nan), None, 0.05
+        )
 
 
-def check_control(folder: Path) -> Iterator[Check]:
-    fit = document(folder)
-    if fit["platform"]["overcommit"] != 1:
+def check_control(folder: Path) -> Iterator[Target]:
+    """By the samples themselves, since a fitted line can hide a loss."""
+    samples = shared_samples(folder)
+    if {sample.overcommit for sample in samples} != {1}:
         raise OlaiaError(f"{folder} is no control: it was not measured with --overcommit 1")
-    print(f"control: α differs from 1 by {fit['no_interference_mae']:.3f} on average")
-    print(*(f"  {verdict}" for verdict in fit["verdicts"].values()), sep="\n")
-    line = models(folder)["linear"]
-    predicted_loss = fmean(1 - line.alpha(*load, 2) for load in measured_range(folder))
-    yield Check("control: mean predicted loss", predicted_loss, NEGLIGIBLE_LOSS)
+    by_run = defaultdict(list)
+    for sample in samples:
+        by_run[sample.run].append(1 - sample.alpha)
+    losses = [fmean(each) for each in by_run.values()]
+    yield between("control: mean measured loss", fmean(losses), -NEGLIGIBLE_LOSS, NEGLIGIBLE_LOSS)
+    yield between("control: the largest of one run", max(losses), None, MOST_CONTROL_RUN_LOSS)
 
 
 def replay(folder: Path, model: Interference | None) -> list[Served]:
@@ -148,27 +146,13 @@ def replay(folder: Path, model: Interference | None) -> list[Served]:
             if move["slot"] == slot:
                 hosts[move["request"]][move["vnf"]] = move["to"]
         rows = [row for row in results["request_slots"] if row["slot"] == slot]
-        tenants = defaultdict(list)
-        for row in rows:
-            for vnf in requests[row["request"]].vnfs:
-                tenants[hosts[row["request"]][vnf.name]].append(vnf)
-        alpha = {
-            server.name: model.alpha(
-                sum(vnf.cpu for vnf in tenants[server.name]) / server.cpu,
-                sum(vnf.mem for vnf in tenants[server.name]) / server.mem,
-                len(tenants[server.name]),
-            )
-            for server in scenario.slice.servers
-        }
-        for row in rows:
-            request, host = requests[row["request"]], hosts[row["request"]]
-            predicted = sum(
-                rates[-1] * min(alpha[host[vnf]] for vnf in path)
-                for path, rates in zip(paths(request), path_rates(request), strict=True)
-            )
-            crowded = any(len(tenants[server]) > 1 for server in host.values())
-            measured = row["measured_throughput_mbps"]
-            served.append(Served(measured, predicted, ideal_throughput_mbps(request), crowded))
+        deployed = [(requests[r["request"]], Deployment(hosts[r["request"]], (), 0)) for r in rows]
+        predicted = predict_mbps(scenario.slice, model, "bottleneck", deployed)
+        tenants = Counter(s for _, each in deployed for s in each.placement.values())
+        for row, (request, deployment) in zip(rows, deployed, strict=True):
+            crowded = any(tenants[server] > 1 for server in deployment.placement.values())
+            measured, ideal = row["measured_throughput_mbps"], ideal_throughput_mbps(request)
+            served.append(Served(measured, predicted[request.name], ideal, crowded))
     return served
 
 
@@ -180,7 +164,7 @@ def confirm_replay(folder: Path) -> None:
         raise OlaiaError(f"{folder}: the replay does not reproduce the run's own prediction")
 
 
-def check_predictions(calibration: Path, runs: Sequence[Path]) -> Iterator[Check]:
+def check_predictions(calibration: Path, runs: Sequence[Path]) -> Iterator[Target]:
     for folder in runs:
         confirm_replay(folder)
     for shape, model in models(calibration).items():
@@ -189,16 +173,16 @@ def check_predictions(calibration: Path, runs: Sequence[Path]) -> Iterator[Check
             served = replay(folder, model)
             crowded += [row for row in served if row.crowded]
             miss = sum(row.predicted for row in served) / sum(row.measured for row in served) - 1
-            yield Check(f"{folder.name}: predicted ÷ measured − 1, {shape}", miss, 0.1, -0.1)
+            yield between(f"{folder.name}: predicted ÷ measured − 1, {shape}", miss, -0.1, 0.1)
             misses.append(abs(miss))
-        yield Check(f"mean size of that error, {shape}", fmean(misses), 0.05)
+        yield between(f"mean size of that error, {shape}", fmean(misses), None, 0.05)
         ours = sum(abs(row.predicted - row.measured) for row in crowded)
         blind = sum(abs(row.ideal - row.measured) for row in crowded)
         what = f"{len(crowded)} crowded request-slots: error ÷ that of α = 1, {shape}"
-        yield Check(what, ours / blind if blind else None, 0.5)
+        yield between(what, ours / blind if blind else math.nan, None, 0.5)
 
 
-def check_coverage() -> Iterator[Check]:
+def check_coverage() -> Iterator[Target]:
     """Synthetic samples on the default plan, with noise that a run's VNFs share."""
     truth, rng = (1.0, -0.4, -0.1), np.random.default_rng(1)
     plan, hits = make_plan(Settings(chain_runs=0)), []
@@ -213,10 +197,10 @@ def check_coverage() -> Iterator[Check]:
         intervals = [k.interval for k in (line.k0, line.k1, line.k2)]
         hits.append([low <= k <= high for k, (low, high) in zip(truth, intervals, strict=True)])
     for name, share in zip(("k0", "k1", "k2"), np.mean(hits, axis=0), strict=True):
-        yield Check(f"synthetic: share of intervals that cover {name}", float(share), 0.98, 0.92)
+        yield between(f"synthetic: share of intervals that cover {name}", float(share), 0.92, 0.98)
 
 
-def gather(given: argparse.Namespace, timings: list[Check]) -> tuple[list[Path], Path, list[Path]]:
+def gather(given: argparse.Namespace, timings: list[Target]) -> tuple[list[Path], Path, list[Path]]:
     with ExitStack() as stack:
 
         @cache
@@ -229,7 +213,9 @@ def gather(given: argparse.Namespace, timings: list[Check]) -> tuple[list[Path],
             if subprocess.run([*command, "--out", parent() / name], cwd=ROOT).returncode:
                 raise OlaiaError(f"olaia {arguments[0]} failed")
             if name in ("a", "b"):
-                timings.append(Check(f"{name}: seconds", time.monotonic() - began, MOST_SECONDS))
+                timings.append(
+                    between(f"{name}: seconds", time.monotonic() - began, None, MOST_SECONDS)
+                )
             return parent() / name
 
         pair = given.calibrations or [olaia(name, "calibrate", "--no-latest") for name in "ab"]
@@ -258,17 +244,12 @@ def main() -> int:
     parser.add_argument("--runs", nargs="+", help="emulated runs, with any coefficients", **folder)
     parser.add_argument("--out", help="a new folder for what is measured", **folder)
     try:
-        checks: list[Check] = []
+        checks: list[Target] = []
         pair, control, runs = gather(parser.parse_args(), checks)
         checks += [*check_fits(pair), *check_control(control), *check_predictions(pair[0], runs)]
     except (OlaiaError, OSError) as error:
         sys.exit(str(error))
-    checks += check_coverage()
-    for check in checks:
-        value = "n/a" if check.value is None else f"{check.value:.3f}"
-        target = f"{check.least:g} to {check.most:g}" if check.least else f"at most {check.most:g}"
-        print(f"{check.what:<72} {value:>7}  {target:<13} {'met' if check.met else 'MISSED'}")
-    return int(not all(check.met for check in checks))
+    return judge([*checks, *check_coverage()])
 
 
 if __name__ == "__main__":

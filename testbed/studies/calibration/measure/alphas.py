@@ -27,8 +27,7 @@ def to_samples(tenants: Sequence[Tenant], turns: Sequence[Turn], blank: Sample) 
     `blank` has the columns that all the rows share.
     """
     reasons = [_doubt(tenants, turn) for turn in turns]
-    sound = reasons.count("")
-    spoiled = next(filter(None, reasons)) if sound < _FEWEST_SOUND * len(turns) else ""
+    spoiled = spoiled_reason(reasons)
     samples = []
     for number, (turn, reason) in enumerate(zip(turns, reasons, strict=True), 1):
         shared = replace(blank, second=number * CROWD_SECONDS, discarded=spoiled or reason)
@@ -40,6 +39,11 @@ def to_samples(tenants: Sequence[Tenant], turns: Sequence[Turn], blank: Sample) 
                 vnf = replace(server, kind=kind, vnf=f"{kind}{index + 1}")
                 samples.append(_compared(vnf, reading, alone))
     return samples
+
+
+def spoiled_reason(reasons: Sequence[str]) -> str:
+    """From each turn's reason to be left out, if any: why the whole run is."""
+    return next(filter(None, reasons)) if reasons.count("") < _FEWEST_SOUND * len(reasons) else ""
 
 
 def _compared(sample: Sample, reading: Reading, alone: Reading) -> Sample:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from controller.model.emulation_settings import CustomKind
 from controller.model.errors import InputError
-from controller.model.messages import nearest_word
+from controller.model.messages import did_you_mean, quoted
 from controller.model.request import BUILT_IN_KINDS
 from testbed.catalog.ids_rules import FULL
 from testbed.catalog.packet_rates import PROFILED_FRAME_BYTES
@@ -44,12 +44,10 @@ def parse_kinds(values: list[str], custom: Sequence[CustomKind] = ()) -> tuple[s
     kinds = (*BUILT_IN_KINDS, *(kind.name for kind in custom))
     words = values if set(values) <= set(kinds) else " ".join(values).replace(",", " ").split()
     names = [word if word in kinds else word.lower() for word in words]
-    known = f"the kinds are {', '.join(kinds)}"
     if not names:
-        raise InputError(f"--kinds names no kind; {known}")
+        raise InputError(f"--kinds names no kind; the kinds are {', '.join(kinds)}")
     for name in names:
         if name not in kinds:
-            guess = nearest_word(name, kinds)
-            hint = f"did you mean {guess!r}?" if guess else known
-            raise InputError(f"--kinds: there is no kind {name!r}; {hint}")
+            hint = did_you_mean(name, kinds)
+            raise InputError(f"--kinds: there is no kind {quoted(name)}{hint}")
     return tuple(sorted(set(names)))
