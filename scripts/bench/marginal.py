@@ -1,162 +1,175 @@
-"""`marginal` against the paper's algorithms and the optimum, on seeds that it was not tuned on.
+"""`marginal` against the paper's algorithms and against bounds, on seeds that it was not tuned on.
 
-python scripts/bench/marginal.py [--only one-shot|online|small] [--cases ...] [--seeds ...]
+python scripts/bench/marginal.py [--only PART ...] [--cases ...] [--seeds ...] [--out DIR]
 """
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import mean
-from typing import get_args
+from typing import Any, get_args
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
+from controller.algorithms.optimal.online_bound import online_bound_mbps
 from controller.engine.backend import Simulator
-from controller.engine.records import Admitted, Optimality
+from controller.engine.records import Admitted
 from controller.model.interference import Interference
-from controller.model.scenario import PathLoss, Scenario
+from controller.model.scenario import PathLoss
 from controller.run import run_slots
+from scripts.bench.targets import Target, between, judge
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
+from testbed.studies.sweep.json_sweep import run_jobs
 
 OURS = ("marginal", "marginal-all")
 BASELINES = ("olaia", "aia", "on+a+retry", "ot+a", "ol+g", "ol+s", "sph", "gus")
+BOUND = "bound"
 LOADS = (0.3, 0.7, 1.4)
-ONLINE_SLOTS = 500
 # Edge servers and requests: a crowded slice of 6 servers, and a roomy one of 15.
 SMALL_SIZES = {"autonomous": ((2, 4), (5, 5)), "video": ((2, 3), (5, 4))}
+MODELS = {
+    "assumed": Interference(),
+    "measured": Interference(1.107, -0.291, 0.001),
+    "steeper": Interference(1.19, -0.57, -0.01),
+}
 
 LEAST_ONE_SHOT_RATIO = {"autonomous": 1.2, "video": 1.65}
-LEAST_ONLINE_RATIO = 1.5
+LEAST_PAPER_RATIO = 1.66
+LEAST_BOTTLENECK_RATIO, LEAST_SHARE_OF_BOUND = 1.35, 0.95
 LEAST_SHARE_OF_OPTIMAL = 0.97
 MOST_TIME_RATIO = 10
 
+Outcomes = dict[str, list[dict[str, Any]]]  # of each algorithm, by seed
+
+
+def run(
+    case: str, options: ScenarioOptions, rule: PathLoss, model: str, algorithm: str, _: Path
+) -> dict[str, Any]:
+    scenario = replace(resolve_scenario(case, options), path_loss=rule)
+    if algorithm == BOUND:
+        return {"reward": online_bound_mbps(scenario, MODELS[model])}
+    records = list(run_slots(scenario, algorithm, MODELS[model], Simulator(), detail=False))
+    admitted = sum(isinstance(each, Admitted) for record in records for each in record.decisions)
+    proof = records[0].optimality
+    return {
+        "reward": mean(record.reward_mbps for record in records),
+        "accepted": admitted / len(scenario.requests),
+        "seconds": sum(record.decision_seconds for record in records),
+        "proof": proof and (proof.upper_bound_mbps, proof.gap, proof.proven_optimal),
+    }
+
 
 @dataclass(frozen=True)
-class Outcome:
-    reward_mbps: float
-    accepted: float
-    seconds: float
-    optimality: Optimality | None
-
-
-def run(scenario: Scenario, algorithm: str) -> Outcome:
-    records = list(run_slots(scenario, algorithm, Interference(), Simulator(), detail=False))
-    admitted = sum(isinstance(each, Admitted) for record in records for each in record.decisions)
-    return Outcome(
-        mean(record.reward_mbps for record in records),
-        admitted / len(scenario.requests),
-        sum(record.decision_seconds for record in records),
-        records[0].optimality,
-    )
-
-
 class Bench:
-    def __init__(self, cases: list[str], seeds: list[int], path_loss: PathLoss) -> None:
-        self._cases, self._seeds, self._path_loss = cases, seeds, path_loss
+    cases: list[str]
+    seeds: list[int]
+    path_loss: PathLoss
+    out: Path | None
 
     def _run_all(
-        self, case: str, options: ScenarioOptions, algorithms: tuple[str, ...]
-    ) -> dict[str, list[Outcome]]:
-        outcomes: dict[str, list[Outcome]] = {name: [] for name in algorithms}
-        for seed in self._seeds:
-            scenario = resolve_scenario(case, replace(options, seed=seed, workload="paper"))
-            for name in algorithms:
-                outcomes[name].append(run(replace(scenario, path_loss=self._path_loss), name))
-        return outcomes
+        self,
+        case: str,
+        algorithms: Sequence[str],
+        model: str = "assumed",
+        rule: PathLoss | None = None,
+        **size: Any,
+    ) -> Outcomes:
+        rule = rule or self.path_loss
+        problem = "-".join(map(str, (case, *size.values(), rule, model)))
+        print(f"{case}, {size}, path_loss {rule}, {model} coefficients", flush=True)
+        jobs = {
+            f"{name}-{seed}": partial(
+                run, case, ScenarioOptions(seed=seed, workload="paper", **size), rule, model, name
+            )
+            for name, seed in product(algorithms, self.seeds)
+        }
+        results = run_jobs(jobs, self.out and self.out / problem, workers=1)
+        return {name: [results[f"{name}-{seed}"] for seed in self.seeds] for name in algorithms}
 
-    def one_shot(self) -> Iterator[bool]:
-        options = ScenarioOptions(edge_servers=300, requests=1_000, slots=1)
-        for case in self._cases:
-            outcomes = self._run_all(case, options, ("aia", *OURS))
-            print(f"{case}, one-shot; target ≥ {LEAST_ONE_SHOT_RATIO[case]}× aia")
+    def one_shot(self) -> Iterator[Target]:
+        for case in self.cases:
+            outcomes = self._run_all(case, ("aia", *OURS), edge_servers=300, requests=1000, slots=1)
             show(outcomes, "aia")
-            yield mean(ratios(outcomes, "marginal", "aia")) >= LEAST_ONE_SHOT_RATIO[case]
-            yield time_ratio(outcomes, "marginal") <= MOST_TIME_RATIO
+            ratio = mean(ratios(outcomes, "marginal", "aia"))
+            yield between("marginal ÷ aia", ratio, LEAST_ONE_SHOT_RATIO[case], None)
+            yield timed(outcomes)
 
-    def online(self) -> Iterator[bool]:
-        overall: dict[str, list[float]] = {name: [] for name in OURS}
-        for case in self._cases:
-            for load in LOADS:
-                options = ScenarioOptions(edge_servers=5, slots=ONLINE_SLOTS, load=load)
-                outcomes = self._run_all(case, options, BASELINES + OURS)
-                print(f"{case}, online at load {load}")
-                show(outcomes, "olaia")
-                lead = min(min(ratios(outcomes, "marginal", name)) for name in BASELINES)
-                print(f"  marginal ÷ the best baseline, on its worst seed: {lead:.2f}")
-                for name in OURS:
-                    overall[name] += ratios(outcomes, name, "olaia")
-                yield lead >= 1
-                yield time_ratio(outcomes, "marginal") <= MOST_TIME_RATIO
-        for name in OURS:
-            print(f"{name}, online, mean: {mean(overall[name]):.2f}× olaia")
-        yield mean(overall["marginal"]) >= LEAST_ONLINE_RATIO
+    def _online(self, algorithms: Sequence[str], *rules: Any) -> Iterator[Outcomes]:
+        for case, load in product(self.cases, LOADS):
+            outcomes = self._run_all(case, algorithms, *rules, edge_servers=5, slots=500, load=load)
+            show(outcomes, "olaia")
+            yield outcomes
 
-    def small(self) -> Iterator[bool]:
+    def online(self) -> Iterator[Target]:
+        overall = []
+        for outcomes in self._online(BASELINES + OURS):
+            lead = min(min(ratios(outcomes, "marginal", name)) for name in BASELINES)
+            yield between("marginal ÷ the best baseline, on its worst seed", lead, 1, None)
+            yield timed(outcomes)
+            overall += ratios(outcomes, "marginal", "olaia")
+        yield between("marginal ÷ olaia, mean", mean(overall), LEAST_PAPER_RATIO, None)
+
+    def bottleneck(self) -> Iterator[Target]:
+        for model in ("measured", "steeper"):
+            rows = list(self._online(("olaia", *OURS, BOUND), model, "bottleneck"))
+            ours, bound = (
+                [ratio for row in rows for ratio in ratios(row, name, "olaia")]
+                for name in ("marginal", BOUND)
+            )
+            what = f"{model}: marginal ÷ olaia, mean, with a bound of {mean(bound):.3f}"
+            least = min(LEAST_BOTTLENECK_RATIO, LEAST_SHARE_OF_BOUND * mean(bound))
+            yield between(what, mean(ours), least if model == "measured" else 1, None)
+            yield between(f"{model}: the same on its worst seed", min(ours), 1, None)
+
+    def small(self) -> Iterator[Target]:
         """Where a proof is unfinished, the true optimum lies between `optimal` and its bound."""
         of_optimal: list[float] = []
-        shares: dict[str, list[float]] = {name: [] for name in ("optimal", *OURS, "aia")}
-        for case in self._cases:
-            for edge_servers, requests in SMALL_SIZES[case]:
-                options = ScenarioOptions(edge_servers=edge_servers, requests=requests, slots=1)
-                outcomes = self._run_all(case, options, tuple(shares))
-                of_optimal += ratios(outcomes, "marginal", "optimal")
-                proofs = [each.optimality for each in outcomes["optimal"] if each.optimality]
-                print(
-                    f"{case}, {3 * edge_servers} servers, {requests} requests: "
-                    f"{sum(proof.proven_optimal for proof in proofs)} of {len(proofs)} proven, "
-                    f"largest gap {max(proof.gap for proof in proofs):.2%}, "
-                    f"slowest {max(each.seconds for each in outcomes['optimal']):.1f} s"
+        for case in self.cases:
+            for edges, requests in SMALL_SIZES[case]:
+                names = ("optimal", *OURS, "aia")
+                outcomes = self._run_all(
+                    case, names, edge_servers=edges, requests=requests, slots=1
                 )
-                for name, runs in outcomes.items():
-                    here = [
-                        each.reward_mbps / proof.upper_bound_mbps if proof.upper_bound_mbps else 1
-                        for each, proof in zip(runs, proofs, strict=True)
-                    ]
-                    shares[name] += here
-                    print(f"  {name:13} {mean(here):.1%} of the bound (worst {min(here):.1%})")
-        for name, values in shares.items():
-            print(f"{name}, small problems, mean: {mean(values):.1%} of the bound")
-        print(f"marginal ÷ optimal: {mean(of_optimal):.1%} (worst {min(of_optimal):.1%})")
-        yield mean(of_optimal) >= LEAST_SHARE_OF_OPTIMAL
+                bounds, gaps, proven = zip(*(r["proof"] for r in outcomes["optimal"]), strict=True)
+                print(f"  {sum(proven)} of {len(proven)} proven, largest gap {max(gaps):.2%}")
+                show({**outcomes, BOUND: [{"reward": bound} for bound in bounds]}, BOUND)
+                of_optimal += ratios(outcomes, "marginal", "optimal")
+        what = f"marginal ÷ optimal, at worst {min(of_optimal):.3f}; mean"
+        yield between(what, mean(of_optimal), LEAST_SHARE_OF_OPTIMAL, None)
 
 
-def ratios(outcomes: dict[str, list[Outcome]], name: str, base: str) -> list[float]:
+def ratios(outcomes: Outcomes, name: str, base: str) -> list[float]:
     pairs = zip(outcomes[name], outcomes[base], strict=True)
-    return [
-        ours.reward_mbps / theirs.reward_mbps for ours, theirs in pairs if theirs.reward_mbps > 0
-    ]
+    return [ours["reward"] / theirs["reward"] for ours, theirs in pairs if theirs["reward"] > 0]
 
 
-def time_ratio(outcomes: dict[str, list[Outcome]], name: str) -> float:
-    return sum(each.seconds for each in outcomes[name]) / sum(
-        each.seconds for each in outcomes["aia"]
-    )
+def timed(outcomes: Outcomes) -> Target:
+    ours, aia = (sum(each["seconds"] for each in outcomes[name]) for name in ("marginal", "aia"))
+    return between(f"marginal's decision time ÷ aia's {aia:.2f} s", ours / aia, 0, MOST_TIME_RATIO)
 
 
-def show(outcomes: dict[str, list[Outcome]], base: str) -> None:
+def show(outcomes: Outcomes, base: str) -> None:
     for name, runs in outcomes.items():
-        each_seed = ratios(outcomes, name, base)
-        print(
-            f"  {name:13} {mean(each_seed):5.2f}× {base} ({min(each_seed):.2f} to "
-            f"{max(each_seed):.2f}), {mean(each.accepted for each in runs):4.0%} accepted, "
-            f"{time_ratio(outcomes, name):4.1f}× aia's decision time"
-        )
+        each = ratios(outcomes, name, base)
+        accepted = "" if name == BOUND else f", {mean(r['accepted'] for r in runs):.0%} accepted"
+        print(f"  {name:13} {mean(each):.3f}× {base} ({min(each):.2f}–{max(each):.2f}){accepted}")
 
 
 def main() -> int:
+    parts = ("bottleneck", "one-shot", "online", "small")
     parser = argparse.ArgumentParser(description="Set marginal against its targets.")
-    parser.add_argument("--only", choices=["one-shot", "online", "small"])
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--cases", nargs="+", choices=SMALL_SIZES, default=list(SMALL_SIZES))
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5])
     parser.add_argument("--path-loss", choices=get_args(PathLoss), default="paper")
-    arguments = parser.parse_args()
-    bench = Bench(arguments.cases, arguments.seeds, arguments.path_loss)
-    parts = {"one-shot": bench.one_shot, "online": bench.online, "small": bench.small}
-    met = [ok for name, part in parts.items() if arguments.only in (None, name) for ok in part()]
-    print("Every target is met." if all(met) else "A target is missed.")
-    return 0 if all(met) else 1
+    parser.add_argument("--out", type=Path, help="keep the runs here, and resume")
+    given = parser.parse_args()
+    bench = Bench(given.cases, given.seeds, given.path_loss, given.out)
+    return judge(t for part in given.only for t in getattr(bench, part.replace("-", "_"))())
 
 
 if __name__ == "__main__":
