@@ -1,0 +1,1 @@
+"""A slot as a series of small choices, which a learned policy can make."""
