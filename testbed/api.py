@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from controller.engine.view import Algorithm
 from controller.model.errors import InputError, OlaiaError
@@ -14,6 +14,7 @@ from testbed.common.files import check_folder, claim_folder
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.execute import execute_run
 from testbed.run.options import Curve, ModelOptions
+from testbed.run.page.inline import inline_html
 from testbed.run.plan import RunPlan, plan_run, prepare_machine
 from testbed.run.results.saved import TABLES, read_results
 from testbed.scenario.file.reader import parse_scenario
@@ -42,9 +43,9 @@ _LINK_KEYS = ("latency_ms", "bandwidth_mbps")
 
 @dataclass(frozen=True)
 class Run:
-    """A run's folder, and the content of its results.json."""
+    """A run's folder, if it has one, and the content of its results.json."""
 
-    folder: Path
+    folder: Path | None
     results: Mapping[str, Any] = field(repr=False)
 
     @property
@@ -56,6 +57,9 @@ class Run:
         if name not in TABLES:
             raise InputError(f"there is no table {name!r}; choose from {', '.join(TABLES)}")
         return self.results[name]
+
+    def _repr_html_(self) -> str:
+        return inline_html(dict(self.results))
 
 
 def load_scenario(name_or_path: str | Path, **options: Any) -> Scenario:
@@ -132,7 +136,7 @@ def simulate(
     scenario: Scenario,
     algorithm: str | type[Algorithm] = "olaia",
     *,
-    out: str | Path | None = None,
+    out: str | Path | Literal[False] | None = None,
     seed: int | None = None,
     calibration: str | Path | None = None,
     interference_model: Curve | None = None,
@@ -148,7 +152,7 @@ def emulate(
     scenario: Scenario,
     algorithm: str | type[Algorithm] = "olaia",
     *,
-    out: str | Path | None = None,
+    out: str | Path | Literal[False] | None = None,
     seed: int | None = None,
     calibration: str | Path | None = None,
     interference_model: Curve | None = None,
@@ -177,7 +181,12 @@ def _seeded(scenario: Scenario, seed: int | None) -> Scenario:
     return scenario if seed is None else replace(scenario, seed=seed)
 
 
-def _run(plan: RunPlan, out: str | Path | None, report: bool) -> Run:
+def _run(plan: RunPlan, out: str | Path | Literal[False] | None, report: bool) -> Run:
+    if out is False:
+        if plan.emulation and plan.emulation.capture:
+            raise InputError("a capture is saved in the run's folder; leave out out=False")
+        prepare_machine(plan, consent=None)
+        return Run(None, execute_run(plan, None))
     requested = None if out is None else Path(out)
     check_folder(requested)
     prepare_machine(plan, consent=None)

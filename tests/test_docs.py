@@ -19,13 +19,13 @@ from markdown_it import MarkdownIt
 
 from controller.algorithms.registry import check_algorithm
 from testbed import api
-from testbed.cli.main import _build_app, main
+from testbed.cli.main import build_app, main
 from testbed.scenario.resolve import BUILT_IN_NAMES
 from vnf_images.snort.rule_sets import RULE_SETS
 
 CHECKOUT = Path(__file__).parents[1]
 PAGES = sorted([*CHECKOUT.glob("README.md"), *CHECKOUT.glob("docs/*.md")])
-VERBS = typer.main.get_command(_build_app()).commands
+VERBS = typer.main.get_command(build_app()).commands
 QUICK_VERBS = ("simulate", "report", "fit", "compare")
 SHELLS = ("sh", "bash", "console", "")
 OWN_FOLDERS = ("scripts/", "scenarios/", "examples/", ".ci/")

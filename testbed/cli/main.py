@@ -38,13 +38,14 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         sys.stdout.reconfigure(errors="replace")  # not every locale has an α
     with signals_interrupt():
         try:
-            _build_app()(args=None if argv is None else list(argv), prog_name="olaia")
+            build_app()(args=None if argv is None else list(argv), prog_name="olaia")
         except KeyboardInterrupt:
             _leave("interrupted", 130)
     sys.exit(0)
 
 
-def _build_app() -> typer.Typer:
+def build_app() -> typer.Typer:
+    """The parser of every verb."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -55,12 +56,17 @@ def _build_app() -> typer.Typer:
     app.callback()(_root)
     for verb in _VERBS:
         command = importlib.import_module(f"testbed.cli.{verb}").command
-        app.command(verb)(_guarded(with_groups_spread(command)))
+        summary = command.__doc__.splitlines()[0]  # or the list would cut it short
+        app.command(verb, short_help=summary)(_guarded(with_groups_spread(command)))
     return app
 
 
 def _root() -> None:
-    """Place and migrate VNFs in a 5G slice, on real packets or in simulation."""
+    """Place and migrate VNFs in a 5G slice, on real packets or in simulation.
+
+    Start with `simulate autonomous`, which needs no root. `VERB --help` lists a verb's flags, and
+    docs/tutorial.md walks through the rest.
+    """
 
 
 def _guarded(command: Callable[..., Any]) -> Callable[..., None]:

@@ -10,7 +10,7 @@ from controller.model.scenario import PathLoss
 from testbed.cli.groups import FlagGroup
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.options import Consent, Curve, ModelOptions
-from testbed.scenario.resolve import ScenarioOptions
+from testbed.scenario.resolve import BUILT_IN_NAMES, ScenarioOptions
 
 
 def between(low: float, high: float) -> Callable[[float | None], float | None]:
@@ -30,7 +30,10 @@ def ranged(flag: str, low: float, high: float, text: str, metavar: str = "N") ->
 
 # The scenario
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name, such as autonomous, or a file.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help=f"A YAML file, or a built-in: {', '.join(BUILT_IN_NAMES)}."
+    ),
 ]
 Seed = Annotated[int, ranged("--seed", 0, 2**63 - 1, "Seed of everything that is drawn.")]
 _ScenarioSeed = Annotated[
@@ -41,14 +44,17 @@ Workload = Annotated[
     Literal["emulation", "profiled", "paper"],
     typer.Option(
         "--workload",
-        help="Sized for two cores; the same with CPU from measured costs; or the paper's ranges.",
+        help="emulation fits two cores; profiled also takes CPU from measured costs; paper has "
+        "the paper's sizes.",
     ),
 ]
 EdgeServers = Annotated[
     int | None, ranged("--edge-servers", 1, 10**6, "Edge servers; the core has twice as many.")
 ]
-Requests = Annotated[int | None, ranged("--requests", 1, 10**7, "Requests in all.")]
-Slots = Annotated[int | None, ranged("--slots", 1, 10**7, "Slots; with 1, all arrive at once.")]
+Requests = Annotated[int | None, ranged("--requests", 1, 10**7, "How many requests arrive.")]
+Slots = Annotated[
+    int | None, ranged("--slots", 1, 10**7, "Time steps; with 1, all requests arrive at once.")
+]
 Load = Annotated[
     float | None, ranged("--load", 0.001, 100, "Mean offered CPU ÷ the slice's CPU.", "X")
 ]
@@ -61,21 +67,27 @@ Trace = Annotated[
 
 # The decisions
 Algorithm = Annotated[
-    str, typer.Option("--algorithm", metavar="NAME", help="A built-in name, or FILE.py:Class.")
+    str,
+    typer.Option(
+        "--algorithm",
+        metavar="NAME",
+        help="Who places the VNFs: a name from docs/algorithms.md, or FILE.py:Class.",
+    ),
 ]
 Calibration = Annotated[
     str | None,
     typer.Option(
         "--calibration",
         metavar="FILE|none",
-        help="Interference coefficients; none skips this machine's latest calibration.",
+        help="A calibration.json with k0, k1 and k2; none skips this machine's latest.",
     ),
 ]
 InterferenceModel = Annotated[
     Curve | None,
     typer.Option(
         "--interference-model",
-        help="Which fitted curve predicts α; by default the scenario's, else linear.",
+        help="The curve for α, a shared server's relative throughput; by default the "
+        "scenario's, else linear.",
     ),
 ]
 PathLossRule = Annotated[
@@ -94,26 +106,40 @@ Out = Annotated[
 ]
 Live = Annotated[bool, typer.Option("--live", help="Serve a live view on 127.0.0.1.")]
 LivePort = Annotated[
-    int, ranged("--live-port", 0, 65535, "Serve it on this port; 0 takes a free one.")
+    int, ranged("--live-port", 0, 65535, "Serve the live view on this port; 0 takes a free one.")
 ]
 
 # The emulation (EmulationOptions)
 Controller = Annotated[
-    Literal["os-ken", "ryu"], typer.Option("--controller", help="What runs the Ryu app.")
+    Literal["os-ken", "ryu"], typer.Option("--controller", help="The OpenFlow framework.")
 ]
 Datapath = Annotated[
-    Literal["auto", "kernel", "user"], typer.Option("--datapath", help="Of Open vSwitch.")
+    Literal["auto", "kernel", "user"],
+    typer.Option("--datapath", help="Where Open vSwitch forwards packets."),
 ]
 LatencyScale = Annotated[
-    float | None, ranged("--latency-scale", 0.001, 10_000, "Wall time ÷ the model's time.", "X")
+    float | None,
+    ranged(
+        "--latency-scale", 0.001, 10_000, "Stretch latencies X times; automatic by default.", "X"
+    ),
 ]
 SlotSeconds = Annotated[
-    float | None, ranged("--slot-seconds", 0.1, 3600, "Wall time of one slot.", "S")
+    float | None, ranged("--slot-seconds", 0.1, 3600, "Seconds of traffic in each slot.", "S")
 ]
 RateScale = Annotated[
-    float | None, ranged("--rate-scale", 0.0001, 10**6, "Packets a second for each Mbit/s.", "X")
+    float | None,
+    ranged(
+        "--rate-scale",
+        0.0001,
+        10**6,
+        "Packets a second for each Mbit/s; automatic by default.",
+        "X",
+    ),
 ]
-CpuScale = Annotated[float | None, ranged("--cpu-scale", 0.0001, 64, "Cores a CPU unit.", "X")]
+CpuScale = Annotated[
+    float | None,
+    ranged("--cpu-scale", 0.0001, 64, "Cores for each CPU unit; automatic by default.", "X"),
+]
 Overcommit = Annotated[
     float, ranged("--overcommit", 1, 64, "A server's capacity ÷ the CPU that backs it.", "X")
 ]

@@ -5,17 +5,19 @@ from collections import Counter
 from controller.engine.records import Admitted, SlotRecord
 from controller.model.scenario import Scenario
 from testbed.common.console import Printer
-from testbed.common.numbers import number
+from testbed.common.numbers import describe_coefficients, listing, number
 from testbed.run.execute import Observer
 from testbed.run.results.decisions import decision_line, decision_rows
+from testbed.run.results.headline import SHARED_CPUS, acceptance_sentence, headline_sentences
 from testbed.run.results.incidents import incident_sentences
+from testbed.run.results.lateness import mobility_sentences
 from testbed.run.results.schema import Results
 from testbed.run.results.verdicts import throttled_legend, verdict_sentences
 from testbed.run.results.vnf_cpu import cpu_sentences
 from testbed.run.results.wire import run_wire_sentences
 from testbed.run.results.work import synthetic_label, synthetic_warning, work_of
 
-_MOST_LISTED_REQUESTS = 300  # a larger simulation gets ten summary lines instead
+_MOST_LISTED = 300  # requests and changes; a larger simulation gets ten summary lines instead
 _MOST_TABLE_ROWS = 60
 _STYLES = {
     "admitted": "green",
@@ -29,6 +31,8 @@ _STYLES = {
     "restored": "bold green",
     "evicted": "red",
     "rerouted": "blue",
+    "handed over": "cyan",
+    "changed": "cyan",
     "reoffered": "dim",
     "outage": "bold red",
 }
@@ -38,7 +42,8 @@ class Terminal(Printer, Observer):
     def __init__(self, scenario: Scenario, *, emulated: bool) -> None:
         super().__init__()
         self._slots, self._requests = scenario.slots, len(scenario.requests)
-        self._each_decision = emulated or self._requests <= _MOST_LISTED_REQUESTS
+        events = self._requests + sum(len(request.changes) for request in scenario.requests)
+        self._each_decision = emulated or events <= _MOST_LISTED
         self._events: Counter[str] = Counter()
         self._admitted: set[str] = set()  # an evicted request is admitted twice
         self._move_slot_bar = self.add_bar("slots", self._slots)
@@ -48,10 +53,13 @@ class Terminal(Printer, Observer):
         for row in decision_rows(record):
             self._events[row["event"]] += 1
             if self._each_decision:
-                self.say(decision_line(row), _STYLES.get(row["event"], ""))
-        if record.measured and record.measured.bottlenecks:
-            causes = "; ".join(record.measured.bottlenecks)
+                self.say(decision_line(row), _STYLES[row["event"]])
+        if record.measured and record.measured.all_bottlenecks:
+            causes = "; ".join(record.measured.all_bottlenecks)
             self.say(f"slot {record.slot:>3}  ! the testbed was the bottleneck: {causes}", "yellow")
+        if record.late and self._each_decision:
+            late = listing(list(record.late))
+            self.say(f"slot {record.slot:>3}  {'late':<11} {late} (predicted)", "red")
         done = record.slot + 1
         if not self._each_decision and done * 10 // self._slots > record.slot * 10 // self._slots:
             counts = ", ".join(f"{count:,} {event}" for event, count in self._events.items())
@@ -61,7 +69,7 @@ class Terminal(Printer, Observer):
         self._move_admitted_bar(len(self._admitted), self._requests)
 
     def close(self, results: Results) -> None:
-        """The closing table: predicted beside measured."""
+        """The closing table and what it comes to."""
         summary, emulated = results["summary"], results["mode"] == "emulated"
         self._closing_table(results, emulated)
         rows = results["request_summaries"]
@@ -69,6 +77,8 @@ class Terminal(Printer, Observer):
             self.say(f"{len(rows) - _MOST_TABLE_ROWS:,} more are in request_summaries.csv.", "dim")
         if synthetic := synthetic_label([work_of(results["platform"])]):
             self.say(synthetic_warning(synthetic), "yellow")
+        if results["platform"].get("shared_cpus"):
+            self.warn(SHARED_CPUS)
         if any(row["throttled"] for row in rows):
             self.say(f"~ {throttled_legend(rows)}")
         if summary["limited_slots"]:
@@ -89,17 +99,11 @@ class Terminal(Printer, Observer):
                 f"The proven gap is {proof['gap']:.3%}"
                 f"{', so this one is optimal' if proof['proven_optimal'] else ''}."
             )
-        failed = summary["failed_migrations"]
-        self.say(
-            f"Accepted {summary['accepted']:,} of {summary['requests']:,} requests. "
-            f"Migrations: {summary['migrations']:,}{f', and {failed} failed' if failed else ''}. "
-            f"Deciding took {number(summary['decision_seconds'])} s."
-        )
-        measured = f", {number(summary.get('measured_reward_mbps'))} measured" if emulated else ""
-        self.say(
-            f"Reward per slot, in Mbit/s: {number(summary['reward_mbps'])} predicted{measured}, "
-            f"after a migration cost of {number(summary['migration_cost_mbps'])}."
-        )
+        for sentence in (*mobility_sentences(results), acceptance_sentence(results)):
+            self.say(sentence)
+        for sentence in headline_sentences(results):
+            self.say(sentence, "bold")
+        self.say(describe_coefficients(results["interference"]))
 
     def _closing_table(self, results: Results, emulated: bool) -> None:
         columns = {"bottleneck_throughput_mbps": "Mbit/s\npredicted,\nbottleneck"}

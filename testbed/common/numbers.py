@@ -21,11 +21,14 @@ def listing(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def describe_coefficients(coefficients: Mapping[str, Any]) -> str:
+def coefficient_values(coefficients: Mapping[str, Any]) -> str:
     values = coefficients["knee"] or {key: coefficients[key] for key in ("k0", "k1", "k2")}
+    return ", ".join(f"{key} = {value:.4g}" for key, value in values.items())
+
+
+def describe_coefficients(coefficients: Mapping[str, Any]) -> str:
     shape = "knee" if coefficients["knee"] else "linear"
-    listed = ", ".join(f"{key} = {value:.4g}" for key, value in values.items())
     return (
-        f"Interference: {shape} model, {listed}; "
+        f"Interference: {shape} model, {coefficient_values(coefficients)}; "
         f"{coefficients['label']}, from {coefficients['origin']}."
     )

@@ -9,6 +9,7 @@ from controller.engine.backend import Backend, Simulator
 from controller.engine.records import SlotRecord
 from controller.model.scenario import Scenario
 from controller.run import run_slots
+from testbed.common.files import temporary_folder
 from testbed.run.folder import RunFolder
 from testbed.run.page.live import LiveView
 from testbed.run.plan import RunPlan, seeded_generators
@@ -52,7 +53,7 @@ class _RecordingSimulator(Simulator):
 
 def execute_run(
     plan: RunPlan,
-    folder: Path,
+    folder: Path | None,
     *,
     observer: Observer | None = None,
     live: LiveView | None = None,
@@ -61,6 +62,7 @@ def execute_run(
 ) -> Results:
     """Fill `folder`, whatever the ending, and return the content of its results.json.
 
+    Without a folder nothing is kept on disk.
     `detail` asks for a row per request and slot; by default only a large simulation goes without.
     """
     observer = observer or Observer()
@@ -69,7 +71,6 @@ def execute_run(
     emulated = emulation is not None
     if detail is None:
         detail = emulated or _is_small(scenario)
-    folder.mkdir(parents=True, exist_ok=True)
     run = RunFolder(
         folder,
         scenario,
@@ -104,7 +105,8 @@ def execute_run(
         else:
             from testbed.emulator.backend import open_emulator
 
-            backend = stack.enter_context(open_emulator(scenario, emulation, folder, notify))
+            logs = folder or stack.enter_context(temporary_folder())
+            backend = stack.enter_context(open_emulator(scenario, emulation, logs, notify))
         tell_new_notes()
         if emulated and calibration:
             for warning in calibration.emulation_warnings(scenario, run.platform):

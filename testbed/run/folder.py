@@ -14,11 +14,12 @@ from controller.engine.records import SlotRecord
 from controller.model.errors import OlaiaError
 from controller.model.interference import Interference
 from controller.model.scenario import Scenario
-from testbed.common.files import open_atomic, write_atomic
+from testbed.common.files import make_folder, open_atomic, write_atomic
 from testbed.run.page.live import LiveView
 from testbed.run.page.report import write_report
 from testbed.run.results.decisions import decision_line
 from testbed.run.results.incidents import alert_rows
+from testbed.run.results.machine import this_platform
 from testbed.run.results.samples import write_samples
 from testbed.run.results.saved import write_results, write_tables
 from testbed.run.results.schema import FORMAT, FigureRow, Results, VnfReport
@@ -34,10 +35,10 @@ class RunFolder:
     """Use it in a `with`, and `add` each slot; afterwards `results` is results.json's content.
 
     Set `platform`, `samples` and `vnf_reports` to the emulator's own objects, which are read at
-    each save. `extra` holds further top-level keys.
+    each save. `extra` holds further top-level keys. Without a `path`, nothing is written.
     """
 
-    path: Path
+    path: Path | None
     scenario: Scenario
     algorithm: str
     interference: Interference
@@ -60,12 +61,10 @@ class RunFolder:
         self._next_checkpoint = 0.0
 
     def __enter__(self) -> "RunFolder":
-        resolved = replace(self.scenario, interference=self.interference)
-        write_atomic(self.path / "scenario.yaml", dump_scenario(resolved))
-        try:
-            (self.path / "logs").mkdir(exist_ok=True)
-        except OSError as error:
-            raise OlaiaError(f"cannot make {self.path / 'logs'}: {error.strerror}") from error
+        if self.path:
+            resolved = replace(self.scenario, interference=self.interference)
+            make_folder(self.path / "logs")
+            write_atomic(self.path / "scenario.yaml", dump_scenario(resolved))
         self._checkpoint()
         return self
 
@@ -78,6 +77,7 @@ class RunFolder:
 
     def add_figure(self, name: str, png: bytes, caption: str) -> None:
         """Save <name>.png, and show it near the top of the report."""
+        assert self.path is not None
         write_atomic(self.path / f"{name}.png", png)
         self._figures.append({"file": f"{name}.png", "caption": caption})
 
@@ -107,11 +107,11 @@ class RunFolder:
 
     def _finish(self, stopped_by: str | None) -> None:
         self._save(stopped_by, running=False)
-        if self.report:
+        if self.report and self.path:
             write_report(self.path, self.results)
 
     def _save(self, stopped_by: str | None, *, running: bool) -> None:
-        self.results = results = {
+        self.results = {
             "format": FORMAT,
             "mode": "emulated" if self.emulated else "simulated",
             "scenario": self.scenario.name,
@@ -131,16 +131,20 @@ class RunFolder:
             "vnf_reports": list(self.vnf_reports),
             **self.extra,
         }
-        write_results(self.path, results)
-        if self.emulated:
-            write_samples(self.path / "samples.csv", self.samples)
-        write_tables(self.path, results)
-        with open_atomic(self.path / "logs" / "run.log") as log:
-            log.writelines(f"{line}\n" for line in (*self.warnings, *self._messages))
-            log.writelines(f"{decision_line(row)}\n" for row in results["decisions"])
-            log.write(f"incomplete: {stopped_by}\n" if stopped_by else "complete\n")
+        if self.path:
+            self._write(self.path, stopped_by)
         if self.live:
-            self.live.publish(results, running=running)
+            self.live.publish(self.results, running=running)
+
+    def _write(self, folder: Path, stopped_by: str | None) -> None:
+        write_results(folder, self.results)
+        if self.emulated:
+            write_samples(folder / "samples.csv", self.samples)
+        write_tables(folder, self.results)
+        with open_atomic(folder / "logs" / "run.log") as log:
+            log.writelines(f"{line}\n" for line in (*self.warnings, *self._messages))
+            log.writelines(f"{decision_line(row)}\n" for row in self.results["decisions"])
+            log.write(f"incomplete: {stopped_by}\n" if stopped_by else "complete\n")
 
 
 def _base_platform() -> dict[str, Any]:
@@ -152,6 +156,7 @@ def _base_platform() -> dict[str, Any]:
         "olaia": version,
         "python": platform.python_version(),
         "system": f"{platform.system()} {platform.release()} {platform.machine()}",
+        "machine": this_platform()["machine"],
         "datapath": None,
         "ids_engine": None,
         "scaling": None,

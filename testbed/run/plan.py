@@ -9,6 +9,7 @@ from controller.algorithms.registry import check_algorithm
 from controller.engine.view import Algorithm
 from controller.model.errors import OlaiaError
 from controller.model.scenario import DEFAULT_SEED, Scenario
+from testbed.common.invocation import olaia_command
 from testbed.common.privileges import require_root
 from testbed.emulator.scaling.preflight import check_emulable
 from testbed.emulator.slice.options import EmulationOptions
@@ -71,7 +72,7 @@ def prepare_machine(plan: RunPlan, consent: Consent | None) -> None:
 
     ryu = plan.emulation.controller == "ryu"
     if consent is None and (missing := machine.find_missing(ryu=ryu).describe()):
-        command = "sudo .venv/bin/olaia setup" + (" --ryu" if ryu else "")
+        command = olaia_command("setup", *["--ryu"] * ryu, sudo=True)
         raise OlaiaError(f"this machine lacks {'; '.join(missing)}. Run `{command}` first")
     consent = consent or Consent(no_install=True)
     machine.ensure_machine(yes=consent.yes, no_install=consent.no_install, ryu=ryu)

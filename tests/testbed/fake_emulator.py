@@ -79,6 +79,27 @@ requests:
     flows: [{{from: in, to: v, share: 1}}, {{from: v, to: out, share: 1}}]
 """
 
+# The car changes sites in slot 2, which breaks its limit, and doubles its rate in slot 4.
+MOVING_SCENARIO = f"""
+slots: 6
+migration_mbps_per_unit: 0.3
+servers:
+  - {{name: "{MARKUP}", tier: edge, cpu: 10, mem: 8, x_m: 900, y_m: 0}}
+  - {{name: e1, tier: edge, cpu: 10, mem: 8, x_m: 0, y_m: 0}}
+links:
+  - {{a: e1, b: "{MARKUP}", latency_ms: 0.6, bandwidth_mbps: 500}}
+requests:
+  - name: "{SCRIPT}"
+    ingress: e1
+    arrival: 0
+    duration: 6
+    rate_mbps: 5
+    latency_limit_ms: 0.5
+    vnfs: [{{name: v, kind: nat, cpu: 8, mem: 2, latency_ms: 0.1}}]
+    flows: [{{from: in, to: v, share: 1}}, {{from: v, to: out, share: 1}}]
+    changes: [{{slot: 2, ingress: "{MARKUP}"}}, {{slot: 4, rate_mbps: 10}}]
+"""
+
 
 class FakeEmulator:
     def __init__(
@@ -115,6 +136,11 @@ class FakeEmulator:
 
     def reroute(self, request, deployment):
         self.admit(request, deployment)
+
+    def change(self, request, deployment):
+        before, _ = self._serving[request.name]
+        self.admit(request, deployment)
+        return MOVE if before.ingress != request.ingress else None
 
     def serve(self, slot):
         self._before_slot(slot)

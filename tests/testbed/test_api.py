@@ -105,3 +105,13 @@ def test_a_mistake_names_its_node_or_edge(graph):
         api.scenario_from_graph(graph, [REQUEST])
     with pytest.raises(api.InputError, match="undirected"):
         api.scenario_from_graph(graph.to_directed(), [REQUEST])
+
+
+def test_a_run_needs_no_folder_and_shows_itself_in_a_notebook(graph):
+    scenario = api.scenario_from_graph(graph, [REQUEST], slots=4, name="<b>x</b>")
+    before = set(Path().iterdir())
+    run = api.simulate(scenario, out=False, path_loss="per-vnf")
+    assert run.folder is None and set(Path().iterdir()) == before
+    page = run._repr_html_()
+    assert page.index("bottleneck rule") < page.index("per-vnf rule") < page.index("k0 = 1")
+    assert "2.50" in page and "<b>x</b>" not in page and "<script" not in page

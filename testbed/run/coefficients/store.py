@@ -13,6 +13,7 @@ from controller.model.interference import Interference, Knee, Provenance
 from controller.model.messages import quoted
 from controller.model.scenario import Scenario
 from testbed.common.files import write_atomic
+from testbed.common.invocation import olaia_command
 from testbed.common.text import read_text
 from testbed.run.coefficients.conditions import emulation_differences, rule_differences
 from testbed.run.options import Curve
@@ -61,8 +62,9 @@ def latest_path() -> Path:
     return Path(os.environ.get("OLAIA_STATE_DIR") or "/var/lib/olaia") / "calibration.json"
 
 
-def write_calibration(path: Path, document: Mapping[str, Any]) -> None:
-    write_atomic(path, json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+def write_calibration(path: Path, document: Mapping[str, Any], *, as_root: bool = False) -> None:
+    text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    write_atomic(path, text, as_root=as_root)
 
 
 def save_as_latest(document: Mapping[str, Any]) -> Path:
@@ -75,7 +77,7 @@ def save_as_latest(document: Mapping[str, Any]) -> Path:
             if not folder.exists():
                 folder.mkdir()
                 folder.chmod(0o755)
-        write_calibration(path, document)
+        write_calibration(path, document, as_root=True)
         path.chmod(0o644)
     except OSError as error:
         raise OlaiaError(f"{path}: cannot save the calibration: {error.strerror}") from error
@@ -207,11 +209,16 @@ def _with_curve(interference: Interference, curve: Curve | None) -> Interference
 
 
 def _read_object(path: Path) -> dict[str, Any]:
+    if not os.path.lexists(path):
+        raise InputError(f"{path}: no such file; `calibrate` and `fit` write a calibration.json")
+    if os.path.isdir(path):  # noqa: PTH112, since Path.is_dir raises on a closed folder
+        raise InputError(f"{path} is a folder; name a file, such as {path / 'calibration.json'}")
     text = read_text(path)
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
-        hint = "; to fit samples, run `olaia fit` first" if "cpu_utilization" in text[:500] else ""
+        is_samples = "cpu_utilization" in text[:500]
+        hint = f"; to fit samples, run `{olaia_command('fit', path)}` first" if is_samples else ""
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: not JSON ({error.msg}){hint}"
         ) from None

@@ -10,20 +10,25 @@ from typing import Any
 
 from controller.model.errors import InputError
 from testbed.common.files import write_atomic
+from testbed.common.named_files import open_named
 from testbed.common.numbers import describe_coefficients, number
 from testbed.common.page import render_page
 from testbed.run.page.demo_findings import demo_findings
 from testbed.run.page.view import MOST_REQUESTS, build_view, shown_requests, subtitle
+from testbed.run.results.headline import headlines, run_warnings
 from testbed.run.results.incidents import drop_rows
+from testbed.run.results.lateness import mobility_sentences
+from testbed.run.results.methods import methods_paragraph
 from testbed.run.results.schema import FigureRow, Results
 from testbed.run.results.verdicts import throttled_legend, verdict_sentences
 from testbed.run.results.vnf_cpu import HOW_JUDGED, cpu_sentences
 from testbed.run.results.wire import run_wire_sentences
-from testbed.run.results.work import synthetic_label, synthetic_warning, work_of
+from testbed.run.results.work import synthetic_label, work_of
 from testbed.scenario.builtin.use_cases import USE_CASES
 
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _MOST_INCIDENT_ROWS = 50
+_HANDOVER_COUNTS = ("packets", "lost", "overload_drops", "duplicated", "reordered")
 _FAULT_EVENTS = ("failed", "restored", "evicted", "rerouted")
 
 
@@ -41,7 +46,10 @@ def write_report(folder: Path, results: Results) -> Path:
         verdicts=verdict_sentences(summaries),
         throttled_legend=throttled_legend(summaries),
         synthetic=synthetic,
-        synthetic_warning=synthetic_warning(synthetic),
+        warnings=run_warnings(results),
+        headlines=headlines(results),
+        mobility=list(mobility_sentences(results)),
+        methods=methods_paragraph(results),
         wire=run_wire_sentences(results),
         cpu=cpu_sentences(results["vnf_cpu"]),
         how_cpu_is_judged=HOW_JUDGED,
@@ -79,8 +87,14 @@ def _incidents(results: Results) -> dict[str, Any]:
         "fault_log": [
             (row["slot"], row["event"], row["request"] or "", row["detail"])
             for row in results["decisions"]
-            if row["event"] in _FAULT_EVENTS
+            if (row["event"] in _FAULT_EVENTS and results["faults"])
             or (row["event"] == "admitted" and (row["slot"], row["request"]) in back)
+        ],
+        "handovers": [
+            [row[key] for key in ("slot", "request", "from", "to")]
+            + [row.get(key, "–") for key in _HANDOVER_COUNTS if results["mode"] == "emulated"]
+            + ([number(row.get("gap_ms"))] if results["mode"] == "emulated" else [])
+            for row in results["handovers"]
         ],
         "outages": [
             (row["slot"], row["request"], row["vnf"], row["cause"], number(row["outage_ms"]))
@@ -122,7 +136,8 @@ def _read_figure(folder: Path, figure: FigureRow) -> bytes:
         # A folder from someone else must not pull this machine's files into a page.
         if not path.resolve().is_relative_to(folder.resolve()) or not path.is_file():
             raise InputError(f"{folder}: the figure {figure['file']!r} is not in this folder")
-        png = path.read_bytes()
+        with open_named(path) as stream:
+            png = stream.read()
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read this figure: {error}") from None
     if not png.startswith(_PNG_SIGNATURE):

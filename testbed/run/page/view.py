@@ -11,6 +11,7 @@ from testbed.run.results.schema import RequestRow, Results
 from testbed.run.results.work import synthetic_label, work_of
 
 MOST_REQUESTS = 1000
+_MOST_MOVEMENTS = 10_000  # changes and migrations, each with its routes
 
 _SERIES = (
     "slot",
@@ -18,23 +19,28 @@ _SERIES = (
     "bottleneck_throughput_mbps",
     "measured_throughput_mbps",
 )
+_COUNTS = ("in_service", "waiting", "late", "measured_late")
 
 
 def shown_requests(results: Results) -> list[RequestRow]:
     """All of them, or an even sample in a large run."""
     requests = results["requests"]
-    return requests[:: max(1, math.ceil(len(requests) / MOST_REQUESTS))]
+    movements = len(results["changes"]) + len(results["migrations"])
+    excess = max(1, len(requests) / MOST_REQUESTS, movements / _MOST_MOVEMENTS)
+    return requests[:: math.ceil(excess)]
 
 
 def build_view(results: Results, *, running: bool = False) -> dict[str, Any]:
     """Nodes are named by their index in `layout.nodes`."""
-    layout = lay_out(results["slice"])
+    users_move = any(request.get("planned_changes") for request in results["requests"])
+    layout = lay_out(results["slice"], users_move=users_move)
     index = {node["name"]: position for position, node in enumerate(layout["nodes"])}
     requests = shown_requests(results)
     names = {None, *(request["name"] for request in requests)}
-    # Within a slot, what a fault forces comes before any move.
-    changes = sorted(results["recoveries"] + results["migrations"], key=lambda row: row["slot"])
-    changes_of = _grouped(changes, "request")
+    # Within a slot, what a fault forces comes first, then changes, then moves.
+    events = results["recoveries"] + results["changes"] + results["migrations"]
+    events_of = _grouped(sorted(events, key=lambda row: row["slot"]), "request")
+    few_moves = len(results["migrations"]) <= _MOST_MOVEMENTS
     served = _grouped(results["request_slots"], "request")
     links = [] if layout["compact"] else results["slice"]["links"]
     return {
@@ -45,9 +51,10 @@ def build_view(results: Results, *, running: bool = False) -> dict[str, Any]:
         "stopped_by": results["stopped_by"],
         "planned_slots": results["planned_slots"],
         "path_loss": results["path_loss"],
+        "users_move": users_move,
         "layout": layout,
         "links": [{**link, "a": index[link["a"]], "b": index[link["b"]]} for link in links],
-        "series": _columns(results["slots"], (*_SERIES, "in_service", "waiting", "bottlenecks"))
+        "series": _columns(results["slots"], (*_SERIES, *_COUNTS, "bottlenecks"))
         | _latencies(results["slots"], results["request_slots"]),
         "stride": results["server_slot_stride"],
         "loads": {
@@ -56,13 +63,14 @@ def build_view(results: Results, *, running: bool = False) -> dict[str, Any]:
         },
         "all_requests": len(results["requests"]),
         "requests": [
-            _request(request, changes_of[request["name"]], served[request["name"]], index)
+            _request(request, events_of[request["name"]], served[request["name"]], index)
             for request in requests
         ],
         "moves": [
             {key: move[key] for key in ("slot", "request", "vnf")}
             | {"from": index[move["from"]], "to": index[move["to"]]}
             for move in results["migrations"]
+            if few_moves or move["request"] in names
         ],
         "faults": [
             {
@@ -86,7 +94,7 @@ def subtitle(results: Results) -> str:
 
 def _request(
     request: RequestRow,
-    changes: Iterable[Mapping[str, Any]],
+    events: Sequence[Mapping[str, Any]],
     served: Sequence[Mapping[str, Any]],
     index: Mapping[str, int],
 ) -> dict[str, Any]:
@@ -101,18 +109,33 @@ def _request(
     if request["admitted"] is not None:
         placement = request["placement"]
         stages.append(stage(request["admitted"], placement, request["routes"]))
-        for change in changes:
-            moved = "vnf" in change
-            placement = {**placement, change["vnf"]: change["to"]} if moved else change["placement"]
-            stages.append(stage(change["slot"], placement, change["routes"]))
+        for event in events:
+            if "vnf" in event:
+                placement = {**placement, event["vnf"]: event["to"]}
+            placement = event.get("placement", placement)
+            if event.get("in_service", True):
+                stages.append(stage(event["slot"], placement, event["routes"]))
+    ingress, ingresses, handovers = request["ingress"], [], []
+    for event in events:
+        if event.get("ingress", ingress) != ingress:
+            ingress = event["ingress"]
+            ingresses.append([event["slot"], index[ingress]])
+            handovers += [event["slot"]] if event["in_service"] else []
+    series = _columns(served, (*_SERIES, "late", "measured_late")) | _latencies(served, served)
     return {
         "name": request["name"],
         "ingress": index[request["ingress"]],
         "limit_ms": request["latency_limit_ms"],
         "kinds": list(request["kinds"].items()),
         "released": request["released"],
+        "arrival": request["arrival"],
+        "window_end": request["arrival"] + request["duration"],
+        "changes": bool(request.get("planned_changes")),
+        "ingresses": ingresses,
+        "handovers": handovers,
+        "moves": [event["slot"] for event in events if "vnf" in event],
         "stages": stages,
-        "series": _columns(served, _SERIES) | _latencies(served, served) if served else None,
+        "series": series if served else None,
     }
 
 
@@ -149,7 +172,7 @@ def _load(row: Mapping[str, Any], index: Mapping[str, int]) -> list[float]:
 
 
 def _columns(rows: Sequence[Mapping[str, Any]], keys: Iterable[str]) -> dict[str, list[Any]]:
-    return {key: [_short(row[key]) for row in rows] for key in keys}
+    return {key: [_short(row.get(key)) for row in rows] for key in keys}
 
 
 def _short(value: object) -> object:

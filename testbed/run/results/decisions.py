@@ -1,9 +1,12 @@
 """A decision in words, for the terminal, the log and the pages alike."""
 
+import math
 from collections.abc import Iterator
 
+from controller.engine.backend import MoveMeasurement
 from controller.engine.records import (
     Admitted,
+    Changed,
     Decision,
     Evicted,
     GaveUp,
@@ -14,6 +17,8 @@ from controller.engine.records import (
     SlotRecord,
 )
 from testbed.common.numbers import number
+from controller.model.deployment import Deployment
+from testbed.run.results.movements import is_handover
 from testbed.run.results.schema import DecisionRow
 
 _REASONS = {
@@ -58,8 +63,10 @@ def _describe(decision: Decision) -> tuple[str, str]:
         rest = ", and no other route keeps its limits" if decision.fault.link else ""
         return "evicted", f"{decision.fault.subject} failed{rest}"
     if isinstance(decision, Rerouted):
-        latency = f"{number(decision.deployment.latency_ms)} ms predicted"
-        return "rerouted", f"around {decision.fault.subject}; now {latency}"
+        why = f"around {decision.fault.subject}" if decision.fault else "while late"
+        return "rerouted", f"{why}; {_predicted(decision.deployment)}"
+    if isinstance(decision, Changed):
+        return _describe_change(decision)
     if isinstance(decision, Reoffered):
         return "reoffered", "after a restore"
     return "released", ""
@@ -71,9 +78,29 @@ def _describe_move(move: Migrated) -> tuple[str, str]:
         return "move failed", f"{what}: {move.outcome.failure}"
     detail = f"{what}, cost {number(move.cost_mbps)} Mbit/s"
     if measured := move.outcome.measured:
-        detail += (
-            f"; {'cold, ' if measured.cold else ''}paused {number(measured.pause_ms)} ms, "
-            f"{measured.lost} lost, {measured.duplicated} duplicated, "
-            f"{measured.reordered} reordered"
-        )
+        pause = f"{'cold, ' if measured.cold else ''}paused {number(measured.pause_ms)} ms"
+        detail += f"; {pause}, {_harm(measured)}"
     return "migrated", detail
+
+
+def _describe_change(change: Changed) -> tuple[str, str]:
+    parts = []
+    if change.ingress != change.previous_ingress:
+        parts.append(f"from {change.previous_ingress} to {change.ingress}")
+    if change.rate_mbps != change.previous_rate_mbps:
+        parts.append(f"from {number(change.previous_rate_mbps)} to {number(change.rate_mbps)} Mbit/s")
+    detail = ", ".join(parts) or "to what it had"
+    detail += f"; {_predicted(change.deployment)}" if change.deployment else "; it waits"
+    if change.measured:
+        detail += f"; gap {number(change.measured.gap_ms)} ms, {_harm(change.measured)}"
+    return "handed over" if is_handover(change) else "changed", detail
+
+
+def _predicted(deployment: Deployment) -> str:
+    if math.isinf(deployment.latency_ms):
+        return "a flow now has no route"
+    return f"now {number(deployment.latency_ms)} ms predicted"
+
+
+def _harm(measured: MoveMeasurement) -> str:
+    return f"{measured.lost} lost, {measured.duplicated} duplicated, {measured.reordered} reordered"

@@ -20,13 +20,18 @@ TABLES = {
     "vnf_cpu": schema.VnfCpuRow,
     "migrations": schema.MigrationRow,
     "failed_migrations": schema.MigrationRow,
+    "changes": schema.ChangeRow,
+    "handovers": schema.HandoverRow,
     "decisions": schema.DecisionRow,
     "faults": schema.FaultRow,
     "recoveries": schema.RecoveryRow,
     "outages": schema.OutageRow,
     "alerts": schema.AlertRow,
 }
-_OPTIONAL_LISTS = ("faults", "recoveries", "outages", "alerts", "vnf_reports", "vnf_cpu")
+_OPTIONAL_LISTS = (  # which older folders lack
+    *("faults", "recoveries", "outages", "alerts"),
+    *("vnf_reports", "vnf_cpu", "changes", "handovers"),
+)
 
 
 def write_results(folder: Path, results: Results) -> None:
@@ -73,10 +78,10 @@ def read_results(folder: Path) -> Results:
     """A run folder's results.json, checked against the schema."""
     path = folder / "results.json"
     if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder; name the folder of a run")
+        raise InputError(f"{folder} is not a folder; name the one that holds results.json")
     if not path.exists():
         inner = next(folder.glob("*/results.json"), None)
-        hint = f"; did you mean {inner.parent}?" if inner else ""
+        hint = f"; did you mean {inner.parent}?" if inner else "; runs are saved under results/"
         raise InputError(f"{folder} has no results.json, so it is not a run's folder{hint}")
     try:
         results = json.loads(read_text(path))
@@ -121,13 +126,14 @@ def _check_names(path: Path, results: Results) -> None:
     check("slice", "node", (link[end] for link in topology["links"] for end in "ab"), nodes)
     check("server_slots", "server", (row["server"] for row in results["server_slots"]), nodes)
     check("requests", "node", (row["ingress"] for row in requests), nodes)
+    check("changes", "node", (row["ingress"] for row in results["changes"]), nodes)
     for table in ("requests", "recoveries"):
         check(table, "server", (s for r in results[table] for s in r["placement"].values()), nodes)
     parts = (row["link"] or [row["server"] or ""] for row in results["faults"])
     check("faults", "node", (node for part in parts for node in part), nodes)
-    for table in ("migrations", "failed_migrations"):
+    for table in ("migrations", "failed_migrations", "handovers"):
         check(table, "server", (m[end] for m in results[table] for end in ("from", "to")), nodes)
-    for table in ("requests", "migrations", "recoveries"):
+    for table in ("requests", "migrations", "recoveries", "changes"):
         routes = (route for row in results[table] for route in row["routes"])
         check(table, "node", (node for route in routes for node in route["nodes"]), nodes)
     for table in ("migrations", "request_summaries", "request_slots", "decisions", "recoveries"):

@@ -11,6 +11,7 @@ Results = dict[str, Any]
 
 RouteRow = TypedDict("RouteRow", {"from": str, "to": str, "nodes": list[str], "rate_mbps": float})
 _Move = TypedDict("_Move", {"slot": int, "request": str, "vnf": str, "from": str, "to": str})
+_Handover = TypedDict("_Handover", {"slot": int, "request": str, "from": str, "to": str})
 
 
 class ServerRow(TypedDict):
@@ -18,6 +19,10 @@ class ServerRow(TypedDict):
     tier: Literal["edge", "core"]
     cpu: float
     mem: float
+    latitude: NotRequired[float | None]
+    longitude: NotRequired[float | None]
+    x_m: NotRequired[float | None]
+    y_m: NotRequired[float | None]
 
 
 class LinkRow(TypedDict):
@@ -47,6 +52,7 @@ class RequestRow(TypedDict):
     placement: dict[str, str]
     routes: list[RouteRow]
     latency_ms: float | None
+    planned_changes: NotRequired[int]
 
 
 class RequestSummaryRow(TypedDict):
@@ -71,14 +77,31 @@ class RequestSummaryRow(TypedDict):
     late_cause: NotRequired[str | None]
 
 
-class _MeasuredMove(TypedDict, total=False):
+class _MeasuredSwitchover(TypedDict, total=False):
     packets: int
     lost: int
     overload_drops: int
     duplicated: int
     reordered: int
-    pause_ms: float
     gap_ms: float
+
+
+class HandoverRow(_Handover, _MeasuredSwitchover):
+    pass
+
+
+class ChangeRow(TypedDict):
+    slot: int
+    request: str
+    ingress: str
+    rate_mbps: float
+    in_service: bool
+    routes: list[RouteRow]
+    latency_ms: float | None
+
+
+class _MeasuredMove(_MeasuredSwitchover, total=False):
+    pause_ms: float
     bytes_copied: int
     phases_ms: dict[str, float]
     cold: bool
@@ -109,6 +132,10 @@ class SlotRow(TypedDict):
     bottlenecks: list[str]
     wire_mbps: NotRequired[float | None]
     wire_pps: NotRequired[float | None]
+    bottleneck_reward_mbps: NotRequired[float]
+    late: NotRequired[int]
+    measured_late: NotRequired[int | None]
+    measured_late_mbps: NotRequired[float | None]
 
 
 class RequestSlotRow(TypedDict):
@@ -129,6 +156,10 @@ class RequestSlotRow(TypedDict):
     wire_mbps: NotRequired[float | None]
     wire_pps: NotRequired[float | None]
     short_of_cpu: NotRequired[list[str]]
+    dead_paths: NotRequired[int | None]
+    late: NotRequired[bool]
+    measured_late: NotRequired[bool | None]
+    measured_late_mbps: NotRequired[float | None]
 
 
 class VnfCpuRow(TypedDict):
@@ -232,6 +263,19 @@ class Summary(TypedDict):
     measured_reward_mbps: NotRequired[float]
     wire_mbps: NotRequired[float]
     wire_pps: NotRequired[float]
+    bottleneck_reward_mbps: NotRequired[float]
+    handovers: NotRequired[int]
+    request_slots: NotRequired[int]
+    late_request_slots: NotRequired[int]
+    measured_late_request_slots: NotRequired[int]
+    measured_late_mbps: NotRequired[float]
+
+
+class Settings(TypedDict):
+    slot_ms: float
+    eta: float
+    beta: float
+    migration_mbps_per_unit: float
 
 
 class Scaling(TypedDict, total=False):
@@ -248,7 +292,7 @@ class Platform(TypedDict, total=False):
     scaling: Scaling | None
 
 
-class Coefficients(TypedDict):
+class InterferenceRow(TypedDict):
     k0: float
     k1: float
     k2: float
@@ -272,7 +316,8 @@ class Document(TypedDict):
     stopped_by: str | None
     planned_slots: int
     path_loss: str
-    interference: Coefficients
+    interference: InterferenceRow
+    settings: NotRequired[Settings]
     warnings: list[str]
     notes: list[str]
     platform: Platform
@@ -283,6 +328,8 @@ class Document(TypedDict):
     request_summaries: list[RequestSummaryRow]
     migrations: list[MigrationRow]
     failed_migrations: list[MigrationRow]
+    changes: list[ChangeRow]
+    handovers: list[HandoverRow]
     decisions: list[DecisionRow]
     slots: list[SlotRow]
     request_slots: list[RequestSlotRow]

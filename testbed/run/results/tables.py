@@ -3,7 +3,7 @@
 import gc
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from statistics import fmean
@@ -15,6 +15,7 @@ from controller.model.request import Request
 from controller.model.scenario import Scenario
 from controller.engine.records import (
     Admitted,
+    Changed,
     Evicted,
     GaveUp,
     Migrated,
@@ -26,12 +27,16 @@ from controller.engine.records import (
 )
 from testbed.run.results.decisions import decision_rows
 from testbed.run.results.incidents import fault_rows, outage_rows
-from testbed.run.results.schema import RecoveryRow, RequestRow, RequestSlotRow, RouteRow, SlotRow
+from testbed.run.results.lateness import measured_late
+from testbed.run.results.movements import change_rows, finite, handover_rows, migration_rows, recovery_rows, route_rows
+from controller.model.throughput import reward_mbps
+from testbed.run.results.schema import RequestRow, RequestSlotRow, Settings, SlotRow
 from testbed.run.results.verdicts import summarize_requests
 from testbed.run.results.vnf_cpu import vnf_cpu_rows
 
 # Without detail, the servers are sampled in just enough slots to give this many rows.
 SERVER_ROWS = 40_000
+_DEPLOYING = (Admitted, Migrated, Rerouted, Changed)
 
 
 @contextmanager
@@ -54,22 +59,19 @@ def build_tables(
     if not any(record.servers for record in records):
         stride = max(1, math.ceil(len(records) * len(scenario.slice.servers) / SERVER_ROWS))
     requests = {request.name: request for request in scenario.requests}
-    slots, server_slots = [], []
+    slots, server_slots, request_slots = [], [], []
     for record, live, latency_ms in _replay(records):
-        slots.append(_slot_row(record, latency_ms, scenario.beta))
+        served = list(_request_slot_rows(record, requests))
+        request_slots += served
+        slots.append(_slot_row(record, served, latency_ms, scenario.beta))
         if record.slot % stride == 0:
             loads = record.servers or _server_loads(scenario, interference, requests, live)
             server_slots += [_server_row(record.slot, *item) for item in loads.items()]
     request_rows = _request_rows(scenario, records)
-    request_slots = [row for record in records for row in _request_slot_rows(record)]
-    moves = [
-        _migration_row(record.slot, decision)
-        for record in records
-        for decision in record.decisions
-        if isinstance(decision, Migrated)
-    ]
+    moves, handovers = list(migration_rows(records)), list(handover_rows(records))
     return {
-        "summary": _summary(request_rows, moves, slots),
+        "summary": _summary(request_rows, moves, len(handovers), slots),
+        "settings": {key: getattr(scenario, key) for key in Settings.__annotations__},
         "optimality": next((asdict(r.optimality) for r in records if r.optimality), None),
         "slice": {
             "servers": [asdict(server) for server in scenario.slice.servers],
@@ -80,6 +82,8 @@ def build_tables(
         "request_summaries": summarize_requests(request_rows, request_slots),
         "migrations": [move for move in moves if move["failure"] is None],
         "failed_migrations": [move for move in moves if move["failure"] is not None],
+        "changes": list(change_rows(records)),
+        "handovers": handovers,
         "decisions": [row for record in records for row in decision_rows(record)],
         "slots": slots,
         "request_slots": request_slots,
@@ -87,7 +91,7 @@ def build_tables(
         "server_slots": server_slots,
         "vnf_cpu": vnf_cpu_rows(records),
         "faults": fault_rows(records),
-        "recoveries": list(_recovery_rows(records)) if scenario.faults else [],
+        "recoveries": list(recovery_rows(records)),
         "outages": outage_rows(records),
     }
 
@@ -95,17 +99,20 @@ def build_tables(
 def _replay(
     records: Iterable[SlotRecord],
 ) -> Iterator[tuple[SlotRecord, Mapping[str, Deployment], float | None]]:
-    """Each record, with what is in service after it and their mean latency."""
+    """Each record, with what is in service after it and the mean latency of what has routes."""
     live: dict[str, Deployment] = {}
-    total_ms = 0.0
+    total_ms, unrouted = 0.0, 0
     for record in records:
         for decision in record.decisions:
             if previous := live.pop(decision.request, None):
-                total_ms -= previous.latency_ms
-            if isinstance(decision, Admitted | Migrated | Rerouted):
-                live[decision.request] = decision.deployment
-                total_ms += decision.deployment.latency_ms
-        yield record, live, round(total_ms / len(live), 9) if live else None
+                total_ms -= finite(previous.latency_ms) or 0
+                unrouted -= math.isinf(previous.latency_ms)
+            if isinstance(decision, _DEPLOYING) and (now := decision.deployment):
+                live[decision.request] = now
+                total_ms += finite(now.latency_ms) or 0
+                unrouted += math.isinf(now.latency_ms)
+        routed = len(live) - unrouted
+        yield record, live, round(total_ms / routed, 9) if routed else None
 
 
 def _server_loads(
@@ -139,10 +146,19 @@ def _server_row(slot: int, server: str, load: ServerLoad) -> dict[str, Any]:
     }
 
 
-def _slot_row(record: SlotRecord, latency_ms: float | None, beta: float) -> SlotRow:
-    measured = list(record.measured.requests.values()) if record.measured else []
-    throughput = math.fsum(m.throughput_mbps for m in measured) if record.measured else None
-    latencies = [m.latency_ms for m in measured if m.latency_ms is not None]
+def _slot_row(
+    record: SlotRecord, served: Sequence[Any], latency_ms: float | None, beta: float
+) -> SlotRow:
+    """`served` is the slot's rows of request_slots."""
+
+    def measured(key: str, total: Callable[[Iterable[Any]], Any] = math.fsum) -> Any:
+        return total(row[key] or 0 for row in served) if record.measured else None
+
+    def reward(throughput_mbps: float) -> float:
+        return reward_mbps(throughput_mbps, record.migration_cost_mbps, beta)
+
+    throughput = measured("measured_throughput_mbps")
+    latencies = [ms for row in served if (ms := row["measured_latency_ms"]) is not None]
     return {
         "slot": record.slot,
         "in_service": record.in_service,
@@ -155,39 +171,51 @@ def _slot_row(record: SlotRecord, latency_ms: float | None, beta: float) -> Slot
         "latency_ms": latency_ms,
         "decision_seconds": record.decision_seconds,
         "measured_throughput_mbps": throughput,
-        "measured_reward_mbps": (
-            None if throughput is None else throughput - beta * record.migration_cost_mbps
-        ),
+        "measured_reward_mbps": None if throughput is None else reward(throughput),
         "measured_latency_ms": fmean(latencies) if latencies else None,
-        "throttled": any(m.throttled for m in measured),
-        "bottlenecks": list(record.measured.bottlenecks) if record.measured else [],
-        "wire_mbps": math.fsum(m.wire_mbps for m in measured) if record.measured else None,
-        "wire_pps": math.fsum(m.wire_pps for m in measured) if record.measured else None,
+        "throttled": any(row["throttled"] for row in served),
+        "bottlenecks": list(record.measured.all_bottlenecks) if record.measured else [],
+        "wire_mbps": measured("wire_mbps"),
+        "wire_pps": measured("wire_pps"),
+        "bottleneck_reward_mbps": reward(record.bottleneck_throughput_mbps),
+        "late": len(record.late),
+        "measured_late": measured("measured_late", sum),
+        "measured_late_mbps": measured("measured_late_mbps"),
     }
 
 
-def _request_slot_rows(record: SlotRecord) -> Iterator[RequestSlotRow]:
+def _request_slot_rows(
+    record: SlotRecord, requests: Mapping[str, Request]
+) -> Iterator[RequestSlotRow]:
     measurements = record.measured.requests if record.measured else {}
+    all_limited = bool(record.measured and record.measured.bottlenecks)
     for name in {**record.requests, **measurements}:
-        model, real = record.requests.get(name), measurements.get(name)
+        model, real, request = record.requests.get(name), measurements.get(name), requests[name]
+        late = measured_late(real, request.latency_limit_ms) if real else None
+        # As in the model, a request with changes earns nothing while it is late.
+        late_mbps = real.throughput_mbps if real and late and request.changes else 0.0
         yield {
             "slot": record.slot,
             "request": name,
             "ideal_throughput_mbps": model.ideal_throughput_mbps if model else None,
             "throughput_mbps": model.throughput_mbps if model else None,
             "bottleneck_throughput_mbps": model.bottleneck_throughput_mbps if model else None,
-            "latency_ms": model.latency_ms if model else None,
-            "measured_throughput_mbps": real.throughput_mbps if real else None,
+            "latency_ms": finite(model.latency_ms) if model else None,
+            "measured_throughput_mbps": real.throughput_mbps - late_mbps if real else None,
             "measured_latency_ms": real.latency_ms if real else None,
             "sent": real.sent if real else None,
             "delivered": real.delivered if real else None,
             "replies_sent": real.replies_sent if real else None,
             "replies_delivered": real.replies_delivered if real else None,
             "throttled": bool(real and real.throttled),
-            "limited": bool(record.measured and record.measured.bottlenecks),
+            "limited": all_limited or bool(real and real.bottlenecks),
             "wire_mbps": real.wire_mbps if real else None,
             "wire_pps": real.wire_pps if real else None,
             "short_of_cpu": list(real.short_of_cpu) if real else [],
+            "dead_paths": real.dead_paths if real else None,
+            "late": name in record.late,
+            "measured_late": late,
+            "measured_late_mbps": late_mbps if real else None,
         }
 
 
@@ -207,6 +235,7 @@ def _request_rows(scenario: Scenario, records: Iterable[SlotRecord]) -> list[Req
             "placement": {},
             "routes": [],
             "latency_ms": None,
+            "planned_changes": len(request.changes),
         }
         for request in scenario.requests
     }
@@ -222,63 +251,13 @@ def _request_rows(scenario: Scenario, records: Iterable[SlotRecord]) -> list[Req
             elif isinstance(decision, Admitted):
                 row["admitted"], row["reason"] = record.slot, None
                 row["placement"] = dict(decision.deployment.placement)
-                row["routes"] = _route_rows(decision.deployment)
+                row["routes"] = route_rows(decision.deployment)
                 row["latency_ms"] = decision.deployment.latency_ms
     return list(rows.values())
 
 
-def _recovery_rows(records: Iterable[SlotRecord]) -> Iterator[RecoveryRow]:
-    """Where each request that a fault struck ran afterwards; an evicted one runs nowhere."""
-    evicted = set()
-    for record in records:
-        for decision in record.decisions:
-            if isinstance(decision, Evicted):
-                evicted.add(decision.request)
-                yield _recovery_row(record.slot, decision.request, "evicted", None)
-            elif isinstance(decision, Rerouted):
-                yield _recovery_row(record.slot, decision.request, "rerouted", decision.deployment)
-            elif isinstance(decision, Admitted) and decision.request in evicted:
-                yield _recovery_row(
-                    record.slot, decision.request, "readmitted", decision.deployment
-                )
-
-
-def _recovery_row(slot: int, request: str, event: Any, now: Deployment | None) -> RecoveryRow:
-    return {
-        "slot": slot,
-        "request": request,
-        "event": event,
-        "placement": dict(now.placement) if now else {},
-        "routes": _route_rows(now) if now else [],
-        "latency_ms": now.latency_ms if now else None,
-    }
-
-
-def _route_rows(deployment: Deployment) -> list[RouteRow]:
-    return [
-        {"from": r.source, "to": r.target, "nodes": list(r.nodes), "rate_mbps": r.rate_mbps}
-        for r in deployment.routes
-    ]
-
-
-def _migration_row(slot: int, move: Migrated) -> dict[str, Any]:
-    row = {
-        "slot": slot,
-        "request": move.request,
-        "vnf": move.vnf,
-        "from": move.source,
-        "to": move.target,
-        "cost_mbps": move.cost_mbps,
-        "routes": _route_rows(move.deployment),
-        "failure": move.outcome.failure,
-    }
-    if measured := move.outcome.measured:
-        row |= vars(measured) | {"phases_ms": dict(measured.phases_ms)}
-    return row
-
-
 def _summary(
-    requests: Sequence[RequestRow], moves: Sequence[Mapping[str, Any]], slots: Sequence[Any]
+    requests: Sequence[RequestRow], moves: Sequence[Mapping[str, Any]], handovers: int, slots: Sequence[Any]
 ) -> dict[str, Any]:
     failed = sum(move["failure"] is not None for move in moves)
     summary = {
@@ -289,10 +268,15 @@ def _summary(
         "slots": len(slots),
         "limited_slots": sum(bool(row["bottlenecks"]) for row in slots),
         "decision_seconds": math.fsum(row["decision_seconds"] for row in slots),
+        "handovers": handovers,
+        "request_slots": sum(row["in_service"] for row in slots),
+        "late_request_slots": sum(row["late"] for row in slots),
     }
+    if counts := [row["measured_late"] for row in slots if row["measured_late"] is not None]:
+        summary["measured_late_request_slots"] = sum(counts)
     for key in _PREDICTED_MEANS:
         summary[key] = fmean(row[key] for row in slots) if slots else 0.0
-    for key in ("measured_throughput_mbps", "measured_reward_mbps", "wire_mbps", "wire_pps"):
+    for key in _MEASURED_MEANS:
         if values := [row[key] for row in slots if row[key] is not None]:
             summary[key] = fmean(values)
     return summary
@@ -304,4 +288,12 @@ _PREDICTED_MEANS = (
     "migration_cost_mbps",
     "non_migration_cost_mbps",
     "reward_mbps",
+    "bottleneck_reward_mbps",
+)
+_MEASURED_MEANS = (
+    "measured_throughput_mbps",
+    "measured_reward_mbps",
+    "measured_late_mbps",
+    "wire_mbps",
+    "wire_pps",
 )

@@ -10,6 +10,7 @@ from testbed.run.results.schema import RequestRow, RequestSlotRow, RequestSummar
 
 # A slot holds a whole number of packets, so an untouched stream can read just under its rate.
 RATE_MET_FROM = 0.99
+LEAST_JUDGED = 0.5  # of the slots served, for a verdict of "met"
 _MOST_CAUSES = 5
 
 
@@ -23,15 +24,18 @@ def summarize_requests(
 
 
 def _summarize(request: RequestRow, rows: Sequence[RequestSlotRow]) -> RequestSummaryRow:
-    # Verdicts leave out what shows the testbed instead of the slice.
-    sound = [row for row in rows if row["sent"] and not row["limited"]]
+    # Verdicts leave out what shows the testbed instead of the slice, but nothing excuses a death.
+    sound = [row for row in rows if row["sent"] and (not row["limited"] or _is_dead(row))]
     timed = [row for row in rows if row["measured_latency_ms"] is not None]
-    judged = [row for row in rows if not row["limited"] and _shows_latency(row)]
-    late = [row for row in judged if _is_late(row, request["latency_limit_ms"])]
+    judged = [row for row in sound if row["measured_late"] is not None]
+    late = [row for row in judged if row["measured_late"]]
     # Predicted and measured latency cover the same slots, since a move changes both.
     shown = [row for row in timed if not row["limited"]] or timed or rows
-    ideal = _over(fmean, sound, "ideal_throughput_mbps")
-    delivered = _over(fmean, sound, "measured_throughput_mbps")
+    ideal = _over(sum, sound, "ideal_throughput_mbps") or 0
+    delivered = sum(
+        _over(sum, sound, key) or 0 for key in ("measured_throughput_mbps", "measured_late_mbps")
+    )
+    slow = delivered < RATE_MET_FROM * ideal or any(map(_is_dead, sound))
     return {
         "request": request["name"],
         "slots": len(rows),
@@ -46,21 +50,21 @@ def _summarize(request: RequestRow, rows: Sequence[RequestSlotRow]) -> RequestSu
         "delivered": _over(sum, rows, "delivered"),
         "throttled": bool(timed) and all(row["throttled"] for row in timed),
         "limited_slots": sum(row["limited"] for row in rows),
-        "rate_met": None if ideal is None else delivered >= RATE_MET_FROM * ideal,
-        "latency_met": not late if judged else None,
+        "rate_met": _verdict(slow, len(sound), len(rows)),
+        "latency_met": _verdict(bool(late), len(judged), len(rows)),
         "judged_slots": len(judged),
         "late_slots": len(late),
         "late_cause": _cause(late),
     }
 
 
-def _shows_latency(row: RequestSlotRow) -> bool:
-    """Packets that never arrive are late too."""
-    return row["measured_latency_ms"] is not None or bool(row["sent"] and not row["delivered"])
+def _verdict(missed: bool, judged: int, served: int) -> bool | None:
+    """One slot can show a miss, but a few good ones do not show that the limit was met."""
+    return False if missed else True if judged >= LEAST_JUDGED * served else None
 
 
-def _is_late(row: RequestSlotRow, limit_ms: float) -> bool:
-    return row["measured_latency_ms"] is None or row["measured_latency_ms"] > limit_ms
+def _is_dead(row: RequestSlotRow) -> bool:
+    return bool(row["dead_paths"] or (row["sent"] and not row["delivered"]))
 
 
 def _cause(late: Sequence[RequestSlotRow]) -> str | None:
@@ -73,8 +77,12 @@ def _cause(late: Sequence[RequestSlotRow]) -> str | None:
         *others, last = (name for name, _ in short.most_common())
         subject = f"{', '.join(others)} and {last} were" if others else f"{last} was"
         causes.append(f"{subject} short of CPU")
-    if any(row["measured_latency_ms"] is None for row in late):
+    if any(not row["delivered"] for row in late):
         causes.append("a slot delivered nothing")
+    elif any(row["dead_paths"] for row in late):
+        causes.append("a path delivered nothing")
+    if any(row["late"] for row in late):
+        causes.append("the route was too long or missing")
     return " and ".join(causes) or None
 
 
@@ -98,12 +106,12 @@ def throttled_legend(summaries: Sequence[RequestSummaryRow]) -> str:
 def verdict_sentences(summaries: Sequence[RequestSummaryRow]) -> list[str]:
     """What the packets showed, for the terminal and the report."""
     current = judges_throttled(summaries)
-    excuse = "testbed-limited or empty"
-    latency = _tally(
-        "Latency limit",
-        [row["latency_met"] for row in summaries],
-        "testbed-limited or idle" if current else f"throttled, {excuse}",
+    excuse = (
+        "over half of their slots were testbed-limited or idle"
+        if current
+        else "every slot throttled, testbed-limited or empty"
     )
+    latency = _tally("Latency limit", [row["latency_met"] for row in summaries], excuse)
     subject = f"Rate ({RATE_MET_FROM:.0%} or more delivered)"
     rate = _tally(subject, [row["rate_met"] for row in summaries], excuse)
     if not current:
@@ -116,7 +124,7 @@ def verdict_sentences(summaries: Sequence[RequestSummaryRow]) -> list[str]:
 
 def _tally(subject: str, verdicts: list[bool | None], excuse: str) -> str:
     met, missed, unknown = (verdicts.count(value) for value in (True, False, None))
-    rest = f"; {unknown} not judged (every slot {excuse})" if unknown else ""
+    rest = f"; {unknown} not judged ({excuse})" if unknown else ""
     return f"{subject}: met by {met} of {met + missed} requests judged{rest}."
 
 

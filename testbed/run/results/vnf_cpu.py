@@ -54,7 +54,7 @@ def _row(seen: Sequence[tuple[VnfCpu, SlotMeasurement]]) -> VnfCpuRow:
 def _shows_its_need(use: VnfCpu, slot: SlotMeasurement) -> bool:
     """If the stream arrived whole, no VNF on its way was starved of CPU or of packets."""
     stream = slot.requests.get(use.request)
-    if stream is None or slot.bottlenecks or not use.declared_cpu:
+    if stream is None or slot.bottlenecks or stream.bottlenecks or not use.declared_cpu:
         return False
     return stream.delivered >= WHOLE_STREAM_FROM * stream.sent > 0
 

@@ -15,13 +15,14 @@ function chartTraces(view, series) {
   const mode = series.slot.length > 60 ? "lines" : "lines+markers";
   const trace = (name, y, color, dash) => (
     { name, x: series.slot, y, mode, line: { color, width: 2, dash }, marker: { size: 4 } });
-  const throughput = [trace("predicted", series.throughput_mbps, PREDICTED)];
+  const throughput = [trace("pred., bottleneck", series.bottleneck_throughput_mbps, PREDICTED)];
   if (view.path_loss !== "bottleneck") {
-    throughput.push(trace("pred. bottleneck", series.bottleneck_throughput_mbps, "#6fa3d6", "dot"));
+    const rule = view.path_loss.replace(/[^\w-]/g, "");
+    throughput.push(trace(`pred., ${rule}`, series.throughput_mbps, "#6fa3d6", "dot"));
   }
   const latency = [trace("predicted", series.latency_ms, PREDICTED)];
   if (view.emulated) {
-    throughput.push(trace("measured", series.measured_throughput_mbps, MEASURED));
+    throughput.unshift(trace("measured", series.measured_throughput_mbps, MEASURED));
     latency.push({ ...trace("measured", series.measured_latency_ms, MEASURED), mode: "lines+markers" });
     if (series.throttled_latency_ms.some((ms) => ms !== null)) {
       const marker = { symbol: "circle-open", size: 7, color: MEASURED };
@@ -41,6 +42,12 @@ async function drawCharts(view, request, slot, seek) {
   if (own) {
     const line = { color: "#b3261e", width: 1, dash: "dash" }, y = [request.limit_ms, request.limit_ms];
     traces.latency.push({ name: "limit", x: [-1, view.planned_slots], y, mode: "lines", line });
+    // Both happen as the slot begins.
+    const marks = (name, slots, symbol, color, y) => slots.length && traces.latency.push(
+      { name, x: slots.map((at) => at - 0.5), y: slots.map(() => y), mode: "markers", hoverinfo: "skip",
+        cliponaxis: false, marker: { symbol, color, size: 9 } });
+    marks("hand-over", request.handovers, "triangle-down", "#12807a", request.limit_ms);
+    marks("move", request.moves, "diamond", "#8a3ab9", 0);
   }
   const band = (x0, x1, fillcolor) => (
     { type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor, line: { width: 0 }, layer: "below" });

@@ -25,7 +25,7 @@ const percent = (share) => `${Math.round(share * 100)}%`;
 class SliceDrawing {
   constructor(root, view, choose) {
     const { nodes, bands, width, height, compact, cell } = view.layout;
-    Object.assign(this, { nodes, compact, cell, choose, chips: new Map() });
+    Object.assign(this, { nodes, compact, cell, choose, chips: new Map(), users: new Map() });
     root.setAttribute("viewBox", `0 0 ${width} ${height}`);
     for (const [id, fill] of [["hop-head", "#1f66b3"], ["move-head", "#8a3ab9"]]) {
       const marker = { id, viewBox: "0 0 10 10", refX: 7, refY: 5, orient: "auto" };
@@ -46,10 +46,12 @@ class SliceDrawing {
     this.failures = svg(scene, "g");
     this.overlay = svg(scene, "g");
     this.chipLayer = svg(scene, "g");
+    this.userLayer = svg(scene, "g");
   }
 
   size(node) {
-    if (this.compact) return { width: this.cell * 0.84, height: this.cell * 0.84 };
+    const side = this.cell * (node.mapped ? 0.4 : 0.84);
+    if (this.compact) return { width: side, height: side };
     return node.tier === "switch" ? { width: 110, height: 30 } : CARD;
   }
 
@@ -158,6 +160,37 @@ class SliceDrawing {
     return chip;
   }
 
+  // Each user stands below the site at which it enters, and slides along at a hand-over.
+  showUsers(users, chosen) {
+    const kept = new Map(), crowds = new Map();
+    for (const user of users) crowds.set(user.site, [...(crowds.get(user.site) ?? []), user]);
+    for (const [site, crowd] of crowds) {
+      const node = this.nodes[site], { width, height } = this.size(node);
+      const columns = Math.max(2, Math.ceil(Math.sqrt(crowd.length / 1.5)));
+      const scale = this.compact ? Math.min(0.45, (2 * width) / columns / 20) : 2 / columns;
+      const pitch = this.compact ? 20 : 84, across = Math.min(columns, crowd.length);
+      crowd.forEach(({ request, state }, place) => {
+        const pill = this.users.get(request.name) ?? this.drawUser(request);
+        const x = node.x + ((place % columns) - (across - 1) / 2) * pitch * scale;
+        const y = node.y + height / 2 + (this.compact ? 1 : 18) + Math.floor(place / columns) * 22 * scale;
+        pill.style.transform = `translate(${x}px, ${y}px) scale(${scale})`;
+        pill.setAttribute("class", `user ${state}${request === chosen ? " chosen" : ""}`);
+        kept.set(request.name, pill);
+      });
+    }
+    for (const [name, pill] of this.users) if (!kept.has(name)) pill.remove();
+    this.users = kept;
+  }
+
+  drawUser(request) {
+    const pill = svg(this.userLayer, "g"), width = this.compact ? 18 : 80;
+    svg(pill, "title", {}, request.name);
+    svg(pill, "rect", { x: -width / 2, width, height: 19, rx: 9.5 });
+    if (!this.compact) svg(pill, "text", { y: 14 }, shorten(request.name, 10));
+    pill.addEventListener("click", () => this.choose(request.name));
+    return pill;
+  }
+
   showFailures(parts) {
     this.failures.replaceChildren();
     const servers = new Set(parts.filter((nodes) => nodes.length === 1).flat());
@@ -173,7 +206,7 @@ class SliceDrawing {
     }
   }
 
-  showPaths(request, stage, moves) {
+  showPaths(ingress, stage, moves) {
     this.overlay.replaceChildren();
     const arrow = (kind, d) => svg(this.overlay, "path", { class: kind, d, "marker-end": `url(#${kind}-head)` });
     const routes = stage?.routes ?? [], crossed = new Set(routes.flat());
@@ -181,8 +214,8 @@ class SliceDrawing {
     const hops = routes.flatMap((nodes) => nodes.slice(1).map((to, i) => this.curve(nodes[i], to)));
     for (const d of new Set(hops)) arrow("hop", d);
     for (const move of moves) arrow("move", this.curve(move.from, move.to, 0.2));
-    if (!stage) return;
-    const node = this.nodes[request.ingress], y = node.y + this.size(node).height / 2 + 16;
+    if (!stage || ingress === undefined) return;
+    const node = this.nodes[ingress], y = node.y + this.size(node).height / 2 + 16;
     svg(this.overlay, "text", { class: "ingress", x: node.x, y: this.compact ? y - 4 : y }, "▲ in");
   }
 }

@@ -13,6 +13,19 @@ function stageAt(request, slot) {
   return stage?.placement.length ? stage : undefined;  // an eviction leaves it empty
 }
 
+const ingressAt = (request, slot) => request.ingresses.findLast(([from]) => from <= slot)?.[1] ?? request.ingress;
+
+// A request's own series: what the packets showed, or else what the model says.
+const lateness = (view, series) => (view.emulated ? series.measured_late : series.late);
+const measuredLatencies = (series) => series.measured_latency_ms.map((ms, i) => ms ?? series.throttled_latency_ms[i]);
+
+function usersAt(view, slot) {
+  return view.requests.filter((request) => request.arrival <= slot && slot < request.window_end).map((request) => {
+    const { series } = request, late = series && lateness(view, series)[series.slot.indexOf(slot)];
+    return { request, site: ingressAt(request, slot), state: !stageAt(request, slot) ? "waiting" : late ? "late" : "" };
+  });
+}
+
 // The nodes of each server or link that is down.
 function failedAt(faults, slot) {
   const latest = new Map(faults.filter((f) => f.slot <= slot).map((f) => [f.nodes.join(), f]));
@@ -35,10 +48,12 @@ class Player {
     const slider = byId("slider"), count = view.series.slot.length;
     const following = slider.value === slider.max;
     if (!this.view) {
+      byId("view").classList.toggle("road", view.users_move && view.layout.width > 2 * view.layout.height);
       this.drawing = new SliceDrawing(byId("slice"), view, (name) => this.choose(name));
       view.requests.forEach((request, i) => byId("request").add(new Option(request.name, i)));
     }
     this.view = view;
+    drawJourneys(view, (name) => this.choose(name));
     slider.max = Math.max(0, count - 1);
     if (following) slider.value = slider.max;
     this.draw();
@@ -90,20 +105,24 @@ class Player {
     const stage = traced && stageAt(traced, slot), whole = view.requests.length === view.all_requests;
     drawing.showLoads(view.loads[sampled] ?? []);
     drawing.showVnfs(serving.filter(({ request }) => whole || request === traced), traced, moves);
-    drawing.showPaths(traced, stage, moves);
+    drawing.showPaths(traced && !view.users_move ? traced.ingress : undefined, stage, moves);
+    if (view.users_move) drawing.showUsers(usersAt(view, slot), traced);
+    byId("user-key").hidden = !view.users_move;
+    const late = view.users_move ? ` · ${lateness(view, series)[at]} ${view.emulated ? "measured" : "predicted"} late` : "";
     drawing.showFailures(failedAt(view.faults, slot));
     byId("failed-key").hidden = !view.faults.length;
     byId("now").textContent = slot < 0 ? "no slot has finished" :
-      `slot ${slot} · ${series.in_service[at]} in service · ${series.waiting[at]} waiting`;
+      `slot ${slot} · ${series.in_service[at]} in service · ${series.waiting[at]} waiting${late}`;
     byId("sampling").textContent = [
       view.layout.compact && "a square fills with its server's CPU",
+      view.users_move && !view.requests.some((r) => r.series) && serving.length && "late users are not marked in so large a run",
       view.stride > 1 && `servers as in slot ${sampled}`,
       !whole && `routes and log for ${view.requests.length} of ${view.all_requests} requests`,
     ].filter(Boolean).join("; ");
     const causes = series.bottlenecks[at] ?? [];
     byId("limited").hidden = !causes.length;
     byId("limited").textContent = `In this slot the testbed was the bottleneck: ${causes.join("; ")}`;
-    this.describeRoute(traced, stage);
+    this.describeRoute(traced, stage, slot);
     this.drawLog(slot, picked);
     this.chart(() => drawCharts(view, picked, slot, (to) => this.seek(to)));
   }
@@ -120,14 +139,14 @@ class Player {
     }
   }
 
-  describeRoute(request, stage) {
+  describeRoute(request, stage, slot) {
     const line = byId("route"), name = (node) => this.view.layout.nodes[node].name;
     line.replaceChildren();
     if (!request) return;
     html(line, "b", request.name);
     if (!stage) return line.append(" is not in service in this slot.");
     const places = stage.placement.map(([vnf, node]) => `${vnf} on ${name(node)}`);
-    line.append(` enters at ${name(request.ingress)}: ${places.join(", ")}.`);
+    line.append(` enters at ${name(ingressAt(request, slot))}: ${places.join(", ")}.`);
   }
 
   drawLog(slot, picked) {

@@ -20,6 +20,7 @@ from tests.testbed.fake_emulator import (
     FAULTY_SCENARIO,
     FORMULA,
     MARKUP,
+    MOVING_SCENARIO,
     SCENARIO,
     SCRIPT,
     FakeEmulator,
@@ -174,4 +175,39 @@ def test_failed_servers_and_links_are_marked_while_they_are_down(page, tmp_path)
         seen.append([len(page.texts(f"#slice {mark}")) for mark in marks])
     assert seen == [[0, 0, 1, 1], [1, 0, 1, 2], [1, 1, 0, 0], [0, 1, 0, 0], [0, 0, 1, 1]]
     assert f"server {MARKUP} failed" in page.texts("#faults td")
+    assert not page.errors()
+
+
+@pytest.mark.parametrize(("algorithm", "moves", "late"), [("on+a", 0, 4), ("follow", 1, 0)])
+def test_a_car_is_seen_passing_its_sites(page, tmp_path, algorithm, moves, late):
+    scenario = parse_scenario(MOVING_SCENARIO, "test")
+    with RunFolder(tmp_path, scenario, algorithm, Interference(), seed=1, emulated=True) as run:
+        for record in run_slots(scenario, algorithm, Interference(), FakeEmulator()):
+            run.add(record)
+    page.open((tmp_path / "report.html").as_uri())
+    places = []
+    for slot in (1, 2):
+        page.slide_to(slot)
+        places.append(
+            page.value(
+                "parseFloat(document.querySelector('#slice .user').style.transform.slice(10))"
+            )
+        )
+    assert places[0] < places[1]  # east, although the file lists that site first
+    assert len(page.texts("#slice .user.late")) == bool(late)
+    marks = (".measured", ".handover-mark", ".move-mark", ".late-slot")
+    assert [len(page.texts(f"#journeys {mark}")) for mark in marks] == [6, 1, moves, late]
+    assert page.texts("#handovers td") == [
+        "2",
+        SCRIPT,
+        "e1",
+        MARKUP,
+        "200",
+        "1",
+        "2",
+        "3",
+        "4",
+        "6.50",
+    ]
+    assert "x" not in page.texts("b") and "hacked" not in page.driver.title
     assert not page.errors()

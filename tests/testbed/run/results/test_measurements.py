@@ -81,6 +81,11 @@ def test_the_terminal_and_the_report_say_the_same_of_a_run(olaia):
     out, page = olaia("run s.yaml --out o")
     for words in (WIRE, "synthetic work (trimmed)", "2 used under 40%", "judged: 9 of 9 served"):
         assert words in out and words in page
+    assert "measured throughput less a modelled cost" in out
+    assert "reward: measured throughput less a modelled cost" in page
+    methods = page.partition('id="methods"')[2].partition("</p>")[0]
+    for words in ("1 edge and 1 core", "0.5 Mbit/s on the wire", "assumed coeff", "(trimmed)"):
+        assert words in methods
     assert f"Late, as server {MARKUP} was short of CPU: {MARKUP}." in out
     assert "missed: server &lt;b&gt;x&lt;/b&gt; was short of CPU" in page
     moved = api.load_run("o").table("vnf_cpu")[0]
@@ -100,7 +105,7 @@ def test_an_emulated_comparison_gives_the_wire_and_labels_synthetic_work(olaia):
 def test_an_older_folder_keeps_its_verdicts_and_their_legend(olaia):
     olaia("run s.yaml --out o")
     added = {"vnf_cpu", "wire_mbps", "wire_pps", "short_of_cpu", "work"}
-    added |= {"judged_slots", "late_slots", "late_cause"}
+    added |= {"judged_slots", "late_slots", "late_cause", "late_request_slots", "changes"}
     path = Path("o/results.json")
     old = json.loads(
         path.read_text(), object_hook=lambda row: {k: row[k] for k in row.keys() - added}
