@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from time import perf_counter
+from typing import cast
 
 from controller.engine.backend import Backend
-from controller.engine.records import SlotRecord
+from controller.engine.records import Decision, Migrated, SlotRecord
 from controller.engine.scores import Scores
 from controller.engine.state import Policy, State
+from controller.engine.view import Booked, Move, book
 from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.model.request import Request
@@ -28,7 +30,7 @@ class SlotLoop:
         self.state = State(scenario, interference, backend)
         self._backend, self._detail = backend, detail
         self._scores = Scores(self.state)
-        self._next_slot = 0
+        self.next_slot = 0
         self._started = 0.0
         self._arrivals: dict[int, list[Request]] = {}
         for request in scenario.requests:
@@ -40,10 +42,25 @@ class SlotLoop:
 
     @property
     def finished(self) -> bool:
-        return self._next_slot >= self.state.scenario.slots
+        return self.next_slot >= self.state.scenario.slots
+
+    def meet(self, fault: Fault) -> list[Decision]:
+        """Between two slots: answer a fault at once. It and the answers count in the next one."""
+        self.state.turn_to(self.next_slot)
+        earlier = len(self.state.decisions)
+        self.state.meet([fault])
+        return self.state.decisions[earlier:]
+
+    def move(self, move: Move) -> Migrated:
+        """Likewise, a move that `View.check` has passed."""
+        self.state.turn_to(self.next_slot)
+        booked = book(self.state, move)
+        assert isinstance(booked, Booked) and booked.before
+        self.state.migrate(booked.embedding, booked.vnf, booked.before)
+        return cast(Migrated, self.state.decisions[-1])
 
     def begin_slot(self, unplanned_faults: Sequence[Fault] = ()) -> None:
-        slot, self._started = self._next_slot, perf_counter()
+        slot, self._started = self.next_slot, perf_counter()
         faults = (*self._faults.get(slot, ()), *unplanned_faults)
         self.state.begin_slot(slot, self._arrivals.pop(slot, []), faults)
 
@@ -56,7 +73,7 @@ class SlotLoop:
         throughputs_mbps = scores.throughputs_mbps()
         throughput_mbps = throughputs_mbps[scenario.path_loss]
         state.measured = self._backend.serve(state.slot)
-        self._next_slot += 1
+        self.next_slot += 1
         return SlotRecord(
             slot=state.slot,
             decisions=tuple(state.decisions),

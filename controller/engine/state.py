@@ -65,19 +65,26 @@ class State:
         self.non_migration_cost_mbps = 0.0
         self.backend_seconds = 0.0
 
+    def turn_to(self, slot: int) -> None:
+        """What happens from now on belongs to this slot, even before it begins."""
+        if slot != self.slot:
+            self._reset(slot)
+
     def begin_slot(self, slot: int, arrivals: list[Request], faults: Sequence[Fault] = ()) -> None:
         """End the windows that are over (Eq. 1), meet faults and changes, queue the arrivals."""
-        self._reset(slot)
-        self.faults = faults
+        self.turn_to(slot)
+        self.backend_seconds = 0.0
         for name in self._ending.pop(slot, ()):
             if name in self.waiting:
                 del self.waiting[name]
-                self.decisions.append(GaveUp(name, self._reasons.pop(name)))
+                if name in self._reasons:  # else it was evicted since its last slot
+                    self.decisions.append(GaveUp(name, self._reasons.pop(name)))
             else:
                 self._release(Released(name))
             self._itineraries.pop(name, None)
+        self.arrivals = [each for each in self.arrivals if each.request.name in self.waiting]
         if faults:
-            self._meet(faults)
+            self.meet(faults)
         if self._itineraries:
             self._meet_changes(self._changes.pop(slot, {}))
         for request in arrivals:
@@ -199,13 +206,14 @@ class State:
         self._ask(self._backend.reroute, request, deployment)
         self.decisions.append(Rerouted(request.name, fault, deployment))
 
-    def _meet(self, faults: Sequence[Fault]) -> None:
+    def meet(self, faults: Sequence[Fault]) -> None:
         """All of a slot's faults come first, so that no new route runs into the next one."""
         started = perf_counter()
         for fault in faults:
             self._backend.set_fault(fault)
         self.backend_seconds += perf_counter() - started
-        offered: set[str] = set()
+        self.faults = (*self.faults, *faults)
+        offered = {demand.request.name for demand in self.arrivals}
         if any(fault.event == "restore" for fault in faults):
             offered.update(self.waiting)
             self.decisions += map(Reoffered, self.waiting)
@@ -214,7 +222,7 @@ class State:
         offered.update(each.request for each in self.decisions if isinstance(each, Evicted))
         by_arrival = sorted(self.waiting.items(), key=lambda item: item[1].request.arrival)
         self.waiting = dict(by_arrival)
-        self.arrivals += [demand for name, demand in by_arrival if name in offered]
+        self.arrivals = [demand for name, demand in by_arrival if name in offered]
 
     def _switch_servers(self, faults: Sequence[Fault]) -> None:
         for fault in faults:

@@ -108,6 +108,33 @@ class Auditor:
         return total
 
 
+class FaultAuditor(Auditor):
+    def __init__(self, case):
+        super().__init__(case, Interference(), failing_moves={2})
+        self.down = set()
+
+    def set_fault(self, fault):
+        self.down ^= {fault.server or frozenset(fault.link)}
+
+    def reroute(self, request, deployment):
+        old = self.live[request.name][1]
+        assert deployment.placement == old.placement
+        assert self.failed_parts(old)
+        self.accept(request, deployment)
+
+    def accept(self, request, deployment):
+        assert not self.failed_parts(deployment)
+        super().accept(request, deployment)
+
+    def serve(self, slot):
+        super().serve(slot)
+        assert not any(self.failed_parts(deployment) for _, deployment in self.live.values())
+
+    def failed_parts(self, deployment):
+        links = {frozenset(step) for route in deployment.routes for step in pairwise(route.nodes)}
+        return self.down & {*deployment.placement.values(), *links}
+
+
 def audited_run(scenario, algorithm, interference=None, failing_moves=()):
     interference = interference or Interference()
     auditor, records = Auditor(scenario, interference, failing_moves), []

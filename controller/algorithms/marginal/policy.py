@@ -13,7 +13,7 @@ from controller.algorithms.paper.aia import Aia
 from controller.algorithms.paper.sph import Sph
 from controller.engine.books.demand import Demand
 from controller.engine.books.embedding import Embedding, Footprint
-from controller.engine.records import Changed, Released, Rerouted
+from controller.engine.records import Changed, Migrated, Released, Rerouted
 from controller.engine.state import DEFERRED, State
 
 _NOISE_MBPS = 1e-9
@@ -70,7 +70,7 @@ class Marginal:
         state = self._state
         for event in state.decisions:
             case = self._cases.pop(event.request, None)
-            if isinstance(event, Changed | Rerouted) and event.request in state.serving:
+            if isinstance(event, Changed | Rerouted | Migrated) and event.request in state.serving:
                 self._worth.follow(state.serving[event.request])
             elif isinstance(event, Changed) and case:
                 self._cases[event.request] = self._new_case(state.waiting[event.request])

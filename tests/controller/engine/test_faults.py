@@ -1,6 +1,5 @@
 import random
 from dataclasses import replace
-from itertools import pairwise
 
 import pytest
 
@@ -12,7 +11,7 @@ from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.run import run_slots
 from testbed.scenario.checks.replicas import expand_replicas
-from tests.controller.audit import Auditor, audited_run
+from tests.controller.audit import FaultAuditor, audited_run
 from tests.controller.builders import chain, decisions, random_scenario, scenario, server, simulate
 
 ONLINE = [name for name in NAMES if name != "optimal"]
@@ -26,33 +25,6 @@ class Heedless:
             for host in view.slice.servers:
                 if request in view.waiting:
                     yield Place(request.name, {vnf.name: host.name for vnf in request.vnfs})
-
-
-class FaultAuditor(Auditor):
-    def __init__(self, case):
-        super().__init__(case, Interference(), failing_moves={2})
-        self.down = set()
-
-    def set_fault(self, fault):
-        self.down ^= {fault.server or frozenset(fault.link)}
-
-    def reroute(self, request, deployment):
-        old = self.live[request.name][1]
-        assert deployment.placement == old.placement
-        assert self.failed_parts(old)
-        self.accept(request, deployment)
-
-    def accept(self, request, deployment):
-        assert not self.failed_parts(deployment)
-        super().accept(request, deployment)
-
-    def serve(self, slot):
-        super().serve(slot)
-        assert not any(self.failed_parts(deployment) for _, deployment in self.live.values())
-
-    def failed_parts(self, deployment):
-        links = {frozenset(step) for route in deployment.routes for step in pairwise(route.nodes)}
-        return self.down & {*deployment.placement.values(), *links}
 
 
 def with_faults(case, seed):
