@@ -1,7 +1,6 @@
 """What a `Vnf.rules` stands for: None is the light set, FULL the full one, all else a path."""
 
 from functools import cache
-from pathlib import Path
 
 from testbed.catalog.rule_files import read_rules
 from vnf_images.snort.rule_sets import RULE_SETS, generated_rules
@@ -24,7 +23,7 @@ def rules_label(rules: str | None) -> str:
     """A set's name, or a file's name and a digest that changes with it and with its includes."""
     if rules is None or is_built_in(rules):
         return rules or LIGHT
-    return f"{Path(rules).name} ({read_rules(rules).digest[:8]})"
+    return read_rules(rules).label
 
 
 @cache

@@ -34,6 +34,7 @@ _SETTINGS = (
 _KEYWORDS = {*_ACTIONS, *_DEFINITIONS, *_SETTINGS, "include"}
 _DECLARED_BY_US = re.compile(r"config\s+(classification|reference)\b")
 _COMMENT_AFTER_OPTION = re.compile(r'(?<!\\)(;\s*\)?)\s*#[^"]*$')
+_QUOTED_OR_HARD_SPACE = re.compile(r'("(?:\\.|[^"\\])*")|\xa0')
 _OPTIONS_START = re.compile(r"(?<!\$)\(")
 _NUMBER_OPTION = re.compile(r"[;(]\s*(gid|sid|rev)\s*:\s*(\d{1,20})\s*(?=[;)])")
 
@@ -60,7 +61,7 @@ class Statement:
 class UsersRules:
     rules: tuple[Statement, ...]  # with their variables expanded
     notes: tuple[str, ...]  # what was left out, or taken in a way of our own
-    digest: str  # of all the text that was read
+    label: str  # the name, and a digest of all the text that was read
 
 
 def read_rules(path: str | Path) -> UsersRules:
@@ -93,7 +94,8 @@ def read_rules(path: str | Path) -> UsersRules:
         ),
     )
     notes = (f"{remark}: {_places(found)}." for found, remark in remarks if found)
-    return UsersRules(tuple(rules), tuple(notes), includes.digest.hexdigest())
+    label = f"{Path(path).name} ({includes.digest.hexdigest()[:8]})"
+    return UsersRules(tuple(rules), tuple(notes), label)
 
 
 def _places(statements: list[Statement]) -> str:
@@ -188,6 +190,8 @@ def _logical_lines(text: str) -> Iterator[tuple[int, str]]:
     parts: list[str] = []
     start, block_end = 0, None
     for number, written in enumerate([*text.split("\n"), ""], 1):
+        if "\xa0" in written:  # from a web page; inside quotes it may be meant
+            written = _QUOTED_OR_HARD_SPACE.sub(lambda found: found[1] or " ", written)
         line = written.strip()
         if not block_end and (line.lower() == "#begin" or line.startswith("/*")):
             block_end = "#end" if line.startswith("#") else "*/"

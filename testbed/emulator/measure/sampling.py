@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from testbed.catalog.ids_rules import rules_label
 from testbed.catalog.vnf_costs import PLANNED_USE
 from testbed.emulator.measure.observation import Interval, VnfUse
 from testbed.emulator.slice.infrastructure import Infrastructure
@@ -58,7 +57,7 @@ def slot_samples(
             "planned_use": SYNTHETIC_USE if running.extra_work else PLANNED_USE,
             "work": running.work,
             "frame_bytes": frame_bytes,
-            "rules": rules_label(instance.vnf.rules) if ids else "",
+            "rules": instance.settings["rules_label"] if ids else "",
             "ids_engine": running.images.ids_engine if ids else "",
         }
 

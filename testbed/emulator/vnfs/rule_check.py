@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.model.errors import InputError, OlaiaError
-from testbed.catalog.ids_rules import is_built_in, rules_text
+from testbed.catalog.ids_rules import is_built_in, rules_label, rules_text
 from testbed.catalog.rule_files import Statement, read_rules
 from testbed.common.files import write_atomic
 from testbed.common.limits import MIB
@@ -24,6 +24,7 @@ _SNORT3_SYNTAX = re.compile(
 
 @dataclass(frozen=True)
 class LoadedRules:
+    label: str
     text: str | None  # for the VNF; None is the light set
     engine_bytes: int = 0  # the engine's peak memory with them, where that was measured
     notes: tuple[str, ...] = ()
@@ -44,7 +45,11 @@ class RulesInUse:
             if skipped := [line for each in self._loaded.values() for line in each.skipped]:
                 write_atomic(self._logs / "skipped-rules.txt", "\n".join(skipped) + "\n")
         loaded = self._loaded[rules]
-        return {"rules": loaded.text, "engine_bytes": loaded.engine_bytes}
+        return {
+            "rules": loaded.text,
+            "rules_label": loaded.label,
+            "engine_bytes": loaded.engine_bytes,
+        }
 
     @property
     def notes(self) -> list[str]:
@@ -54,7 +59,7 @@ class RulesInUse:
 def load_rules(rules: str | None, skip_bad: bool) -> LoadedRules:
     """`rules` is a `Vnf.rules`. A bad rule is an InputError, unless such are to be skipped."""
     if rules is None or is_built_in(rules):
-        return LoadedRules(rules_text(rules))
+        return LoadedRules(rules_label(rules), rules_text(rules))
     images, read = current_images(), read_rules(rules)
     engine, everything = images.ids_engine, list(read.rules)
     verdict = _verdict(images.tag("snort"), _text(everything), skip_bad)
@@ -78,6 +83,7 @@ def load_rules(rules: str | None, skip_bad: bool) -> LoadedRules:
     if bad:
         summary += f" It cannot take {len(bad):,}, which logs/skipped-rules.txt lists."
     return LoadedRules(
+        read.label,
         _text(everything),
         verdict["peak_bytes"],
         (summary, *read.notes),

@@ -65,6 +65,7 @@ def test_a_bad_rule_has_its_line_and_spoils_no_other(save, text, fault):
     "text",
     [
         RULE + " # why",
+        RULE.replace(" any", "\xa0any"),
         RULE.replace("(msg", "(\\\nmsg"),
         RULE.replace("(msg", "(\n  # a comment\n  msg").replace("sid:1;", "\n  sid:1; # one\n"),
         f"#begin\n{rule(5)}#end\n/*\n{rule(6)}*/\n{RULE}",

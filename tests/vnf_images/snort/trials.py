@@ -58,14 +58,14 @@ def own_rules():
 def rejected_request():
     """A rule with an HTTP keyword, as stock sets have them, on the kernel's own TCP."""
     rules = Path("/tmp/own.rules")
-    rules.write_text('reject tcp any any -> any 80 (msg:"x"; urilen:8; content:"parsnip"; sid:7;)')
+    rules.write_text('reject tcp any any -> any 8080 (urilen:8; content:"parsnip"; sid:7;)')
     if subprocess.run("snort -V 2>&1 | grep -q 'Version 3'", shell=True).returncode == 0:
         rules.write_text(rules.read_text().replace("urilen:8", "http_uri"))
     listener, client = _host("outer", "192.0.2.2"), _host("inner", "192.0.2.1")
     engine = start_engine("inner", "outer", rules, WORKDIR)
-    listener.bind(("192.0.2.2", 80))
+    listener.bind(("192.0.2.2", 8080))
     listener.listen()
-    client.connect(("192.0.2.2", 80))
+    client.connect(("192.0.2.2", 8080))
     client.sendall(b"GET /parsnip HTTP/1.1\r\nHost: example.org\r\n\r\n")
     client.settimeout(3)
     try:
