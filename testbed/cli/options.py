@@ -64,6 +64,10 @@ Topology = Annotated[
 Trace = Annotated[
     Path | None, typer.Option("--trace", metavar="FILE", help="Take the requests from a trace.")
 ]
+SpeedKmh = Annotated[
+    float | None,
+    typer.Option("--speed-kmh", metavar="X", help="Of the cars of highway; by default 120."),
+]
 
 # The decisions
 Algorithm = Annotated[
@@ -182,6 +186,7 @@ ScenarioFlags = Annotated[
         load=Load,
         topology=Topology,
         trace=Trace,
+        speed_kmh=SpeedKmh,
     ),
 ]
 ModelFlags = Annotated[

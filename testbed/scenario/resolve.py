@@ -14,13 +14,15 @@ from testbed.catalog.vnf_costs import unit_note
 from testbed.common import limits
 from testbed.scenario.builtin.arrivals import Size, Workload, offered_load
 from testbed.scenario.builtin.draws import stream
-from testbed.scenario.builtin.presets import PRESETS
+from testbed.scenario.builtin.highway import HIGHWAY, SPEED_KMH, highway_preset
+from testbed.scenario.builtin.presets import PRESETS, Preset
 from testbed.scenario.builtin.use_cases import USE_CASES, UseCase
 from testbed.scenario.file.reader import load_scenario
 from testbed.scenario.listed_requests import cut_to_size
 from testbed.scenario.trace.formats import load_trace
 
-BUILT_IN_NAMES = tuple(USE_CASES)
+_CASES = {**USE_CASES, HIGHWAY.name: HIGHWAY}
+BUILT_IN_NAMES = tuple(_CASES)
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class ScenarioOptions:
     load: float | None = None
     topology: str | Path | None = None
     trace: str | Path | None = None
+    speed_kmh: float | None = None
 
     @property
     def drawing_seed(self) -> int:
@@ -49,8 +52,10 @@ def resolve_scenario(name_or_path: str, options: ScenarioOptions | None = None) 
     """A built-in's name wins over a file of the same name; write ./NAME for the file."""
     options = options or ScenarioOptions()
     _check_ranges(options)
-    if name_or_path in USE_CASES:
-        return replace(_built_in(USE_CASES[name_or_path], options), seed=options.drawing_seed)
+    if options.speed_kmh is not None and name_or_path != HIGHWAY.name:
+        raise InputError("--speed-kmh sets the speed of the cars of `highway`; leave it out")
+    if name_or_path in _CASES:
+        return replace(_built_in(_CASES[name_or_path], options), seed=options.drawing_seed)
     scenario = _from_file(name_or_path, options)
     return scenario if options.seed is None else replace(scenario, seed=options.seed)
 
@@ -68,11 +73,21 @@ def _check_ranges(options: ScenarioOptions) -> None:
             raise InputError(f"{flag} must be from 1 to {most:,}, but is {value}")
     if options.load is not None and not (math.isfinite(options.load) and options.load > 0):
         raise InputError(f"--load must be a number above 0, but is {options.load:g}")
+    if options.speed_kmh is not None and not 0 <= options.speed_kmh <= limits.SPEED_KMH:
+        cause = f"must be from 0 to {limits.SPEED_KMH:,}, but is {options.speed_kmh:g}"
+        raise InputError(f"--speed-kmh {cause}")
 
 
 def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
     slice_, slice_notes = _slice(case, options)
     workload = _workload(case, slice_, options)
+    if case is HIGHWAY:
+        from testbed.scenario.builtin.driving import drive  # scipy is slow to import
+
+        if options.topology is not None:
+            raise InputError("`highway` has its own sites; leave out --topology")
+        speed_kmh = SPEED_KMH if options.speed_kmh is None else options.speed_kmh
+        workload = drive(workload, slice_, speed_kmh, 1.0, stream(options.drawing_seed, "driving"))
     load = offered_load(workload.requests, workload.slots, slice_)
     load_note = f"The mean offered CPU is {load:.3g} of the slice's CPU."
     profiled = PRESETS[options.workload].cpu_from_costs
@@ -91,8 +106,12 @@ def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
     )
 
 
+def _preset(case: UseCase, options: ScenarioOptions) -> Preset:
+    return highway_preset(options.workload) if case is HIGHWAY else PRESETS[options.workload]
+
+
 def _slice(case: UseCase, options: ScenarioOptions) -> tuple[Slice, tuple[str, ...]]:
-    profile, rng = PRESETS[options.workload], stream(options.drawing_seed, "slice")
+    profile, rng = _preset(case, options), stream(options.drawing_seed, "slice")
     if options.topology is not None:
         from testbed.scenario.topology.to_slice import load_topology  # networkx is slow to import
 
@@ -102,7 +121,7 @@ def _slice(case: UseCase, options: ScenarioOptions) -> tuple[Slice, tuple[str, .
 
 
 def _workload(case: UseCase, slice_: Slice, options: ScenarioOptions) -> Workload:
-    profile = PRESETS[options.workload]
+    profile = _preset(case, options)
     if options.trace is not None:
         return load_trace(options.trace, case, slice_, options.size, profile, options.drawing_seed)
     return profile.make_workload(
@@ -112,7 +131,7 @@ def _workload(case: UseCase, slice_: Slice, options: ScenarioOptions) -> Workloa
 
 def _from_file(path: str, options: ScenarioOptions) -> Scenario:
     if not Path(path).suffix and "/" not in path and not os.path.lexists(path):
-        hint = did_you_mean(path, USE_CASES)
+        hint = did_you_mean(path, _CASES)
         raise InputError(f"{quoted(path)} is neither a file nor a built-in scenario{hint}")
     if options.workload == "profiled":
         raise InputError(
@@ -129,7 +148,7 @@ def _from_file(path: str, options: ScenarioOptions) -> Scenario:
         if given:
             raise InputError(
                 f"{path}: {flag} shapes a built-in scenario, and a scenario file has its own "
-                f"slice and requests; leave it out, or name one of: {', '.join(USE_CASES)}"
+                f"slice and requests; leave it out, or name one of: {', '.join(_CASES)}"
             )
     scenario = load_scenario(path, options.slots)
     cut = cut_to_size(

@@ -34,6 +34,11 @@ class Preset:
     within_budget: Callable[[Sequence[Request]], tuple[Request, ...]]
     cpu_from_costs: bool = False  # then whatever is drawn from `vnf_cpu` is replaced
 
+    def declared_drafts(self, case: UseCase, slice_: Slice, rng: Random) -> Iterator[Draft]:
+        """`drafts`, with the CPU that the VNFs finally declare."""
+        for draft in self.drafts(case, slice_, rng):
+            yield profiled.profiled_draft(draft, case) if self.cpu_from_costs else draft
+
 
 _EMULATION = Preset(
     edge_servers=5,

@@ -11,8 +11,9 @@ from controller.model.graph import paths
 from controller.model.interference import Interference
 from controller.run import run_slots
 from testbed.scenario.builtin import use_cases
+from testbed.scenario.builtin.use_cases import USE_CASES
 from testbed.scenario.file.reader import dump_scenario, parse_scenario
-from testbed.scenario.resolve import BUILT_IN_NAMES, ScenarioOptions, resolve_scenario
+from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 
 
 def make(name="autonomous", **options):
@@ -35,7 +36,7 @@ def within(value, bounds):
 
 
 @pytest.mark.parametrize("workload", ["emulation", "paper"])
-@pytest.mark.parametrize("name", BUILT_IN_NAMES)
+@pytest.mark.parametrize("name", USE_CASES)
 @pytest.mark.parametrize("edge_servers", [1, 2, 5, 17])
 def test_a_built_in_is_valid_and_within_its_ranges(name, workload, edge_servers):
     scenario = make(name, workload=workload, edge_servers=edge_servers, requests=60)
@@ -65,7 +66,7 @@ def test_the_seed_decides_and_the_slice_ignores_the_requests():
     assert make(seed=7).slice == make(seed=7, requests=40).slice
 
 
-@pytest.mark.parametrize("name", BUILT_IN_NAMES)
+@pytest.mark.parametrize("name", USE_CASES)
 def test_an_emulation_fits_two_cores(name):
     for seed in range(1, 11):
         scenario = make(name, seed=seed)

@@ -15,8 +15,8 @@ from testbed.catalog import vnf_costs
 from testbed.catalog.packet_rates import frame_bytes, hop_share, nominal_rate_scale
 from testbed.scenario.builtin.arrivals import offered_load, total_cpu
 from testbed.scenario.builtin.profiled_workload import LIVE_CORES
+from testbed.scenario.builtin.use_cases import USE_CASES
 from testbed.scenario.file.reader import dump_scenario, parse_scenario
-from testbed.scenario.resolve import BUILT_IN_NAMES
 
 
 def profiled(name="autonomous", **options):
@@ -44,7 +44,7 @@ def peak_hops_per_second(scenario):
     return rate_scale * peak(scenario, lambda request: request.rate_mbps * hop_share(request))
 
 
-@pytest.mark.parametrize("name", BUILT_IN_NAMES)
+@pytest.mark.parametrize("name", USE_CASES)
 def test_only_cpu_rules_and_durations_differ_from_the_emulation_workload(name):
     def drawn(scenario):
         return [replace(with_vnfs(r, cpu=1, rules=None), duration=1) for r in scenario.requests]
@@ -57,7 +57,7 @@ def test_only_cpu_rules_and_durations_differ_from_the_emulation_workload(name):
     assert parse_scenario(dump_scenario(ours), "s") == ours
 
 
-@pytest.mark.parametrize("name", BUILT_IN_NAMES)
+@pytest.mark.parametrize("name", USE_CASES)
 def test_each_vnf_declares_what_auto_would(name, monkeypatch):
     table = vnf_costs.cost_table()
     by_size = {key: replace(cost, byte_ns=10) for key, cost in table.costs.items()}
@@ -71,7 +71,7 @@ def test_driving_has_its_true_rate():
     assert (scenario.traffic.rate_scale, frame_bytes(scenario)) == (None, 400)
 
 
-@pytest.mark.parametrize("name", BUILT_IN_NAMES)
+@pytest.mark.parametrize("name", USE_CASES)
 def test_a_use_case_is_about_as_heavy_as_driving_and_within_the_budget(name):
     def typical_cpu(scenarios):
         return fmean(vnf.cpu for s in scenarios for r in s.requests for vnf in r.vnfs)

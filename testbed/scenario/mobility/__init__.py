@@ -1,0 +1,1 @@
+"""--mobility: requests from vehicles that move past the edge servers."""
