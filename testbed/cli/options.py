@@ -59,10 +59,26 @@ Load = Annotated[
     float | None, ranged("--load", 0.001, 100, "Mean offered CPU ÷ the slice's CPU.", "X")
 ]
 Topology = Annotated[
-    Path | None, typer.Option("--topology", metavar="FILE", help="Take the network from a file.")
+    Path | None,
+    typer.Option(
+        "--topology",
+        metavar="FILE",
+        help="The network or its sites; FILE.py:NAME for a Mininet Topo.",
+    ),
 ]
 Trace = Annotated[
     Path | None, typer.Option("--trace", metavar="FILE", help="Take the requests from a trace.")
+]
+AsStated = Annotated[
+    bool, typer.Option("--as-stated", help="Keep the topology's latencies and bandwidths unscaled.")
+]
+Mobility = Annotated[
+    Path | None,
+    typer.Option("--mobility", metavar="FILE", help="Moving users, from a SUMO trace or a table."),
+]
+MobilityStep = Annotated[
+    float | None,
+    typer.Option("--mobility-step", metavar="S", help="Seconds of driving a slot; by default 1."),
 ]
 SpeedKmh = Annotated[
     float | None,
@@ -186,6 +202,9 @@ ScenarioFlags = Annotated[
         load=Load,
         topology=Topology,
         trace=Trace,
+        as_stated=AsStated,
+        mobility=Mobility,
+        mobility_step=MobilityStep,
         speed_kmh=SpeedKmh,
     ),
 ]

@@ -56,15 +56,19 @@ class Row:
         if not (cell := self.text(column)):
             raise self.error(column, "the cell is empty; it needs a number")
         digits = cell.removesuffix("%").strip()
-        try:
-            plain = self.table.decimals.plain(digits, column, may_be_thousands=may_be_thousands)
-        except ValueError as cause:
-            raise self.error(column, str(cause)) from None
+        plain = self.plain(column, digits, may_be_thousands)
         if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain)):
             raise self.error(column, f"{quoted(cell)} is not a number")
         if value < 0 and not signed:
             raise self.error(column, f"{cell} is negative")
         return value if digits == cell else value / 100
+
+    def plain(self, column: str, digits: str, may_be_thousands: bool) -> str:
+        """A number from the column's cell, with a decimal point and no separators."""
+        try:
+            return self.table.decimals.plain(digits, column, may_be_thousands=may_be_thousands)
+        except ValueError as cause:
+            raise self.error(column, str(cause)) from None
 
     def optional_number(self, column: str) -> float | None:
         return None if self.is_blank(column) else self.number(column)

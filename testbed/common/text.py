@@ -85,6 +85,11 @@ def _pieces(
             yield piece
 
 
+def read_pieces(path: str | Path, max_bytes: int) -> Iterator[str]:
+    """The file's text, a MiB at a time."""
+    return _pieces(path, max_bytes, False)
+
+
 def read_lines(path: str | Path, max_bytes: int) -> Iterator[str]:
     """The file's lines, endings included, without holding it all in memory."""
     with _open_text(Path(path), max_bytes) as stream:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial import KDTree
 
+from controller.model.errors import InputError
 from controller.model.request import Change
 from controller.model.slice import Slice
 from testbed.scenario.geography import Point, position_of, to_point
@@ -15,10 +16,15 @@ HANDOVER_RATIO = 0.9  # another site takes over once it is a tenth nearer
 
 
 class Coverage:
-    """The edge servers that have a position, called sites. There must be one."""
+    """The edge servers that have a position, called sites."""
 
     def __init__(self, slice_: Slice) -> None:
         placed = [(s, at) for s in slice_.servers if s.tier == "edge" and (at := position_of(s))]
+        if not placed:
+            raise InputError(
+                "moving users need edge servers with positions, and this slice has none; give them "
+                "latitude and longitude, or x_m and y_m, or give --topology a table of sites"
+            )
         self.in_degrees = placed[0][0].latitude is not None
         self.names = [server.name for server, _ in placed]
         self.points = [to_point(position, self.in_degrees) for _, position in placed]
@@ -42,12 +48,15 @@ class Attachment:
     site: int
     handovers: list[tuple[int, int]] = field(default_factory=list)  # slot, and the new site
 
-    def move(self, slot: int, point: Point, nearest: int, coverage: Coverage) -> None:
+    def move(self, slot: int, point: Point, nearest: int, coverage: Coverage) -> bool:
+        """True if it is handed over to `nearest`."""
         if nearest != self.site:
             own_m, other_m = (math.dist(point, coverage.points[s]) for s in (self.site, nearest))
             if other_m < HANDOVER_RATIO * own_m:
                 self.site = nearest
                 self.handovers.append((slot, nearest))
+                return True
+        return False
 
     def changes(self, coverage: Coverage, first_slot: int = 0) -> tuple[Change, ...]:
         return tuple(Change(at - first_slot, coverage.names[site]) for at, site in self.handovers)

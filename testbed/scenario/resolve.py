@@ -1,93 +1,52 @@
-"""From SCENARIO and its flags to a Scenario."""
+"""From SCENARIO and its flags to a Scenario.
 
-import math
+The readers of networks and of moving users are imported on need, since networkx and scipy are slow.
+"""
+
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import cycle
 from pathlib import Path
-from typing import Literal
 
 from controller.model.errors import InputError
 from controller.model.messages import did_you_mean, quoted
-from controller.model.scenario import DEFAULT_SEED, Scenario
+from controller.model.request import Request
+from controller.model.scenario import Scenario
 from controller.model.slice import Slice
 from testbed.catalog.vnf_costs import unit_note
-from testbed.common import limits
-from testbed.scenario.builtin.arrivals import Size, Workload, offered_load
+from testbed.scenario.builtin.arrivals import Workload, offered_load
 from testbed.scenario.builtin.draws import stream
 from testbed.scenario.builtin.highway import HIGHWAY, SPEED_KMH, highway_preset
 from testbed.scenario.builtin.presets import PRESETS, Preset
-from testbed.scenario.builtin.use_cases import USE_CASES, UseCase
-from testbed.scenario.file.reader import load_scenario
+from testbed.scenario.builtin.use_cases import COMMON_KINDS, USE_CASES, UseCase
+from testbed.scenario.file.reader import Supplied, load_scenario
 from testbed.scenario.listed_requests import cut_to_size
+from testbed.scenario.options import ScenarioOptions, check_options
 from testbed.scenario.trace.formats import load_trace
+
+__all__ = ["BUILT_IN_NAMES", "ScenarioOptions", "resolve_scenario"]
 
 _CASES = {**USE_CASES, HIGHWAY.name: HIGHWAY}
 BUILT_IN_NAMES = tuple(_CASES)
-
-
-@dataclass(frozen=True)
-class ScenarioOptions:
-    """None leaves the choice to the workload."""
-
-    seed: int | None = None
-    workload: Literal["emulation", "profiled", "paper"] = "emulation"
-    edge_servers: int | None = None
-    requests: int | None = None
-    slots: int | None = None
-    load: float | None = None
-    topology: str | Path | None = None
-    trace: str | Path | None = None
-    speed_kmh: float | None = None
-
-    @property
-    def drawing_seed(self) -> int:
-        return DEFAULT_SEED if self.seed is None else self.seed
-
-    @property
-    def size(self) -> Size:
-        return Size(self.requests, self.slots, self.load)
+_FILE_CASE = USE_CASES["autonomous"]  # whose ranges fill in what a file's inputs leave out
+_STEP_S = 1.0
 
 
 def resolve_scenario(name_or_path: str, options: ScenarioOptions | None = None) -> Scenario:
     """A built-in's name wins over a file of the same name; write ./NAME for the file."""
     options = options or ScenarioOptions()
-    _check_ranges(options)
-    if options.speed_kmh is not None and name_or_path != HIGHWAY.name:
-        raise InputError("--speed-kmh sets the speed of the cars of `highway`; leave it out")
+    check_options(options, name_or_path)
     if name_or_path in _CASES:
-        return replace(_built_in(_CASES[name_or_path], options), seed=options.drawing_seed)
+        return _built_in(_CASES[name_or_path], options)
     scenario = _from_file(name_or_path, options)
     return scenario if options.seed is None else replace(scenario, seed=options.seed)
-
-
-def _check_ranges(options: ScenarioOptions) -> None:
-    if options.workload not in PRESETS:
-        hint = did_you_mean(options.workload, PRESETS)
-        raise InputError(f"unknown workload {quoted(options.workload)}{hint}")
-    for flag, value, most in (
-        ("--edge-servers", options.edge_servers, limits.SERVERS // 3),
-        ("--requests", options.requests, limits.REQUESTS),
-        ("--slots", options.slots, limits.SLOTS),
-    ):
-        if value is not None and not 1 <= value <= most:
-            raise InputError(f"{flag} must be from 1 to {most:,}, but is {value}")
-    if options.load is not None and not (math.isfinite(options.load) and options.load > 0):
-        raise InputError(f"--load must be a number above 0, but is {options.load:g}")
-    if options.speed_kmh is not None and not 0 <= options.speed_kmh <= limits.SPEED_KMH:
-        cause = f"must be from 0 to {limits.SPEED_KMH:,}, but is {options.speed_kmh:g}"
-        raise InputError(f"--speed-kmh {cause}")
 
 
 def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
     slice_, slice_notes = _slice(case, options)
     workload = _workload(case, slice_, options)
-    if case is HIGHWAY:
-        from testbed.scenario.builtin.driving import drive  # scipy is slow to import
-
-        if options.topology is not None:
-            raise InputError("`highway` has its own sites; leave out --topology")
-        speed_kmh = SPEED_KMH if options.speed_kmh is None else options.speed_kmh
-        workload = drive(workload, slice_, speed_kmh, 1.0, stream(options.drawing_seed, "driving"))
     load = offered_load(workload.requests, workload.slots, slice_)
     load_note = f"The mean offered CPU is {load:.3g} of the slice's CPU."
     profiled = PRESETS[options.workload].cpu_from_costs
@@ -103,6 +62,7 @@ def _built_in(case: UseCase, options: ScenarioOptions) -> Scenario:
         migration_mbps_per_unit=case.migration_mbps_per_unit,
         notes=(*slice_notes, *workload.notes, *cost_notes, load_note),
         traffic=case.profiled_traffic if profiled else case.traffic,
+        seed=options.drawing_seed,
     )
 
 
@@ -111,47 +71,114 @@ def _preset(case: UseCase, options: ScenarioOptions) -> Preset:
 
 
 def _slice(case: UseCase, options: ScenarioOptions) -> tuple[Slice, tuple[str, ...]]:
-    profile, rng = _preset(case, options), stream(options.drawing_seed, "slice")
+    preset, rng = _preset(case, options), stream(options.drawing_seed, "slice")
+    edge_servers = options.edge_servers or preset.edge_servers
+    if options.topology is None and (options.mobility is None or case is HIGHWAY):
+        note = f"The slice is synthetic, drawn with seed {options.drawing_seed}."
+        return preset.make_slice(edge_servers, case, rng), (note,)
+
+    from testbed.scenario.mobility.vehicle_requests import sites_along
+    from testbed.scenario.topology.to_slice import Assumptions, load_topology, slice_of
+
+    assume = Assumptions(case, preset.draw_server, options.edge_servers, options.as_stated)
     if options.topology is not None:
-        from testbed.scenario.topology.to_slice import load_topology  # networkx is slow to import
+        return load_topology(options.topology, assume, rng)
+    assert options.mobility is not None
+    sites = sites_along(options.mobility, edge_servers)
+    return slice_of(sites, replace(assume, edge_servers=None), rng)
 
-        return load_topology(options.topology, case, rng, profile.draw_server, options.edge_servers)
-    slice_ = profile.make_slice(options.edge_servers or profile.edge_servers, case, rng)
-    return slice_, (f"The slice is synthetic, drawn with seed {options.drawing_seed}.",)
 
+def _workload(
+    case: UseCase, slice_: Slice, options: ScenarioOptions, templates: Sequence[Request] = ()
+) -> Workload:
+    preset, seed = _preset(case, options), options.drawing_seed
+    step_s = options.mobility_step or _STEP_S
+    if options.mobility is not None:
+        from testbed.scenario.mobility.vehicle_requests import load_mobility
 
-def _workload(case: UseCase, slice_: Slice, options: ScenarioOptions) -> Workload:
-    profile = _preset(case, options)
+        demands = partial(_copied, templates)
+        note = "The vehicles take their rates, limits and VNFs from the file's requests."
+        if not templates:
+            demands = partial(_drawn, case, slice_, options)
+            note = f"The vehicles' rates and VNFs are synthetic, those of {case.title}."
+        workload = load_mobility(options.mobility, slice_, options.size, step_s, demands)
+        return replace(workload, notes=(*workload.notes, note))
     if options.trace is not None:
-        return load_trace(options.trace, case, slice_, options.size, profile, options.drawing_seed)
-    return profile.make_workload(
-        case, slice_, options.size, stream(options.drawing_seed, "requests")
-    )
+        workload = load_trace(options.trace, case, slice_, options.size, preset, seed)
+    else:
+        workload = preset.make_workload(case, slice_, options.size, stream(seed, "requests"))
+    if case is not HIGHWAY:
+        return workload
+
+    from testbed.scenario.builtin.driving import drive
+
+    speed_kmh = SPEED_KMH if options.speed_kmh is None else options.speed_kmh
+    return drive(workload, slice_, speed_kmh, step_s, stream(seed, "driving"))
+
+
+def _drawn(
+    case: UseCase, slice_: Slice, options: ScenarioOptions, vehicles: Sequence[str]
+) -> Iterator[Request]:
+    rng = stream(options.drawing_seed, "requests")
+    drafts = _preset(case, options).declared_drafts(case, slice_, rng)
+    for name, each in zip(vehicles, drafts, strict=False):
+        limit_ms = case.latency_limit_ms
+        yield Request(name, each.ingress, 0, 1, each.rate_mbps, limit_ms, each.vnfs, each.flows)
+
+
+def _copied(templates: Sequence[Request], vehicles: Sequence[str]) -> Iterator[Request]:
+    """A vehicle takes the request of its own name, or else the next of the others in turn."""
+    by_name, named = {request.name: request for request in templates}, set(vehicles)
+    others = cycle([request for request in templates if request.name not in named] or templates)
+    return (by_name.get(name) or next(others) for name in vehicles)
 
 
 def _from_file(path: str, options: ScenarioOptions) -> Scenario:
     if not Path(path).suffix and "/" not in path and not os.path.lexists(path):
         hint = did_you_mean(path, _CASES)
         raise InputError(f"{quoted(path)} is neither a file nor a built-in scenario{hint}")
+    has_network = options.topology is not None
+    has_requests = options.trace is not None or options.mobility is not None
     if options.workload == "profiled":
         raise InputError(
             f"{path}: --workload profiled shapes a built-in scenario; leave it out, and write "
             "`cpu: auto` for the file's VNFs"
         )
-    for flag, given in (
-        ("--workload paper", options.workload == "paper"),
-        ("--edge-servers", options.edge_servers is not None),
-        ("--load", options.load is not None),
-        ("--topology", options.topology is not None),
-        ("--trace", options.trace is not None),
+    for flag, is_idle in (
+        ("--workload paper", options.workload == "paper" and not (has_network or has_requests)),
+        ("--edge-servers", options.edge_servers is not None and not has_network),
+        ("--load", options.load is not None and not has_requests),
     ):
-        if given:
+        if is_idle:
             raise InputError(
                 f"{path}: {flag} shapes a built-in scenario, and a scenario file has its own "
                 f"slice and requests; leave it out, or name one of: {', '.join(_CASES)}"
             )
-    scenario = load_scenario(path, options.slots)
-    cut = cut_to_size(
-        Workload(scenario.requests, scenario.slots, scenario.notes), options.size, path
+
+    def seeded(file_seed: int | None) -> ScenarioOptions:
+        return replace(options, seed=file_seed) if options.seed is None else options
+
+    def network(file_seed: int | None) -> tuple[Slice, tuple[str, ...]]:
+        # The file states its own rates and limits, so there is no use case to scale to.
+        return _slice(_FILE_CASE, replace(seeded(file_seed), as_stated=True))
+
+    def workload(scenario: Scenario) -> Workload:
+        own_kinds = tuple(kind.name for kind in scenario.kinds)
+        case = replace(_FILE_CASE, kinds=(*COMMON_KINDS, *own_kinds)) if own_kinds else _FILE_CASE
+        own = replace(seeded(scenario.seed), slots=options.slots or scenario.slots or None)
+        return _workload(case, scenario.slice, own, scenario.requests)
+
+    scenario = load_scenario(
+        path,
+        Supplied(
+            options.slots,
+            network if has_network else None,
+            workload if has_requests else None,
+            keeps_templates=options.mobility is not None,
+        ),
     )
+    if has_requests:
+        return scenario
+    own = Workload(scenario.requests, scenario.slots, scenario.notes)
+    cut = cut_to_size(own, options.size, path)
     return replace(scenario, requests=cut.requests, slots=cut.slots, notes=cut.notes)

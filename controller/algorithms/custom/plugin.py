@@ -18,12 +18,17 @@ def split_plugin(name: str) -> tuple[Path, str] | None:
     return (Path(file).expanduser(), class_name) if colon and file else None
 
 
-def load_class(path: Path, class_name: str) -> type:
+def load_module(path: Path, what: str) -> ModuleType:
+    """Run a user's file, which holds the `what` of messages."""
     try:
         source = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: cannot read the algorithm: {error.strerror}") from error
-    module = _run_module(path.resolve(), source)
+        raise InputError(f"{path}: cannot read the {what}: {error.strerror}") from error
+    return _run_module(path.resolve(), source)
+
+
+def load_class(path: Path, class_name: str) -> type:
+    module = load_module(path, "algorithm")
     found = getattr(module, class_name, None)
     if not isinstance(found, type):
         offered = [

@@ -2,9 +2,9 @@
 
 import gc
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast, get_args
 
@@ -13,10 +13,12 @@ from controller.model.interference import Interference, Knee, Provenance
 from controller.model.messages import quoted
 from controller.model.request import BUILT_IN_KINDS, IN, OUT, Flow, Request, Vnf
 from controller.model.scenario import PathLoss, Scenario
+from controller.model.slice import Slice
 from testbed.catalog.ids_rules import FULL
 from testbed.catalog.vnf_costs import AUTO_CPU, declare_cpu, has_auto_cpu, unit_note
 from testbed.common import limits
 from testbed.common.text import mistake, read_text
+from testbed.scenario.builtin.arrivals import Workload
 from testbed.scenario.checks.replicas import expand_replicas
 from testbed.scenario.checks.request_graph import find_graph_fault
 from testbed.scenario.checks.values import tidy_name
@@ -65,28 +67,44 @@ class _Known:
     nodes: Collection[str]
     kinds: Collection[str]
     files: NamedFiles
+    only_templates: bool  # then a request needs no ingress and no window
 
 
-def load_scenario(path: str | Path, slots: int | None = None) -> Scenario:
+@dataclass(frozen=True)
+class Supplied:
+    """What the flags supply, in place of the file's own."""
+
+    slots: int | None = None  # counts where the file states none
+    network: Callable[[int | None], tuple[Slice, tuple[str, ...]]] | None = None  # for a seed
+    # It is given the rest of the scenario, with 0 slots if the file states none.
+    workload: Callable[[Scenario], Workload] | None = None
+    keeps_templates: bool = False  # the workload copies the file's requests, less where and when
+
+
+def load_scenario(path: str | Path, supplied: Supplied | None = None) -> Scenario:
     """Raises InputError, with the file, line and cause, at the first mistake."""
-    return parse_scenario(read_text(path), path, slots)
+    return parse_scenario(read_text(path), path, supplied)
 
 
-def parse_scenario(text: str, path: str | Path, slots: int | None = None) -> Scenario:
-    """`path` names the text in messages and a nameless scenario; relative paths start beside it.
-
-    `slots` is the length of the run if the text states none.
-    """
+def parse_scenario(text: str, path: str | Path, supplied: Supplied | None = None) -> Scenario:
+    """`path` names the text in messages and a nameless scenario; relative paths start beside it."""
+    supplied = supplied or Supplied()
     with _collector_paused():
         top = Fields(parse_yaml(text, path, _LIST_LIMITS), path, 1, "scenario", _SCENARIO_KEYS)
         if top.has("format") and top.whole("format", 0) != FORMAT:
             raise top.mistake("format", f"this version of olaia reads only format {FORMAT}")
-        slice_ = read_slice(top, path)
+        seed = _seed(top) if top.has("seed") else None
+        slice_, slice_notes = (
+            supplied.network(seed) if supplied.network else (read_slice(top, path), ())
+        )
         files = NamedFiles(path)
         kinds = read_kinds(top, files)
         kind_names = dict.fromkeys((*BUILT_IN_KINDS, *(kind.name for kind in kinds)))
-        requests = _requests(top, _Known(dict.fromkeys(slice_.nodes), kind_names, files))
-        traffic, notes = read_traffic(top), tuple(_notes(top, path))
+        known = _Known(dict.fromkeys(slice_.nodes), kind_names, files, supplied.keeps_templates)
+        has_requests = not supplied.workload or (supplied.keeps_templates and top.has("requests"))
+        requests = _requests(top, known) if has_requests else ()
+        traffic = read_traffic(top)
+        notes = (*_notes(top, path), *_replaced(top, supplied), *slice_notes)
         notes += tuple(note for note in notes_on_changes(requests) if note not in notes)
         if any(map(has_auto_cpu, requests)):
             requests = _with_declared_cpu(top, requests, traffic)
@@ -95,27 +113,39 @@ def parse_scenario(text: str, path: str | Path, slots: int | None = None) -> Sce
     path_loss = "paper"
     if top.has("path_loss"):
         path_loss = top.choice("path_loss", get_args(PathLoss), "rule")
-    highest_rate_mbps = max(request.rate_mbps for request in requests)
-    return Scenario(
+    scenario = Scenario(
         name=top.name("name") if top.has("name") else tidy_name(Path(path).stem) or "scenario",
         slice=slice_,
         requests=requests,
-        slots=_slots(top, requests, path, slots),
+        slots=_slots(top, requests, path, supplied),
         slot_ms=top.number("slot_ms", default=10.0),
         eta=top.number("eta", default=1.0),
         beta=top.number("beta", "non-negative", default=1.0),
-        migration_mbps_per_unit=top.number(
-            "migration_mbps_per_unit", "non-negative", default=highest_rate_mbps / 10
-        ),
+        migration_mbps_per_unit=0.0,  # its default depends on the requests
         path_loss=cast(PathLoss, path_loss),
         interference=_interference(top) if top.has("interference") else None,
         provenance=_provenance(top) if top.has("interference") else None,
-        seed=_seed(top) if top.has("seed") else None,
+        seed=seed,
         notes=notes,
         kinds=kinds,
         traffic=traffic,
         faults=read_faults(top, slice_),
     )
+    if supplied.workload:
+        made = supplied.workload(scenario)
+        scenario = replace(
+            scenario, requests=made.requests, slots=made.slots, notes=notes + made.notes
+        )
+    usual_price = max(request.rate_mbps for request in scenario.requests) / 10
+    price = top.number("migration_mbps_per_unit", "non-negative", default=usual_price)
+    return replace(scenario, migration_mbps_per_unit=price)
+
+
+def _replaced(top: Fields, supplied: Supplied) -> Iterator[str]:
+    if supplied.network and any(map(top.has, ("servers", "switches", "links"))):
+        yield "--topology replaces the file's own servers, switches and links."
+    if supplied.workload and top.has("requests") and not supplied.keeps_templates:
+        yield "--trace replaces the file's own requests."
 
 
 @contextmanager
@@ -130,12 +160,14 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _slots(top: Fields, requests: tuple[Request, ...], path: str | Path, slots: int | None) -> int:
+def _slots(top: Fields, requests: tuple[Request, ...], path: str | Path, supplied: Supplied) -> int:
     if top.has("slots"):
         return top.whole("slots", 1, limits.SLOTS)
-    if slots is None:
+    if supplied.workload:
+        return 0
+    if supplied.slots is None:
         check_implied_length(requests, path, "say how long with `slots` or --slots")
-    return slots or max(request.arrival + request.duration for request in requests)
+    return supplied.slots or max(request.arrival + request.duration for request in requests)
 
 
 def _notes(top: Fields, path: str | Path) -> Iterator[str]:
@@ -223,16 +255,17 @@ def _request(fields: Fields, name: str, known: _Known) -> Request:
         raise fields.mistake("flows", fault.cause)
     if replicated := [entry for entry in vnf_fields if entry.has("replicas")]:
         vnfs, flows = _with_replicas(fields, replicated, vnfs, flows)
+    timeless = known.only_templates
     return Request(
         name=name,
-        ingress=fields.choice("ingress", known.nodes, "server or switch"),
-        arrival=fields.whole("arrival", 0),
-        duration=fields.whole("duration", 1),
+        ingress="" if timeless else fields.choice("ingress", known.nodes, "server or switch"),
+        arrival=0 if timeless else fields.whole("arrival", 0),
+        duration=1 if timeless else fields.whole("duration", 1),
         rate_mbps=fields.number("rate_mbps"),
         latency_limit_ms=fields.number("latency_limit_ms"),
         vnfs=vnfs,
         flows=flows,
-        changes=read_changes(fields, known.nodes),
+        changes=() if timeless else read_changes(fields, known.nodes),
     )
 
 

@@ -88,6 +88,6 @@ def _loss(fields: Fields) -> float:
         raise fields.mistake("loss", f"loss {cause}") from None
     loss /= 100 if text.endswith("%") else 1
     if loss >= 1:
-        cause = f"loss is a fraction below 1, but is {text}; write one in a hundred as 0.01 or 1%"
-        raise fields.mistake("loss", cause)
+        hint = "write one in a hundred as 0.01 or 1%"
+        raise fields.mistake("loss", f"loss is a fraction below 1, but is {text}; {hint}")
     return loss

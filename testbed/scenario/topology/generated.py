@@ -5,14 +5,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from controller.model.slice import Tier
-from testbed.scenario.topology.graph import FileGraph, Site, Span
+from testbed.scenario.topology.graph import FileGraph, FileLink, FileNode
 
 _GTITM_TIERS: Mapping[str, Tier] = {"T:": "core", "S:": "edge"}
 _COUNT = re.compile(r"\(\s*(\d{1,12})\s*\)", re.ASCII)
 
 
 def read_gtitm(text: str, path: Path) -> FileGraph:
-    graph = FileGraph(path, "GT-ITM")
+    graph = FileGraph(
+        path, "GT-ITM", notes=["Stub nodes, if any, are edge, and transit nodes core."]
+    )
     declared_nodes = declared_links = 0
     for section, words, line in _rows(text, ("graph", "vertices", "edges")):
         if section == words[0].lower():
@@ -24,12 +26,12 @@ def read_gtitm(text: str, path: Path) -> FileGraph:
             # The header counts each link once for each direction.
             declared_links = int(graph.number(words[1], "the number of edges", line)) // 2
         elif section == "vertices":
-            graph.add_site(words[0], Site(words[1], tier=_GTITM_TIERS.get(words[1][:2])), line)
+            graph.add_node(words[0], FileNode(words[1], tier=_GTITM_TIERS.get(words[1][:2])), line)
         else:
             length = None
             if len(words) > 2:
                 length = graph.number(words[2], "the length", line, "non-negative")
-            graph.add_span(Span(words[0], words[1], line, length=length))
+            graph.add_link(FileLink(words[0], words[1], line, length=length))
     _check_complete(graph, text, declared_nodes, declared_links)
     return graph
 
@@ -43,7 +45,7 @@ def read_brite(text: str, path: Path) -> FileGraph:
             declared[section] = int(count[1]) if count else 0
         elif section == "nodes:":
             graph.number(words[0], "the node id", line)
-            graph.add_site(words[0], Site(), line)
+            graph.add_node(words[0], FileNode(), line)
         elif len(words) < 6:
             raise graph.mistake(line, "expected an edge: ID FROM TO LENGTH DELAY BANDWIDTH")
         else:
@@ -52,8 +54,8 @@ def read_brite(text: str, path: Path) -> FileGraph:
                 for word, what in zip(words[3:], ("length", "delay", "bandwidth"), strict=False)
             )
             # BRITE writes -1 where a value does not apply, as for the delay between two ASes.
-            graph.add_span(
-                Span(
+            graph.add_link(
+                FileLink(
                     words[1],
                     words[2],
                     line,
@@ -80,8 +82,8 @@ def _rows(text: str, headings: tuple[str, ...]) -> Iterator[tuple[str, list[str]
 
 def _check_complete(graph: FileGraph, text: str, nodes: int, links: int) -> None:
     for what, found, declared in (
-        ("nodes", len(graph.sites), nodes),
-        ("links", len(graph.spans), links),
+        ("nodes", len(graph.nodes), nodes),
+        ("links", len(graph.links), links),
     ):
         if found < declared:
             cause = f"the file declares {declared:,} {what} but has {found:,}; is it cut short?"

@@ -2,32 +2,41 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from controller.model.errors import InputError
 from controller.model.messages import quoted
-from controller.model.slice import Tier
 from testbed.common import limits
 from testbed.common.text import mistake
 from testbed.scenario.checks.values import Sign, parse_number
+from testbed.scenario.geography import Position
+
+Role = Literal["edge", "core", "switch"]
+Where = int | str  # a line, or words such as "link 3" for a format that has no lines
 
 
 @dataclass(frozen=True, slots=True)
-class Site:
+class FileNode:
     label: str = ""
-    position: tuple[float, float] | None = None  # (x, y), or (longitude, latitude)
-    tier: Tier | None = None
+    position: Position | None = None
+    tier: Role | None = None
+    cpu: float | None = None
+    mem: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Span:
-    """A link between two site ids. `length` is in the file's own unit."""
+class FileLink:
+    """A link between two node ids. `length` has no known unit."""
 
     a: str
     b: str
-    line: int
+    where: Where
     latency_ms: float | None = None
     length: float | None = None
     bandwidth_mbps: float | None = None
+    distance_km: float | None = None
+    loss: float | None = None
+    jitter_ms: float | None = None
 
 
 @dataclass
@@ -36,33 +45,32 @@ class FileGraph:
 
     path: Path
     format_name: str
-    on_globe: bool = False
-    sites: dict[str, Site] = field(default_factory=dict)
-    spans: list[Span] = field(default_factory=list)
+    coordinates: Literal["degrees", "metres", "drawing"] = "drawing"
+    only_sites: bool = False  # a list of places, whose links are ours to build
+    nodes: dict[str, FileNode] = field(default_factory=dict)
+    links: list[FileLink] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def add_site(self, identifier: str, site: Site, line: int) -> None:
-        if identifier in self.sites:
-            raise self.mistake(line, f"the node id {quoted(identifier)} is repeated")
-        if len(self.sites) == limits.SERVERS:
-            raise self.mistake(line, f"there are more nodes than the limit of {limits.SERVERS:,}")
-        self.sites[identifier] = site
+    def add_node(self, identifier: str, node: FileNode, where: Where) -> None:
+        if identifier in self.nodes:
+            raise self.mistake(where, f"the node id {quoted(identifier)} is repeated")
+        if len(self.nodes) == limits.SERVERS:
+            raise self.mistake(where, f"there are more nodes than the limit of {limits.SERVERS:,}")
+        self.nodes[identifier] = node
 
-    def add_span(self, span: Span) -> None:
-        if len(self.spans) == limits.LINKS:
+    def add_link(self, link: FileLink) -> None:
+        if len(self.links) == limits.LINKS:
             cause = f"there are more links than the limit of {limits.LINKS:,}"
-            raise self.mistake(span.line, cause)
-        self.spans.append(span)
+            raise self.mistake(link.where, cause)
+        self.links.append(link)
 
-    def number(self, text: str, what: str, line: int, sign: Sign = "any") -> float:
+    def number(self, text: str, what: str, where: Where, sign: Sign = "any") -> float:
         try:
             return parse_number(text, sign)
         except ValueError as cause:
-            raise self.mistake(line, f"{what} {cause}") from None
+            raise self.mistake(where, f"{what} {cause}") from None
 
-    def mistake(self, line: int, cause: str) -> InputError:
-        return mistake(self.path, line, cause)
-
-
-def is_on_globe(position: tuple[float, float]) -> bool:
-    return abs(position[0]) <= 180 and abs(position[1]) <= 90
+    def mistake(self, where: Where, cause: str) -> InputError:
+        if isinstance(where, int):
+            return mistake(self.path, where, cause)
+        return InputError(f"{self.path}, {where}: {cause}")

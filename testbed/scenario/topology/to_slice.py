@@ -2,151 +2,161 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random
+from typing import Any
 
 import networkx as nx
 
-from controller.model.errors import InputError
 from controller.model.slice import Link, Server, Slice, Tier
 from testbed.common import limits
+from testbed.common.numbers import listing
 from testbed.scenario.builtin.draws import rounded
 from testbed.scenario.builtin.use_cases import UseCase
 from testbed.scenario.checks.values import tidy_name
+from testbed.scenario.geography import position_keys
 from testbed.scenario.topology.formats import read_topology
-from testbed.scenario.topology.graph import FileGraph, Span
+from testbed.scenario.topology.graph import FileGraph, FileLink
 from testbed.scenario.topology.link_values import bandwidths_mbps, latencies_ms
+from testbed.scenario.topology.roles import assign_roles
+from testbed.scenario.topology.sites import build_network
 
-_NAMES_IN_A_NOTE = 10
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What fills in for the values that a file leaves out, and whether its own are scaled."""
+
+    case: UseCase
+    draw_server: Callable[[Random, str, Tier], Server]
+    edge_servers: int | None
+    as_stated: bool
 
 
 def load_topology(
-    path: str | Path,
-    case: UseCase,
-    rng: Random,
-    draw_server: Callable[[Random, str, Tier], Server],
-    edge_servers: int | None = None,
+    path: str | Path, assume: Assumptions, rng: Random
 ) -> tuple[Slice, tuple[str, ...]]:
     """The slice and its notes. The order of the file's nodes and links has no effect."""
     graph = read_topology(path)
-    notes = [
-        f"The slice is the {graph.format_name} topology {tidy_name(graph.path.name)}, "
-        f"which lists {len(graph.sites):,} nodes and {len(graph.spans):,} links.",
-        *graph.notes,
-    ]
+    listed = f"{len(graph.nodes):,} nodes and {len(graph.links):,} links"
+    if graph.only_sites:
+        listed = f"{len(graph.nodes):,} sites"
+    name = tidy_name(graph.path.name)
+    graph.notes.insert(0, f"The slice is from {name} ({graph.format_name}), which lists {listed}.")
+    return slice_of(graph, assume, rng)
+
+
+def slice_of(graph: FileGraph, assume: Assumptions, rng: Random) -> tuple[Slice, tuple[str, ...]]:
+    graph.nodes = {node: graph.nodes[node] for node in sorted(graph.nodes, key=_id_order)}
+    if graph.only_sites:
+        build_network(graph, assume.case, assume.edge_servers)
+    notes = list(graph.notes)
     names = _names(graph, notes)
     network = _largest_part(graph, names, notes)
-    tiers = _tiers(graph, network, edge_servers, notes)
-    servers = tuple(draw_server(rng, names[site], tiers[site]) for site in network)
-    notes.append("Every node is a server, with assumed CPU and memory drawn for its tier.")
-    links = _links(graph, _ordered_spans(graph, list(network)), names, case, rng, notes)
-    return Slice(servers, links), tuple(notes)
+    roles = assign_roles(graph, network, None if graph.only_sites else assume.edge_servers, notes)
+    servers = tuple(
+        _with_own_values(assume.draw_server(rng, names[node], role), graph, node)
+        for node, role in roles.items()
+        if role != "switch"
+    )
+    hosts = [graph.nodes[node] for node, role in roles.items() if role != "switch"]
+    for what, values in (("CPU", [n.cpu for n in hosts]), ("memory", [n.mem for n in hosts])):
+        if missing := values.count(None):
+            whose = "Every server's" if missing == len(hosts) else f"{missing:,} servers'"
+            notes.append(f"{whose} {what} is assumed, drawn for its tier, since none was read.")
+    links = _links(graph, _ordered_links(graph, list(network)), names, assume, rng, notes)
+    switches = tuple(names[node] for node, role in roles.items() if role == "switch")
+    return Slice(servers, links, switches), tuple(notes)
+
+
+def _with_own_values(drawn: Server, graph: FileGraph, identifier: str) -> Server:
+    node = graph.nodes[identifier]
+    own: dict[str, Any] = {"cpu": node.cpu or drawn.cpu, "mem": node.mem or drawn.mem}
+    if node.position and graph.coordinates != "drawing":
+        own |= position_keys(node.position, graph.coordinates == "degrees")
+    return replace(drawn, **own)
 
 
 def _names(graph: FileGraph, notes: list[str]) -> dict[str, str]:
-    """A unique name for each site id, in the order of the ids."""
-    labels = {
-        site: tidy_name(graph.sites[site].label or site) or "node"
-        for site in sorted(graph.sites, key=_id_order)
-    }
+    """A unique name for each node id, in the order of the ids."""
+    labels = {key: tidy_name(node.label or key) or "node" for key, node in graph.nodes.items()}
     uses = Counter(labels.values())
     names: dict[str, str] = {}
     taken: set[str] = set()
-    for site, label in labels.items():
+    for node, label in labels.items():
         name = f"n{label}" if label.isdigit() else label
         if uses[label] > 1:
-            name = f"{name} #{tidy_name(site)[:40]}"
+            name = f"{name} #{tidy_name(node)[:40]}"
         stem, number = name, len(taken)
         while name in taken:
             name, number = f"{stem} ({number})", number + 1
-        names[site] = name
+        names[node] = name
         taken.add(name)
     if repeated := sum(count for count in uses.values() if count > 1):
         notes.append(f"{repeated:,} nodes have a repeated label, so their names end in their ids.")
     return names
 
 
-def _id_order(site: str) -> tuple[int, str]:
-    return len(site) if site.isdigit() else 0, site
+def _id_order(node: str) -> tuple[int, str]:
+    return len(node) if node.isdigit() else 0, node
 
 
 def _largest_part(graph: FileGraph, names: Mapping[str, str], notes: list[str]) -> nx.Graph:
     network = nx.Graph()
     network.add_nodes_from(names)
-    network.add_edges_from((span.a, span.b) for span in graph.spans if span.a != span.b)
-    if loops := sum(span.a == span.b for span in graph.spans):
+    network.add_edges_from((link.a, link.b) for link in graph.links if link.a != link.b)
+    if loops := sum(link.a == link.b for link in graph.links):
         notes.append(f"Self-loops are left out: {loops:,}.")
     parts = list(nx.connected_components(network))
     largest = max(parts, key=len)
-    if outside := [site for site in names if site not in largest]:
-        shown = ", ".join(names[site] for site in outside[:_NAMES_IN_A_NOTE])
-        more = ", ..." if len(outside) > _NAMES_IN_A_NOTE else ""
+    if outside := [node for node in names if node not in largest]:
+        shown = listing([names[node] for node in outside], 10)
         notes.append(
             f"The network has {len(parts):,} disconnected parts, and only the largest is kept. "
-            f"Nodes left out: {len(outside):,} ({shown}{more})."
+            f"Nodes left out: {len(outside):,} ({shown})."
         )
         network.remove_nodes_from(outside)
     return network
 
 
-def _tiers(
-    graph: FileGraph, network: nx.Graph, edge_servers: int | None, notes: list[str]
-) -> dict[str, Tier]:
-    stated = {site: tier for site in network if (tier := graph.sites[site].tier)}
-    if edge_servers is None and len(stated) == len(network) and "edge" in stated.values():
-        notes.append("Tiers are the file's own; in GT-ITM, stub nodes are edge and transit core.")
-        return stated
-    count = edge_servers or max(1, round(len(network) / 3))
-    if count > len(network):
-        raise InputError(
-            f"{graph.path}: --edge-servers is {count:,}, "
-            f"but the network has only {len(network):,} connected nodes"
-        )
-
-    def centrality(site: str) -> tuple[int, int, int]:
-        by_file = {"edge": 0, "core": 2}.get(stated.get(site, ""), 1)
-        return by_file, network.degree[site], sum(network.degree[n] for n in network[site])
-
-    edge = set(sorted(network, key=centrality)[:count])
-    notes.append(
-        f"Tiers are assumed: the {count:,} nodes with the fewest neighbours are edge servers, "
-        f"and the other {len(network) - count:,} are core servers."
-    )
-    return {site: "edge" if site in edge else "core" for site in network}
-
-
-def _ordered_spans(graph: FileGraph, sites: Sequence[str]) -> list[Span]:
-    rank = {site: index for index, site in enumerate(sites)}
-    spans = [
-        span if rank[span.a] < rank[span.b] else replace(span, a=span.b, b=span.a)
-        for span in graph.spans
-        if span.a in rank and span.a != span.b
+def _ordered_links(graph: FileGraph, nodes: Sequence[str]) -> list[FileLink]:
+    rank = {node: index for index, node in enumerate(nodes)}
+    links = [
+        link if rank[link.a] < rank[link.b] else replace(link, a=link.b, b=link.a)
+        for link in graph.links
+        if link.a in rank and link.a != link.b
     ]
-    return sorted(spans, key=lambda span: (rank[span.a], rank[span.b], span.bandwidth_mbps or 0))
+    return sorted(links, key=lambda link: (rank[link.a], rank[link.b], link.bandwidth_mbps or 0))
 
 
 def _links(
     graph: FileGraph,
-    spans: Sequence[Span],
+    links: Sequence[FileLink],
     names: Mapping[str, str],
-    case: UseCase,
+    assume: Assumptions,
     rng: Random,
     notes: list[str],
 ) -> tuple[Link, ...]:
-    latencies, latency_notes = latencies_ms(graph, spans, case, rng)
-    bandwidths, bandwidth_notes = bandwidths_mbps(spans, case, rng)
+    case, as_stated = assume.case, assume.as_stated
+    latencies, factor, latency_notes = latencies_ms(graph, links, case, as_stated, rng)
+    bandwidths, bandwidth_notes = bandwidths_mbps(links, case, as_stated, rng)
     notes += latency_notes + bandwidth_notes
-    merged: dict[tuple[str, str], tuple[float, float]] = {}
-    for span, latency_ms, bandwidth_mbps in zip(spans, latencies, bandwidths, strict=True):
-        slowest_ms, total_mbps = merged.get((span.a, span.b), (0.0, 0.0))
-        merged[span.a, span.b] = max(slowest_ms, latency_ms), total_mbps + bandwidth_mbps
-    if parallel := len(spans) - len(merged):
+    twins: dict[tuple[str, str], list[tuple[float, ...]]] = {}
+    for link, latency_ms, mbps in zip(links, latencies, bandwidths, strict=True):
+        values = latency_ms, mbps, link.loss or 0.0, factor * (link.jitter_ms or 0.0)
+        twins.setdefault((names[link.a], names[link.b]), []).append(values)
+    if parallel := len(links) - len(twins):
         notes.append(
             f"Parallel links are merged into their twins: {parallel:,}. "
-            "Bandwidths add up, and the longer latency counts."
+            "Bandwidths add up, and the worse latency, loss and jitter count."
         )
-    return tuple(
-        Link(names[a], names[b], *(rounded(min(v, limits.LARGEST_NUMBER), 6) for v in values))
-        for (a, b), values in merged.items()
+    return tuple(_merged(*ends, values) for ends, values in twins.items())
+
+
+def _merged(a: str, b: str, twins: Sequence[tuple[float, ...]]) -> Link:
+    latencies, bandwidths, losses, jitters = zip(*twins, strict=True)
+    latency_ms, mbps, jitter_ms = (
+        rounded(min(value, limits.LARGEST_NUMBER), 6)
+        for value in (max(latencies), sum(bandwidths), max(jitters))
     )
+    return Link(a, b, latency_ms, mbps, max(losses), jitter_ms)

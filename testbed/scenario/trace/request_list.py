@@ -89,6 +89,7 @@ class _RowReader:
     ) -> None:
         self._table, self._case, self._nodes = table, case, nodes
         self._profile, self._rng = profile, rng
+        self._kinds = dict.fromkeys((*BUILT_IN_KINDS, *case.kinds))
         self.drawn_demands = 0
         self.stated_cpu: set[tuple[str, str]] = set()  # names of request and VNF
 
@@ -139,7 +140,7 @@ class _RowReader:
 
     def _vnf(self, text: str, uses: Counter[str]) -> Vnf:
         kind, *demand = text.split(":")
-        kind = parse_choice(kind, BUILT_IN_KINDS, "kind of VNF")
+        kind = parse_choice(kind, self._kinds, "kind of VNF")
         try:
             numbers = [parse_number(self._table.decimals.plain(cell, "vnfs")) for cell in demand]
             if len(numbers) > 2:
