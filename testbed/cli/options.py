@@ -170,6 +170,12 @@ ExtraWork = Annotated[
         help="Add synthetic work to each built-in VNF, up to its declared CPU.",
     ),
 ]
+SkipBadRules = Annotated[
+    bool,
+    typer.Option(
+        "--skip-bad-rules", help="Leave out the IDS rules that the engine refuses, and count them."
+    ),
+]
 Allow = Annotated[
     list[str] | None,
     typer.Option(
@@ -228,6 +234,7 @@ EmulationFlags = Annotated[
         overcommit=Overcommit,
         extra_work=ExtraWork,
         allow=Allow,
+        skip_bad_rules=SkipBadRules,
     ),
 ]
 ConsentFlags = Annotated[Consent, FlagGroup(yes=Yes, no_install=NoInstall)]

@@ -67,6 +67,7 @@ def prepare_machine(plan: RunPlan, consent: Consent | None) -> None:
         return
     require_root("emulation", ", or simulate instead")
 
+    from testbed.emulator.scaling.rule_memory import require_rules
     from testbed.emulator.vnfs.hooks import require_images
     from testbed.install import machine
 
@@ -77,6 +78,7 @@ def prepare_machine(plan: RunPlan, consent: Consent | None) -> None:
     consent = consent or Consent(no_install=True)
     machine.ensure_machine(yes=consent.yes, no_install=consent.no_install, ryu=ryu)
     require_images(plan.scenario.kinds)
+    require_rules(plan.scenario, plan.emulation.skip_bad_rules)
 
 
 @contextmanager
