@@ -67,8 +67,8 @@ def test_it_finds_the_optimum_without_a_heuristics_help(monkeypatch, seed):
     assert record.throughput_mbps == pytest.approx(brute_force_mbps(tiny(seed), Interference()))
 
 
-def test_the_bound_stays_true_when_crews_are_left_out(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_CREWS", 10)
+def test_the_bound_stays_true_when_colocations_are_left_out(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_COLOCATIONS", 10)
     results = [(simulate(tiny(seed), "optimal")[0].optimality, tiny(seed)) for seed in range(8)]
     assert not all(optimality.proven_optimal for optimality, _ in results)
     for optimality, case in results:
