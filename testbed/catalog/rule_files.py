@@ -61,6 +61,7 @@ class Statement:
 class UsersRules:
     rules: tuple[Statement, ...]  # with their variables expanded
     notes: tuple[str, ...]  # what was left out, or taken in a way of our own
+    files: frozenset[str]  # the real paths of the files and folders that were read
     label: str  # the name, and a digest of all the text that was read
 
 
@@ -95,7 +96,7 @@ def read_rules(path: str | Path) -> UsersRules:
     )
     notes = (f"{remark}: {_places(found)}." for found, remark in remarks if found)
     label = f"{Path(path).name} ({includes.digest.hexdigest()[:8]})"
-    return UsersRules(tuple(rules), tuple(notes), label)
+    return UsersRules(tuple(rules), tuple(notes), frozenset(includes.seen), label)
 
 
 def _places(statements: list[Statement]) -> str:
@@ -108,15 +109,15 @@ class _Includes:
 
     def __init__(self, top: Path) -> None:
         self._top_folder = top.parent
-        self._seen: set[str] = set()
+        self.seen: set[str] = set()
         self._values: dict[str, str] = {}
         self._characters = 0
         self.digest = hashlib.sha256()
 
     def statements(self, path: Path, depth: int = 0) -> Iterator[Statement]:
-        if os.path.realpath(path) in self._seen:
+        if os.path.realpath(path) in self.seen:
             return
-        self._seen.add(os.path.realpath(path))
+        self.seen.add(os.path.realpath(path))
         if os.path.isdir(path):  # noqa: PTH112 - False, too, where we may not look
             for file in _rules_files(path):
                 yield from self.statements(file, depth)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from controller.model.emulation_settings import CustomKind
 from controller.model.scenario import Scenario
+from testbed.catalog.rule_files import read_rules
 from testbed.common.privileges import user_id
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.results.machine import this_platform
@@ -15,9 +16,10 @@ from vnf_images.snort.rule_sets import RULE_SETS
 
 
 def named_files(scenario: Scenario) -> set[str]:
-    """Its IDS rules, and what its own kinds of VNF are given."""
+    """Its IDS rules with their includes, and what its own kinds of VNF are given."""
     rules = {vnf.rules for request in scenario.requests for vnf in request.vnfs}
-    return {path for path in rules if path and path not in RULE_SETS} | files_of(scenario.kinds)
+    own = (read_rules(path).files for path in rules if path and path not in RULE_SETS)
+    return files_of(scenario.kinds).union(*own)
 
 
 def files_of(kinds: Iterable[CustomKind]) -> set[str]:

@@ -89,6 +89,7 @@ def test_a_stock_configuration_gives_its_rules_and_says_what_it_leaves(save):
     assert [(r.path.name, r.line) for r in read.rules] == [("a.rules", 1), ("b.rules", 2)]
     assert "10.0.0.0/8" in read.rules[0].text
     assert [note.rpartition(": ")[2] for note in read.notes] == [f"{conf}, line 4, and 1 more."]
+    assert str(included) in read.files
     included.write_text(rule(3))
     assert rules_label(str(conf)) != label
 
