@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
@@ -155,9 +154,8 @@ class _Attributes:
             if stated:
                 units = sorted({unit.name for _, unit in stated.values() if unit})
                 units += [f"{assumed.name} (assumed)"] * bool(bare)
-                shown = (
-                    "" if quantity.default_unit.name == "degrees" else f" in {' or '.join(units)}"
-                )
+                is_plain = quantity in (q.CPU, q.LATITUDE, q.LONGITUDE)
+                shown = "" if is_plain else f" in {' or '.join(units)}"
                 self._meanings[name] = quantity.title + shown
         return values
 
@@ -176,7 +174,7 @@ class _Attributes:
         if others := [quoted(name) for name in self.names if name not in self._meanings]:
             yield f"{whose} attributes not understood or not needed: {listing(others, 20)}."
         for name, texts in sorted(self.unread.items())[:10]:
-            shown = [quoted(text) for text in sorted(Counter(texts))]
+            shown = [quoted(text) for text in sorted(set(texts))]
             yield f"Values of {quoted(name)} not understood: {len(texts):,} ({listing(shown, 3)})."
 
     def _wanted(self, name: str, known: Sequence[object]) -> list[tuple[int, str]]:

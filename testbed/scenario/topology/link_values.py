@@ -30,7 +30,7 @@ def latencies_ms(
         drawn = _drawn(len(links), case.link_latency_ms, rng)
         return drawn, 1.0, [f"{note} drawn from {_shown(case.link_latency_ms)} ms."]
     factor, least_ms = 1.0, 0.0 if as_stated else _LEAST_LATENCY_MS
-    sources = [f"{name} ({n:,})" if len(counts) > 1 else name for name, n in sorted(counts.items())]
+    sources = [f"{name} ({n:,})" if len(counts) > 1 else name for name, n in counts.most_common()]
     floor = f"; none is below {least_ms:g} ms" if least_ms else ""
     notes = (
         [] if graph.only_sites else [f"Link latencies come from {' and '.join(sources)}{floor}."]

@@ -30,7 +30,7 @@ def assign_roles(
         return by_file, network.degree[node], sum(network.degree[n] for n in network[node])
 
     edge = set(sorted(hosts, key=centrality)[:count])
-    split = f"{count:,} are edge servers, and {len(hosts) - count:,} core servers"
+    split = f"{count:,} at the edge and {len(hosts) - count:,} in the core"
     if unstated == len(hosts):
         notes.append(f"Tiers are assumed, the edge having the fewest neighbours: {split}.")
     elif count != stated_edge:

@@ -17,7 +17,7 @@ from testbed.scenario.builtin.use_cases import UseCase
 from testbed.scenario.checks.values import tidy_name
 from testbed.scenario.geography import position_keys
 from testbed.scenario.topology.formats import read_topology
-from testbed.scenario.topology.graph import FileGraph, FileLink
+from testbed.scenario.topology.graph import FileGraph, FileLink, FileNode
 from testbed.scenario.topology.link_values import bandwidths_mbps, latencies_ms
 from testbed.scenario.topology.roles import assign_roles
 from testbed.scenario.topology.sites import build_network
@@ -59,14 +59,17 @@ def slice_of(graph: FileGraph, assume: Assumptions, rng: Random) -> tuple[Slice,
         for node, role in roles.items()
         if role != "switch"
     )
-    hosts = [graph.nodes[node] for node, role in roles.items() if role != "switch"]
-    for what, values in (("CPU", [n.cpu for n in hosts]), ("memory", [n.mem for n in hosts])):
-        if missing := values.count(None):
-            whose = "Every server's" if missing == len(hosts) else f"{missing:,} servers'"
-            notes.append(f"{whose} {what} is assumed, drawn for its tier, since none was read.")
+    notes += _drawn_capacities([graph.nodes[n] for n, role in roles.items() if role != "switch"])
     links = _links(graph, _ordered_links(graph, list(network)), names, assume, rng, notes)
     switches = tuple(names[node] for node, role in roles.items() if role == "switch")
     return Slice(servers, links, switches), tuple(notes)
+
+
+def _drawn_capacities(servers: Sequence[FileNode]) -> list[str]:
+    missing = {"CPU": sum(not s.cpu for s in servers), "memory": sum(not s.mem for s in servers)}
+    listed = [f"the {what} of {count:,}" for what, count in missing.items() if count]
+    note = f"Of {len(servers):,} servers, {' and '.join(listed)} is assumed, drawn by tier."
+    return [note] if listed else []
 
 
 def _with_own_values(drawn: Server, graph: FileGraph, identifier: str) -> Server:

@@ -153,6 +153,16 @@ name,arrival,duration,ingress,rate_mbps,vnfs
 café,0,5,e2,2.5,nat:3:1 > compress:8:2 > nat:4:1
 b,4,3,,,
 """
+NODE_LINK = """\
+{"nodes": [{"id": "a", "cpu": 8, "lat": 1, "lon": 2}, {"id": 7, "type": "core", "mem": "2 GB"}],
+ "links": [{"source": "a", "target": 7, "bw": "2x10G", "delay": "2ms", "loss": 0.01}]}
+"""
+SITES = "id,name,x,y,tier\n1,a,0,0,edge\n2,b,100.5,7,\n3,c,5,900,core\n"
+SUMO = """\
+<fcd-export><timestep time="0.00"><vehicle id="a" x="1.50" y="2.00"/></timestep>
+<timestep time="00:00:01"><vehicle id="a" x="90" y="2"/><vehicle id="b" x="7" y="-3"/></timestep>
+</fcd-export>
+"""
 
 
 @pytest.fixture(scope="session")
@@ -168,6 +178,11 @@ def samples():
         "brite": BRITE,
         "alibaba": ALIBABA,
         "requests": REQUESTS,
+        "node-link": NODE_LINK,
+        "links": "source,target,delay (ms),bw\na,b,2,10 Gbps\nb,c,3.5,100\n",
+        "sites": SITES,
+        "sumo": SUMO,
+        "positions": "time,id,lon,lat\n0,a,8.001,50\n1,a,8.002,50\n1,b,8,50.001\n",
     }
 
 

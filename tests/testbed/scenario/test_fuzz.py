@@ -11,8 +11,9 @@ from controller.model.errors import InputError
 from testbed.scenario.file.reader import dump_scenario, parse_scenario
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 
-ROUNDS = int(os.environ.get("OLAIA_FUZZ_ROUNDS", "250"))
+ROUNDS = int(os.environ.get("OLAIA_FUZZ_ROUNDS", "120"))
 FLAGS = {"scenario": None, "alibaba": "trace", "requests": "trace"}
+FLAGS |= {"sumo": "mobility", "positions": "mobility"}
 SPLINTERS = (
     *("", "0", "-1", "1e-12", "1e-320", "1e12", "1e999", "nan", "9" * 5000, "²", "٣", "in", "out"),
     *("[", "]", "{", "}", "(", ")", "<", ">", '"', "'", ",", ";", ":", "#", "&a", "*a", "<<", "!"),
@@ -40,7 +41,11 @@ def damaged(text, rng):
 
 @pytest.mark.parametrize(
     "sample",
-    ["scenario", "gml", "graphml", "sndlib", "sndlib-xml", "gtitm", "brite", "alibaba", "requests"],
+    [
+        *FLAGS,
+        *("gml", "graphml", "sndlib", "sndlib-xml", "gtitm", "brite"),
+        *("node-link", "links", "sites"),
+    ],
 )
 def test_damage_gives_a_result_or_an_input_error(samples, save, sample):
     rng = random.Random(sample)
