@@ -16,8 +16,8 @@ from controller.engine.records import (
     Rerouted,
     SlotRecord,
 )
-from testbed.common.numbers import number
 from controller.model.deployment import Deployment
+from testbed.common.numbers import number
 from testbed.run.results.movements import is_handover
 from testbed.run.results.schema import DecisionRow
 
@@ -88,7 +88,9 @@ def _describe_change(change: Changed) -> tuple[str, str]:
     if change.ingress != change.previous_ingress:
         parts.append(f"from {change.previous_ingress} to {change.ingress}")
     if change.rate_mbps != change.previous_rate_mbps:
-        parts.append(f"from {number(change.previous_rate_mbps)} to {number(change.rate_mbps)} Mbit/s")
+        parts.append(
+            f"from {number(change.previous_rate_mbps)} to {number(change.rate_mbps)} Mbit/s"
+        )
     detail = ", ".join(parts) or "to what it had"
     detail += f"; {_predicted(change.deployment)}" if change.deployment else "; it waits"
     if change.measured:

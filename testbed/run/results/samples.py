@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from controller.model.errors import InputError
-from testbed.run.results.machine import this_platform
 from testbed.common.csv_table import Row, read_rows
 from testbed.common.files import write_csv
+from testbed.run.results.machine import this_platform
 
 
 @dataclass(frozen=True, slots=True)

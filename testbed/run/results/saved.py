@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from controller.model.errors import InputError
+from testbed.common.files import open_atomic, write_csv
 from testbed.common.text import read_text
 from testbed.run.results import schema
-from testbed.common.files import open_atomic, write_csv
 from testbed.run.results.schema import Results
 
 TABLES = {

@@ -9,10 +9,6 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from controller.model.deployment import Deployment
-from controller.model.interference import Interference
-from controller.model.request import Request
-from controller.model.scenario import Scenario
 from controller.engine.records import (
     Admitted,
     Changed,
@@ -25,11 +21,22 @@ from controller.engine.records import (
     ServerLoad,
     SlotRecord,
 )
+from controller.model.deployment import Deployment
+from controller.model.interference import Interference
+from controller.model.request import Request
+from controller.model.scenario import Scenario
+from controller.model.throughput import reward_mbps
 from testbed.run.results.decisions import decision_rows
 from testbed.run.results.incidents import fault_rows, outage_rows
 from testbed.run.results.lateness import measured_late
-from testbed.run.results.movements import change_rows, finite, handover_rows, migration_rows, recovery_rows, route_rows
-from controller.model.throughput import reward_mbps
+from testbed.run.results.movements import (
+    change_rows,
+    finite,
+    handover_rows,
+    migration_rows,
+    recovery_rows,
+    route_rows,
+)
 from testbed.run.results.schema import RequestRow, RequestSlotRow, Settings, SlotRow
 from testbed.run.results.verdicts import summarize_requests
 from testbed.run.results.vnf_cpu import vnf_cpu_rows
@@ -257,7 +264,10 @@ def _request_rows(scenario: Scenario, records: Iterable[SlotRecord]) -> list[Req
 
 
 def _summary(
-    requests: Sequence[RequestRow], moves: Sequence[Mapping[str, Any]], handovers: int, slots: Sequence[Any]
+    requests: Sequence[RequestRow],
+    moves: Sequence[Mapping[str, Any]],
+    handovers: int,
+    slots: Sequence[Any],
 ) -> dict[str, Any]:
     failed = sum(move["failure"] is not None for move in moves)
     summary = {

@@ -1,0 +1,1 @@
+"""The content of a run's folder: its tables, its verdicts, and both in words."""
