@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from controller.algorithms.choice import AlgorithmChoice
 from controller.algorithms.registry import make_policy
 from controller.engine.backend import Backend
 from controller.engine.loop import run_policy
@@ -14,7 +15,7 @@ from controller.model.scenario import Scenario
 
 def run_slots(
     scenario: Scenario,
-    algorithm: str | type[Algorithm],
+    algorithm: str | type[Algorithm] | AlgorithmChoice,
     interference: Interference,
     backend: Backend,
     *,

@@ -39,7 +39,14 @@ def _nearest_legal_server(embedding: Embedding, vnf: int) -> int:
     def routed_latency() -> float:
         if embedding.unrouted(inflows):
             return math.inf
-        return max([lanes[-1][0][2] for f in inflows if (lanes := embedding.lanes[f])], default=0)
+        return max(
+            [
+                reservations[-1][0][2]
+                for f in inflows
+                if (reservations := embedding.reservations[f])
+            ],
+            default=0,
+        )
 
     rows = [ledger.network.latencies(embedding.hosts[demand.ends[flow][0]]) for flow in inflows]
     at_best = np.maximum.reduce(rows)[: ledger.network.server_count]

@@ -1,11 +1,16 @@
-"""The algorithms by name. Importing this module loads none of them."""
+"""The algorithms by name. Importing this module loads none of them, nor numpy."""
 
 from __future__ import annotations
 
+import inspect
+from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from controller.algorithms.custom.plugin import load_class, split_plugin
+from controller.algorithms.choice import AlgorithmChoice, choose_algorithm
+from controller.algorithms.custom.plugin import load_class
+from controller.algorithms.marginal.tuning import Tuning
+from controller.algorithms.paper.bounds import LATENCY_BOUND_W
 from controller.model.errors import InputError
 from controller.model.messages import did_you_mean, quoted
 
@@ -13,24 +18,27 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from controller.engine.state import Policy, State
-    from controller.engine.view import Algorithm
     from controller.model.scenario import Scenario
 
-NAMES = (
-    "olaia",
-    "aia",
-    "sph",
-    "gus",
-    "on+a",
-    "on+a+retry",
-    "ot+a",
-    "follow",
-    "ol+g",
-    "ol+s",
-    "marginal",
-    "marginal-all",
-    "optimal",
-)
+_AIA = {"w": LATENCY_BOUND_W}
+
+# Each built-in, with its parameters and their defaults.
+BUILT_INS: dict[str, dict[str, Any]] = {
+    "olaia": _AIA,
+    "aia": _AIA,
+    "sph": {},
+    "gus": {},
+    "on+a": _AIA,
+    "on+a+retry": _AIA,
+    "ot+a": _AIA | {"most_moves": 5},
+    "follow": _AIA,
+    "ol+g": {},
+    "ol+s": {},
+    "marginal": asdict(Tuning()),
+    "marginal-all": asdict(Tuning()),
+    "optimal": {},
+}
+NAMES = tuple(BUILT_INS)
 
 # Those that migrate by OLAIA's cost test, for which Lemma 1 holds.
 LAZY_NAMES = ("olaia", "ol+g", "ol+s")
@@ -38,17 +46,87 @@ LAZY_NAMES = ("olaia", "ol+g", "ol+s")
 _OPTIMAL_LIMITS = {"VNFs": 40, "nodes": 30, "links": 120}
 
 
-def check_algorithm(name: str, scenario: Scenario | None = None) -> None:
-    """Raise InputError unless `name` can be run, and on this scenario if one is given."""
-    if plugin := split_plugin(name):
-        load_class(*plugin)
-    elif name.endswith(".py"):
+def check_algorithm(
+    algorithm: str | type | AlgorithmChoice, scenario: Scenario | None = None
+) -> None:
+    """Raise InputError unless it can be run with its arguments, on the scenario if one is given."""
+    choice = choose_algorithm(algorithm)
+    known = parameters_of(choice)
+    for key in choice.arguments:
+        if known is not None and key not in known:
+            hint = did_you_mean(key, known) if known else "; it takes none"
+            hint = "; η belongs to the scenario" if key == "eta" and uses_eta(choice) else hint
+            raise InputError(f"{choice.name} has no parameter {quoted(key)}{hint}")
+    if own_class := _own_class(choice):
+        if signature := _signature(own_class):
+            try:
+                signature.bind(**choice.arguments)
+            except TypeError as error:
+                raise InputError(f"{choice.name}: {error}; add it as (NAME=VALUE)") from None
+        return
+    for key, value in choice.arguments.items():
+        _check_value(choice.name, key, value)
+    if choice.name == "optimal" and scenario is not None:
+        _check_small_and_one_shot(scenario)
+
+
+def parameters_of(algorithm: str | type | AlgorithmChoice) -> tuple[str, ...] | None:
+    """The names of the keyword arguments that it takes; None if it takes any."""
+    choice = choose_algorithm(algorithm)
+    if not (own_class := _own_class(choice)):
+        return tuple(BUILT_INS[choice.name])
+    if not (signature := _signature(own_class)):
+        return None
+    parameters = signature.parameters.values()
+    if any(each.kind is each.VAR_KEYWORD for each in parameters):
+        return None
+    return tuple(p.name for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD))
+
+
+def uses_eta(algorithm: str | type | AlgorithmChoice) -> bool:
+    """A user's algorithm may, since its view shows η."""
+    choice = choose_algorithm(algorithm)
+    return choice.name in LAZY_NAMES or bool(choice.given_class or choice.plugin)
+
+
+def _own_class(choice: AlgorithmChoice) -> type | None:
+    """None for a built-in."""
+    name = choice.name
+    if choice.given_class:
+        if not callable(getattr(choice.given_class, "decide", None)):
+            raise InputError(f"{name} has no method decide(self, view)")
+        return choice.given_class
+    if choice.plugin:
+        return load_class(*choice.plugin)
+    if name.endswith(".py"):
         raise InputError(f"{name}: name the algorithm's class too, as in {name}:MyPlacer")
-    elif name not in NAMES:
+    if name not in NAMES:
         hint = did_you_mean(name, (*NAMES, "FILE.py:CLASS"))
         raise InputError(f"unknown algorithm {quoted(name)}{hint}")
-    elif name == "optimal" and scenario is not None:
-        _check_small_and_one_shot(scenario)
+    return None
+
+
+def _signature(own_class: type) -> inspect.Signature | None:
+    try:
+        return inspect.signature(own_class)
+    except ValueError:  # a subclass of a type written in C
+        return None
+
+
+def _check_value(name: str, key: str, value: object) -> None:
+    default = BUILT_INS[name][key]
+    if isinstance(default, bool):
+        fits, wanted = isinstance(value, bool), "true or false"
+    elif isinstance(value, bool) or not isinstance(value, int | float):
+        fits, wanted = False, "a number"
+    elif isinstance(default, int):
+        fits, wanted = isinstance(value, int) and 0 <= value <= 1e9, "a whole number from 0 to 1e9"
+    elif key == "w":
+        fits, wanted = 0 < value <= 1e9, "above 0, and at most 1e9"
+    else:
+        fits, wanted = 0 <= value <= 1e9, "from 0 to 1e9"
+    if not fits:
+        raise InputError(f"{name}: {key} must be {wanted}, not {quoted(str(value))}")
 
 
 def _check_small_and_one_shot(scenario: Scenario) -> None:
@@ -71,7 +149,7 @@ def _check_small_and_one_shot(scenario: Scenario) -> None:
             )
 
 
-def make_policy(algorithm: str | type[Algorithm], state: State) -> Policy:
+def make_policy(algorithm: str | type | AlgorithmChoice, state: State) -> Policy:
     from controller.algorithms.custom.policy import Custom
     from controller.algorithms.follow import Follow
     from controller.algorithms.marginal.policy import Marginal
@@ -82,29 +160,32 @@ def make_policy(algorithm: str | type[Algorithm], state: State) -> Policy:
     from controller.algorithms.paper.policies import LazyMigration, PlaceOnce, Retry
     from controller.algorithms.paper.sph import Sph
 
-    if not isinstance(algorithm, str):
-        return Custom(state, algorithm)
-    check_algorithm(algorithm, state.scenario)
-    if plugin := split_plugin(algorithm):
-        return Custom(state, load_class(*plugin))
-    if algorithm == "optimal":
+    choice = choose_algorithm(algorithm)
+    check_algorithm(choice, state.scenario)
+    if own_class := _own_class(choice):
+        return Custom(state, own_class, choice.arguments)
+    if choice.name == "optimal":
         from controller.algorithms.optimal.policy import Optimal  # scipy.optimize is slow to import
 
         starts = ("marginal", "marginal-all", "aia", "sph", "gus")
         return Optimal(state, [partial(make_policy, name) for name in starts])
-    ledger = state.ledger
+    ledger, settings = state.ledger, {**BUILT_INS[choice.name], **choice.arguments}
+
+    def aia() -> Aia:
+        return Aia(ledger, settings["w"])
+
     recipes: dict[str, Callable[[], Policy]] = {
-        "olaia": lambda: LazyMigration(state, Aia(ledger)),
-        "aia": lambda: PlaceOnce(state, Aia(ledger)),
+        "olaia": lambda: LazyMigration(state, aia()),
+        "aia": lambda: PlaceOnce(state, aia()),
         "sph": lambda: PlaceOnce(state, Sph(ledger)),
         "gus": lambda: PlaceOnce(state, Gus(ledger)),
-        "on+a": lambda: PlaceOnce(state, Aia(ledger)),
-        "on+a+retry": lambda: Retry(state, Aia(ledger)),
-        "ot+a": lambda: EagerMigration(state, Aia(ledger)),
-        "follow": lambda: Follow(state, Aia(ledger)),
+        "on+a": lambda: PlaceOnce(state, aia()),
+        "on+a+retry": lambda: Retry(state, aia()),
+        "ot+a": lambda: EagerMigration(state, aia(), settings["most_moves"]),
+        "follow": lambda: Follow(state, aia()),
         "ol+g": lambda: LazyMigration(state, CoreFirst(ledger)),
         "ol+s": lambda: LazyMigration(state, Sph(ledger)),
-        "marginal": lambda: Marginal(state, admit_all=False),
-        "marginal-all": lambda: Marginal(state, admit_all=True),
+        "marginal": lambda: Marginal(state, admit_all=False, tuning=Tuning(**settings)),
+        "marginal-all": lambda: Marginal(state, admit_all=True, tuning=Tuning(**settings)),
     }
-    return recipes[algorithm]()
+    return recipes[choice.name]()

@@ -196,9 +196,9 @@ class State:
                 record = _changed(previous[name], request)
                 self.decisions.append(replace(record, deployment=deployment, measured=measured))
             elif embedding.late:
-                lanes = embedding.lanes.copy()
+                reservations = embedding.reservations.copy()
                 route_leniently(embedding)
-                if embedding.lanes != lanes:
+                if embedding.reservations != reservations:
                     self._report_routes(embedding, None)
 
     def _report_routes(self, embedding: Embedding, fault: Fault | None) -> None:

@@ -9,7 +9,7 @@ from controller.routing.detour import fastest_with_room
 from controller.routing.network import Network, Way
 
 # One route of a flow, and the rate that it reserves.
-Lane = tuple[Way, float]
+Reservation = tuple[Way, float]
 
 
 class Blockage(NamedTuple):
@@ -29,21 +29,21 @@ class Router:
         self.free = array("d", network.bandwidth)  # quick by element, and numpy can view it
         self.blockage = UNEXPLAINED  # of the last `reserve`, if it failed
 
-    def take(self, lanes: tuple[Lane, ...]) -> None:
+    def take(self, reservations: tuple[Reservation, ...]) -> None:
         free = self.free
-        for way, rate in lanes:
+        for way, rate in reservations:
             for link in way[1]:
                 free[link] -= rate
 
-    def give_back(self, lanes: tuple[Lane, ...]) -> None:
+    def give_back(self, reservations: tuple[Reservation, ...]) -> None:
         free = self.free
-        for way, rate in lanes:
+        for way, rate in reservations:
             for link in way[1]:
                 free[link] += rate
 
     def reserve(
         self, source: int, target: int, rate: float, latency_budget: float
-    ) -> tuple[Lane, ...] | None:
+    ) -> tuple[Reservation, ...] | None:
         """Reserve the fastest route with room, else several; the slowest comes last.
 
         Return None, with nothing reserved, if there is no room or the result is too slow.
@@ -72,7 +72,7 @@ class Router:
 
     def _reserve_detour(
         self, source: int, target: int, rate: float, latency_budget: float
-    ) -> tuple[Lane, ...] | None:
+    ) -> tuple[Reservation, ...] | None:
         for end in (source, target):
             if self.room_around((end,)) < rate:
                 self.blockage = Blockage(enclosed=(end,))
@@ -86,26 +86,26 @@ class Router:
         if found[2] > latency_budget:
             self.blockage = Blockage(slow_detour=True)
             return None
-        lanes = ((found, rate),)
-        self.take(lanes)
-        return lanes
+        reservations = ((found, rate),)
+        self.take(reservations)
+        return reservations
 
     def _reserve_split(
         self, source: int, target: int, rate: float, latency_budget: float
-    ) -> tuple[Lane, ...] | None:
+    ) -> tuple[Reservation, ...] | None:
         """Fill the fastest route that has any room, then the next, until the rate is carried."""
         free = self.free
-        lanes: tuple[Lane, ...] = ()
+        reservations: tuple[Reservation, ...] = ()
         filled: list[int] = []
         while rate > 0:
             found = fastest_with_room(self._network, free, source, target, 1.0, latency_budget)
             if isinstance(found, dict):
-                self.give_back(lanes)
+                self.give_back(reservations)
                 self.blockage = Blockage(enclosed=found, filled=filled)
                 return None
             filled.append(min(found[1], key=free.__getitem__))
-            lane = (found, min(rate, free[filled[-1]]))
-            self.take((lane,))
-            lanes += (lane,)
-            rate -= lane[1]
-        return lanes
+            part = (found, min(rate, free[filled[-1]]))
+            self.take((part,))
+            reservations += (part,)
+            rate -= part[1]
+        return reservations

@@ -2,15 +2,17 @@
 
 import math
 from collections import Counter
-from itertools import groupby, pairwise
+from dataclasses import replace
+from itertools import pairwise
 
 import networkx as nx
 from pytest import approx
 
 from controller.engine.backend import MoveOutcome
 from controller.model.interference import Interference
+from controller.model.prediction import predict_mbps
 from controller.run import run_slots
-from tests.controller.plain import IN, OUT, paths_of
+from tests.controller.plain import IN, OUT, path_throughput, paths_of
 
 SLACK = 1e-7
 
@@ -21,7 +23,7 @@ class Auditor:
         self.servers = {server.name: server for server in scenario.slice.servers}
         self.graph = nx.Graph()
         self.graph.add_edges_from((k.a, k.b, {"link": k}) for k in scenario.slice.links)
-        self.live = {}
+        self.live, self.down, self.late = {}, set(), set()
         self.moves, self.failing_moves, self.cost_mbps = 0, failing_moves, 0
 
     def release(self, request):
@@ -29,7 +31,28 @@ class Auditor:
 
     def admit(self, request, deployment):
         assert request.name not in self.live
+        self.late.discard(request.name)
         self.accept(request, deployment)
+        self.check_bandwidth()
+
+    def set_fault(self, fault):
+        self.down ^= {fault.server or frozenset(fault.link)}
+
+    def reroute(self, request, deployment):
+        old = self.live[request.name][1]
+        assert deployment.placement == old.placement
+        assert self.failed_parts(old) or request.name in self.late
+        self.accept(request, deployment)
+
+    def change(self, request, deployment):
+        old_request, old = self.live[request.name]
+        assert request != old_request and deployment.placement == old.placement
+        self.late.add(request.name)
+        self.accept(request, deployment)
+
+    def failed_parts(self, deployment):
+        links = {frozenset(step) for route in deployment.routes for step in pairwise(route.nodes)}
+        return self.down & {*deployment.placement.values(), *links}
 
     def migrate(self, request, vnf, deployment):
         old = self.live[request.name][1]
@@ -42,19 +65,26 @@ class Auditor:
         if self.moves in self.failing_moves:
             return MoveOutcome(failure="the container did not start")
         self.accept(request, deployment)
+        self.check_bandwidth()
         size = next(each.cpu + each.mem for each in request.vnfs if each.name == vnf)
-        hops = nx.shortest_path_length(self.graph, source, target)
+        failed = [tuple(part) for part in self.down if isinstance(part, frozenset)]
+        hops = nx.shortest_path_length(nx.restricted_view(self.graph, [], failed), source, target)
         self.cost_mbps += self.scenario.migration_mbps_per_unit * hops * size
         return MoveOutcome()
 
     def serve(self, slot):
-        for request, _ in self.live.values():
+        self.check_bandwidth()
+        for request, deployment in self.live.values():
             assert request.arrival <= slot < request.arrival + request.duration
+            assert not self.failed_parts(deployment)
+            planned = next(each for each in self.scenario.requests if each.name == request.name)
+            assert replace(request, changes=()) == planned.at(slot)
 
     def links(self, route):
         return [self.graph.edges[step]["link"] for step in pairwise(route.nodes)]
 
     def accept(self, request, deployment):
+        assert not self.failed_parts(deployment)
         self.live[request.name] = (request, deployment)
         where = {**deployment.placement, IN: request.ingress}
         slowest = {}
@@ -62,6 +92,9 @@ class Auditor:
             step = (flow.source, flow.target)
             routes = [route for route in deployment.routes if (route.source, route.target) == step]
             end = (flow.at or where[flow.source]) if flow.target == OUT else where[flow.target]
+            if not routes:
+                slowest[step] = math.inf
+                continue
             assert {(r.nodes[0], r.nodes[-1]) for r in routes} == {(where[flow.source], end)}
             assert abs(sum(r.rate_mbps for r in routes) - request.rate_mbps * flow.share) < SLACK
             slowest[step] = max(sum(k.latency_ms for k in self.links(r)) for r in routes)
@@ -70,9 +103,14 @@ class Auditor:
             sum(map(own.get, path)) + sum(map(slowest.get, pairwise((IN, *path, OUT))))
             for path in paths_of(request)
         )
-        assert abs(deployment.latency_ms - latency_ms) < SLACK
-        assert latency_ms <= request.latency_limit_ms + SLACK
+        assert math.isclose(deployment.latency_ms, latency_ms, abs_tol=SLACK)
+        if latency_ms <= request.latency_limit_ms + SLACK:
+            self.late.discard(request.name)
+        else:
+            assert request.name in self.late
         assert all(max(cpu, mem) <= 1 + SLACK for cpu, mem, _ in self.loads().values())
+
+    def check_bandwidth(self):
         reserved = Counter()
         for _, each in self.live.values():
             for route in each.routes:
@@ -91,57 +129,32 @@ class Auditor:
 
     def throughput_mbps(self, rule):
         alpha = {name: self.interference.alpha(*load) for name, load in self.loads().items()}
-        total = 0
-        for request, deployment in self.live.values():
-            paths = paths_of(request)
-            for path in paths:
-                share = next(
-                    f.share for f in request.flows if (f.source, f.target) == (path[-1], OUT)
-                )
-                hosts = [deployment.placement[name] for name in path]
-                kept = {
-                    "paper": math.prod(alpha[host] for host, _ in groupby(hosts)),
-                    "per-vnf": math.prod(alpha[host] for host in hosts),
-                    "bottleneck": min(alpha[host] for host in hosts),
-                }[rule]
-                total += request.rate_mbps * share / sum(p[-1] == path[-1] for p in paths) * kept
-        return total
+        return sum(
+            path_throughput(request, path, deployment.placement, alpha, rule)
+            * math.prod(self.kept(deployment, step) for step in pairwise((IN, *path, OUT)))
+            for request, deployment in self.live.values()
+            if request.name not in self.late
+            for path in paths_of(request)
+        )
 
-
-class FaultAuditor(Auditor):
-    def __init__(self, case):
-        super().__init__(case, Interference(), failing_moves={2})
-        self.down = set()
-
-    def set_fault(self, fault):
-        self.down ^= {fault.server or frozenset(fault.link)}
-
-    def reroute(self, request, deployment):
-        old = self.live[request.name][1]
-        assert deployment.placement == old.placement
-        assert self.failed_parts(old)
-        self.accept(request, deployment)
-
-    def accept(self, request, deployment):
-        assert not self.failed_parts(deployment)
-        super().accept(request, deployment)
-
-    def serve(self, slot):
-        super().serve(slot)
-        assert not any(self.failed_parts(deployment) for _, deployment in self.live.values())
-
-    def failed_parts(self, deployment):
-        links = {frozenset(step) for route in deployment.routes for step in pairwise(route.nodes)}
-        return self.down & {*deployment.placement.values(), *links}
+    def kept(self, deployment, step):
+        routes = [route for route in deployment.routes if (route.source, route.target) == step]
+        kept = sum(r.rate_mbps * math.prod(1 - k.loss for k in self.links(r)) for r in routes)
+        return kept / sum(route.rate_mbps for route in routes)
 
 
 def audited_run(scenario, algorithm, interference=None, failing_moves=()):
     interference = interference or Interference()
     auditor, records = Auditor(scenario, interference, failing_moves), []
     for record in run_slots(scenario, algorithm, interference, auditor):
-        throughput_mbps = auditor.throughput_mbps(scenario.path_loss)
+        expected = {rule: auditor.throughput_mbps(rule) for rule in record.throughputs_mbps}
+        throughput_mbps = expected[scenario.path_loss]
+        assert len(expected) == 3 and record.throughputs_mbps == approx(expected)
         assert record.throughput_mbps == approx(throughput_mbps)
-        assert record.bottleneck_throughput_mbps == approx(auditor.throughput_mbps("bottleneck"))
+        assert {name: each.throughput_mbps for name, each in record.requests.items()} == approx(
+            predict_mbps(scenario.slice, interference, scenario.path_loss, auditor.live.values())
+        )
+        assert record.late.keys() == auditor.late & auditor.live.keys()
         assert record.reward_mbps == approx(throughput_mbps - scenario.beta * auditor.cost_mbps)
         assert record.requests.keys() == auditor.live.keys()
         assert record.servers.keys() == auditor.loads().keys()

@@ -1,10 +1,12 @@
 """Small scenarios for tests: by hand, or at random with many ties and tight limits."""
 
 import random
+from dataclasses import replace
 from itertools import combinations, pairwise
 
 from controller.engine.backend import Simulator
 from controller.engine.records import Admitted
+from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.model.scenario import Scenario
@@ -91,3 +93,16 @@ def random_scenario(seed, *, servers=None, requests=25, slots=10, most_vnfs=5):
         unit=rng.choice([0.1, 1, 3]),
         path_loss=rng.choice(["paper", "per-vnf", "bottleneck"]),
     )
+
+
+def with_faults(case, seed):
+    """Parts go down and up at random, some within one slot; afterwards all are restored."""
+    rng, down, faults = random.Random(seed), [], []
+    servers = [(host.name, None) for host in case.slice.servers]
+    links = [(None, (link.b, link.a)) for link in case.slice.links]
+    for slot in sorted(rng.choices(range(case.slots), k=case.slots + 2)):
+        part = rng.choice(rng.choice([servers, links, links, down]) or servers)
+        faults.append(Fault(slot, "restore" if part in down else "fail", *part))
+        down.remove(part) if part in down else down.append(part)
+    faults += [Fault(case.slots, "restore", *part) for part in down]
+    return replace(case, faults=tuple(faults))

@@ -11,6 +11,8 @@ from types import ModuleType
 
 from controller.model.errors import InputError, OlaiaError
 
+_OUR_PACKAGES = ("controller", "testbed", "vnf_images")
+
 
 def split_plugin(name: str) -> tuple[Path, str] | None:
     """The file and the class that `name` refers to; None if it is not of that form."""
@@ -50,7 +52,32 @@ def describe_failure(error: BaseException, file: str | None) -> str:
     ]
     place = f"{file}, line {frames[-1].lineno}: " if frames else ""
     kind = "" if isinstance(error, OlaiaError) else f"{type(error).__name__}: "
-    return f"{place}{kind}{error}"
+    hint = ""
+    if file and isinstance(error, ImportError | AttributeError):
+        for namesake in _namesakes(Path(file).parent):
+            if f"'{namesake.stem}" in str(error) and str(namesake) not in str(error):
+                hint = f"; `{namesake.stem}` is olaia's package: to import {namesake}, rename it"
+    return f"{place}{kind}{error}{hint}"
+
+
+def _namesakes(folder: Path) -> list[Path]:
+    """The user's modules that are called as one of our packages is."""
+    found = (folder / f"{name}{suffix}" for name in _OUR_PACKAGES for suffix in (".py", ""))
+    return [path for path in found if path.exists() and folder != _our_folder()]
+
+
+def _our_folder() -> Path:
+    return Path(__file__).resolve().parents[3]
+
+
+def _offer_neighbours(folder: Path) -> None:
+    """Last on the path, so that they shadow nothing, here or in a child process.
+
+    An editable install is found only after the whole path, so it is named ahead of a namesake.
+    """
+    for each in (_our_folder(), folder) if _namesakes(folder) else (folder,):
+        if str(each) not in sys.path:
+            sys.path.append(str(each))
 
 
 def _decode(source: bytes) -> str:
@@ -76,8 +103,7 @@ def _run_module(path: Path, source: bytes) -> ModuleType:
     module = ModuleType(f"olaia_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses and pickle look for it there
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # last, so that its neighbours shadow nothing
+    _offer_neighbours(path.parent)
     try:
         exec(code, vars(module))
     except (Exception, SystemExit) as error:

@@ -1,7 +1,7 @@
 """Run a user's algorithm, checking each of its decisions."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from controller.algorithms.custom.plugin import describe_failure
@@ -11,13 +11,15 @@ from controller.model.errors import InputError, OlaiaError
 
 
 class Custom:
-    def __init__(self, state: State, algorithm_class: type[Algorithm]) -> None:
+    def __init__(
+        self, state: State, algorithm_class: type[Algorithm], arguments: Mapping[str, object]
+    ) -> None:
         self._state = state
         self._view = View(state)
         self._name = algorithm_class.__name__
         self._file = getattr(sys.modules.get(algorithm_class.__module__), "__file__", None)
         with self._blame():
-            self._algorithm = algorithm_class()
+            self._algorithm = algorithm_class(**arguments)
 
     def decide(self) -> None:
         state = self._state

@@ -6,10 +6,10 @@ import numpy as np
 
 from controller.algorithms.marginal.stakes import Stakes
 from controller.algorithms.marginal.tuning import Tuning
+from controller.engine.books.alphas import shared_alphas
 from controller.engine.books.demand import Demand
 from controller.engine.books.embedding import Embedding
 from controller.engine.books.ledger import Ledger
-from controller.model.interference import SMALLEST_ALPHA
 from controller.model.units import TICKS, to_ticks
 from controller.routing.network import Floats, Indices
 
@@ -22,8 +22,8 @@ _BUSY_LOAD = 1 / 3
 class Costs:
     """All costs are Mbit/s. The prices stand for requests to come, judged by those seen so far."""
 
-    def __init__(self, ledger: Ledger, worth: Stakes, tuning: Tuning) -> None:
-        self._ledger, self._worth, self._tuning = ledger, worth, tuning
+    def __init__(self, ledger: Ledger, stakes: Stakes, tuning: Tuning) -> None:
+        self._ledger, self._stakes, self._tuning = ledger, stakes, tuning
         network = ledger.network
         self._per_cpu = 1 / np.maximum(network.cpu, 1)
         self._per_mem = 1 / np.maximum(network.mem, 1)
@@ -59,29 +59,29 @@ class Costs:
 
     def of_hosting(self, servers: Indices, table: Floats) -> Floats:
         """For each row of `table` (cpu, mem, own stake, is one VNF); infinite without room."""
-        ledger, worth = self._ledger, self._worth
+        ledger, stakes = self._ledger, self._stakes
         cpu_left = ledger.free_cpu[servers] - table[:, 0:1]
         mem_left = ledger.free_mem[servers] - table[:, 1:2]
         full = np.minimum(cpu_left, mem_left) < 0
-        alpha = self._alpha(cpu_left * self._per_cpu[servers], mem_left * self._per_mem[servers])
+        alpha = shared_alphas(
+            ledger.interference,
+            cpu_left * self._per_cpu[servers],
+            mem_left * self._per_mem[servers],
+        )
         empty = ledger.vnf_count[servers] == 0
         np.maximum(alpha, table[:, 3:4] * empty, out=alpha)
         cost = (1 - alpha) * table[:, 2:3]
-        cost += (worth.alphas[servers] - alpha) * (worth.stake[servers] * self._crowding)
+        cost += (stakes.alphas[servers] - alpha) * (stakes.stake[servers] * self._crowding)
         cost += empty * self._solitude_mbps
         cost[full] = np.inf
         return cost
 
     def of_routes(self, embedding: Embedding) -> float:
-        used = sum([rate * len(way[1]) for lanes in embedding.lanes for way, rate in lanes])
+        used = sum(
+            [
+                rate * len(way[1])
+                for reservations in embedding.reservations
+                for way, rate in reservations
+            ]
+        )
         return self._hop_price * used
-
-    def _alpha(self, cpu_spare: Floats, mem_spare: Floats) -> Floats:
-        """Interference.alpha on arrays, from the shares of capacity left."""
-        model = self._ledger.interference
-        if model.knee is None:
-            alpha = (model.k0 + model.k1 + model.k2) - model.k1 * cpu_spare - model.k2 * mem_spare
-        else:
-            excess = np.maximum(0.0, 1 - model.knee.onset - cpu_spare)
-            alpha = 1 / (1 + model.knee.slope * excess) + model.knee.mem_slope * (1 - mem_spare)
-        return np.minimum(np.maximum(alpha, SMALLEST_ALPHA), 1.0)

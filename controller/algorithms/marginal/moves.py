@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.algorithms.marginal.costs import Costs
+from controller.algorithms.marginal.forecast import Forecast
 from controller.algorithms.marginal.planner import Planner
 from controller.algorithms.marginal.segments import Segments
 from controller.algorithms.marginal.stakes import Stakes
@@ -18,22 +19,29 @@ _TARGETS_TRIED = 3
 
 class Mover:
     def __init__(
-        self, state: State, worth: Stakes, costs: Costs, planner: Planner, tuning: Tuning
+        self,
+        state: State,
+        stakes: Stakes,
+        costs: Costs,
+        planner: Planner,
+        forecast: Forecast,
+        tuning: Tuning,
     ) -> None:
-        self._state, self._worth, self._costs = state, worth, costs
+        self._state, self._stakes, self._costs = state, stakes, costs
         self._planner, self._tuning = planner, tuning
+        self._slots_left = forecast.steady_slots
         self._price = state.scenario.beta * state.scenario.migration_mbps_per_unit
         self._all_servers = np.arange(state.ledger.network.server_count)
 
     def relieve(self, source: int) -> bool:
         """Move the one VNF off this server that pays best, if any pays."""
-        state, worth = self._state, self._worth
+        state, stakes = self._state, self._stakes
         options = []
         for embedding in state.tenants[source].values():
             slots = self._slots_left(embedding.demand)
             for vnf, server in enumerate(embedding.servers()):
                 if server == source and self._is_settled(embedding):
-                    relief_mbps = worth.relief_mbps(embedding, vnf)
+                    relief_mbps = stakes.relief_mbps(embedding, vnf)
                     one_hop_mbps = self._price * embedding.demand.size[vnf] / slots
                     if relief_mbps > one_hop_mbps:
                         options.append((embedding, vnf, relief_mbps, one_hop_mbps))
@@ -52,14 +60,14 @@ class Mover:
             route_mbps = self._costs.of_routes(embedding)
             before = embedding.lift(vnf)
             if self._place_cheaply(embedding, vnf, losses[row], 0.0):
-                gain_mbps = worth.follow(embedding) + route_mbps - self._costs.of_routes(embedding)
+                gain_mbps = stakes.follow(embedding) + route_mbps - self._costs.of_routes(embedding)
                 if self._pays(
                     gain_mbps * self._slots_left(embedding.demand), embedding, vnf, source
                 ):
                     return self._carry_out(embedding, vnf, before)
                 embedding.remove((vnf,))
             embedding.restore(vnf, before)
-            worth.follow(embedding)
+            stakes.follow(embedding)
         return False
 
     def make_room(self, demand: Demand, segments: Segments) -> Embedding | None:
@@ -80,22 +88,22 @@ class Mover:
             losses[0, source] = np.inf
             pays = False
             if placed := self._place_cheaply(embedding, vnf, losses[0], np.inf):
-                gain_mbps = self._worth.follow(embedding) + self._worth.add(newcomer)
+                gain_mbps = self._stakes.follow(embedding) + self._stakes.add(newcomer)
                 pays = self._pays(gain_mbps * slots, embedding, vnf, source)
             # The newcomer steps aside, so that a move that fails finds its old place free.
             footprints = newcomer.lift_all()
             if placed:
-                self._worth.drop(demand.request.name)
+                self._stakes.drop(demand.request.name)
             if pays:
                 if not self._carry_out(embedding, vnf, before):
                     return None
                 newcomer.restore_all(footprints)
-                self._worth.add(newcomer)
+                self._stakes.add(newcomer)
                 return newcomer
             if placed:
                 embedding.remove((vnf,))
             embedding.restore(vnf, before)
-            self._worth.follow(embedding)
+            self._stakes.follow(embedding)
         return None
 
     def _in_the_way(self, demand: Demand, segments: Segments) -> list[tuple[Embedding, int]]:
@@ -125,10 +133,6 @@ class Mover:
         """Moving what arrived in this very slot would pay for a choice that was free."""
         return not embedding.late and embedding.demand.request.arrival < self._state.slot
 
-    def _slots_left(self, demand: Demand) -> int:
-        end = min(demand.end, self._state.scenario.slots)
-        return max(1, end - self._state.slot)
-
     def _hops(self, source: int) -> Floats:
         """Finite everywhere, so that a price of 0 stays 0; `place` refuses what is unreachable."""
         count = len(self._all_servers)
@@ -136,7 +140,7 @@ class Mover:
 
     def _row(self, embedding: Embedding, vnf: int) -> tuple[float, float, float, bool]:
         demand = embedding.demand
-        return demand.cpu[vnf], demand.mem[vnf], self._worth.carried_mbps(embedding, vnf), True
+        return demand.cpu[vnf], demand.mem[vnf], self._stakes.carried_mbps(embedding, vnf), True
 
     def _place_cheaply(self, embedding: Embedding, vnf: int, losses: Floats, most: float) -> bool:
         servers: Indices = embedding.candidates((vnf,))
@@ -151,5 +155,5 @@ class Mover:
 
     def _carry_out(self, embedding: Embedding, vnf: int, before: Footprint) -> bool:
         moved = self._state.migrate(embedding, vnf, before)
-        self._worth.follow(embedding)
+        self._stakes.follow(embedding)
         return moved

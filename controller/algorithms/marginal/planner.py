@@ -28,6 +28,8 @@ class Planner:
         if not len(servers):
             return None
         totals = self._costs.of_hosting(servers, segments.table)
+        if segments.surcharge is not None:
+            totals += segments.surcharge[:, servers]
         if len(segments.order) > 1:
             self._add_cost_to_go(totals, servers, from_ingress[servers], segments)
         embedding = Embedding(self._ledger, demand)
@@ -38,6 +40,8 @@ class Planner:
 
     def _shortlist(self, servers: Indices, from_ingress: Floats, segments: Segments) -> Indices:
         costs = self._costs.of_hosting(servers, segments.table[segments.probes])
+        if segments.surcharge is not None:
+            costs += segments.surcharge[segments.probes][:, servers]
         costs += from_ingress[servers] * (self._costs.travel_price * segments.inflow[0])
         size = self._tuning.shortlist_size
         keep = np.zeros(len(servers), dtype=bool)

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 
 from controller.algorithms.marginal.costs import Costs
+from controller.algorithms.marginal.forecast import Forecast
+from controller.algorithms.marginal.mobility import Mobility
 from controller.algorithms.marginal.moves import Mover
 from controller.algorithms.marginal.planner import Planner
 from controller.algorithms.marginal.segments import Segments
@@ -36,10 +38,12 @@ class Marginal:
         self._state, self._admit_all = state, admit_all
         self._tuning = tuning = tuning or Tuning()
         ledger = state.ledger
-        self._worth = Stakes(ledger, state.scenario.path_loss)
-        self._costs = Costs(ledger, self._worth, tuning)
+        self._stakes = Stakes(ledger, state.scenario.path_loss)
+        self._costs = Costs(ledger, self._stakes, tuning)
         self._planner = Planner(ledger, self._costs, tuning)
-        self._mover = Mover(state, self._worth, self._costs, self._planner, tuning)
+        self._forecast = forecast = Forecast(state)
+        self._mover = Mover(state, self._stakes, self._costs, self._planner, forecast, tuning)
+        self._mobility = Mobility(state, self._stakes, self._planner, forecast, tuning)
         # They search every server, and name the limit in the way if none will do.
         self._fallbacks = (Sph(ledger), Aia(ledger)) if admit_all else (Sph(ledger),)
         self._least_gain_mbps = -math.inf if admit_all else 0.0
@@ -48,10 +52,11 @@ class Marginal:
     def decide(self) -> None:
         state = self._state
         released = [each.request for each in state.decisions if isinstance(each, Released)]
-        self._worth.drop(*released)
+        self._stakes.drop(*released)
         self._catch_up()
         freed = set(state.changed_servers)
-        if released:
+        self._mobility.rescue()
+        if released or state.migration_cost_mbps:
             self._wake_waiting()
         batch = self._retries(len(released))
         if state.arrivals:
@@ -68,10 +73,11 @@ class Marginal:
     def _catch_up(self) -> None:
         """With what befell requests before this slot's decisions."""
         state = self._state
+        self._forecast.observe()
         for event in state.decisions:
             case = self._cases.pop(event.request, None)
             if isinstance(event, Changed | Rerouted | Migrated) and event.request in state.serving:
-                self._worth.follow(state.serving[event.request])
+                self._stakes.follow(state.serving[event.request])
             elif isinstance(event, Changed) and case:
                 self._cases[event.request] = self._new_case(state.waiting[event.request])
 
@@ -94,6 +100,7 @@ class Marginal:
         """Greedily by yield, then a round of local search; in the last slot, one more."""
         batch.sort(key=lambda case: -case.demand.yield_)
         for case in batch:
+            self._mobility.steer(case.demand, case.segments)
             self._try(case, every_server=self._admit_all or not case.failures)
         if sum([case.embedding is not None for case in batch]) > 1:
             for case in batch:
@@ -124,7 +131,7 @@ class Marginal:
             case.embedding, case.reason = embedding, reason
             if embedding is not None:
                 embedding.restore_all(next(footprints))
-                self._worth.add(embedding)
+                self._stakes.add(embedding)
 
     def _lift(self, batch: list[_Case]) -> tuple[list[list[Footprint]], float]:
         """Take back all that is on trial; return how to restore it, and what it was worth."""
@@ -132,7 +139,7 @@ class Marginal:
         footprints = [embedding.lift_all() for embedding in booked]
         for case in batch:
             case.embedding = None
-        return footprints, -self._worth.drop(*[each.demand.request.name for each in booked])
+        return footprints, -self._stakes.drop(*[each.demand.request.name for each in booked])
 
     def _conclude(self, batch: list[_Case]) -> None:
         state = self._state
@@ -150,13 +157,13 @@ class Marginal:
 
     def _relieve(self, filled: set[int], released: int) -> None:
         """Look at servers that just filled and, if room came free, at those that lose most."""
-        worth = self._worth
+        stakes = self._stakes
         if released:
-            losses = worth.stake * (worth.alphas - 1)
+            losses = stakes.stake * (stakes.alphas - 1)
             count = self._tuning.sources_per_release * released
             filled.update(losses.argsort(kind="stable")[:count].tolist())
         for server in sorted(filled):
-            while worth.alpha[server] < 1 and self._mover.relieve(server):
+            while stakes.alpha[server] < 1 and self._mover.relieve(server):
                 pass
 
     def _try(self, case: _Case, *, every_server: bool) -> None:
@@ -192,7 +199,7 @@ class Marginal:
             return
         route_mbps = self._costs.of_routes(old)
         footprints = old.lift_all()
-        old_gain_mbps = -self._worth.drop(case.demand.request.name) - route_mbps
+        old_gain_mbps = -self._stakes.drop(case.demand.request.name) - route_mbps
         new = self._planner.plan(case.demand, case.segments, math.inf)
         if new is not None:
             if self._count(new) > max(self._least_gain_mbps, old_gain_mbps - _NOISE_MBPS):
@@ -203,12 +210,12 @@ class Marginal:
             case.embedding, case.reason = None, DEFERRED
         else:
             old.restore_all(footprints)
-            self._worth.add(old)
+            self._stakes.add(old)
 
     def _count(self, embedding: Embedding) -> float:
         """Add it to the total, and return the gain less the price of its bandwidth."""
-        return self._worth.add(embedding) - self._costs.of_routes(embedding)
+        return self._stakes.add(embedding) - self._costs.of_routes(embedding)
 
     def _withdraw(self, embedding: Embedding) -> None:
         embedding.clear()
-        self._worth.drop(embedding.demand.request.name)
+        self._stakes.drop(embedding.demand.request.name)

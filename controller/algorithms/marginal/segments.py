@@ -4,6 +4,7 @@ import numpy as np
 
 from controller.engine.books.demand import Demand
 from controller.model.scenario import PathLoss
+from controller.routing.network import Floats
 
 _LONGEST_SEGMENT = 8
 # Under `bottleneck` only the worst of a path's servers counts, so a part of it risks less.
@@ -13,10 +14,11 @@ _BOTTLENECK_PART = 0.6
 class Segments:
     """The VNFs in depth-first order, and every run of them as a row of `table`."""
 
-    __slots__ = ("first_row", "groups", "inflow", "order", "probes", "slack", "table")
+    __slots__ = ("first_row", "groups", "inflow", "order", "probes", "slack", "surcharge", "table")
 
     def __init__(self, demand: Demand, path_loss: PathLoss) -> None:
         self.order = order = depth_first(demand)
+        self.surcharge: Floats | None = None  # Mbit/s, for each row on each server
         self.slack = min(demand.slack)
         self.inflow = [
             sum([demand.rates[f] for f in demand.flows_at[vnf] if demand.ends[f][1] == vnf])

@@ -11,6 +11,8 @@ class Tuning:
     crowding_price: float = 0.2
     # An empty server is worth this share of a mean request's throughput to someone else.
     solitude_price: float = 0.1
+    # The share of a moving user's time in reach that cutting its chain is taken to lose.
+    cut_price: float = 0.3
 
     shortlist_size: int = 16  # servers kept for each of two sizes of segment
     routing_attempts: int = 6  # failed placements before a plan is given up

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable
 
-from controller.algorithms.paper.aia import LATENCY_BOUND_W
 from controller.model.interference import Interference
 from controller.model.scenario import Scenario
+
+LATENCY_BOUND_W = 3.0  # AIA, Step 3: the larger it is, the more VNFs prefer the edge
 
 
 def lemma1_holds(migration_cost_mbps: float, non_migration_cost_mbps: float, eta: float) -> bool:

@@ -7,15 +7,15 @@ from controller.engine.books.embedding import Embedding
 from controller.engine.scores import throughput_on_mbps
 from controller.engine.state import State
 
-_MOST_MOVES_A_SLOT = 5
 _NOISE = 1 + 1e-9
 
 
 class EagerMigration(PlaceOnce):
     """While anyone waits, make the first of OLAIA's moves that, with a retry, raises throughput."""
 
-    def __init__(self, state: State, placer: Placer) -> None:
+    def __init__(self, state: State, placer: Placer, most_moves: int) -> None:
         super().__init__(state, placer)
+        self._most_moves = most_moves  # in one slot
         self._mover = LastVnfMover(state)
         self._exhausted = False  # the last search passed over no VNF, and found nothing
 
@@ -26,7 +26,7 @@ class EagerMigration(PlaceOnce):
             return
         self._exhausted = False
         moved: set[tuple[Embedding, int]] = set()
-        while state.waiting and len(moved) < _MOST_MOVES_A_SLOT:
+        while state.waiting and len(moved) < self._most_moves:
             if (found := self._first_gain(moved)) is None:
                 self._exhausted = not moved
                 return

@@ -41,8 +41,8 @@ class Sph:
             if not embedding.place(group, server):
                 shortlist.learn_from_failure()
                 continue
-            lanes = embedding.lanes[inflow]
-            latency = (lanes[-1][0][2] if lanes else 0.0) + onward[server]
+            reservations = embedding.reservations[inflow]
+            latency = (reservations[-1][0][2] if reservations else 0.0) + onward[server]
             if latency == at_best[server]:
                 return True
             embedding.remove(group)

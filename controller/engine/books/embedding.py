@@ -11,14 +11,14 @@ from controller.model.deployment import Deployment, Route
 from controller.model.throughput import Alphas, LossRule, delivered_mbps, surviving_share
 from controller.model.units import from_ticks
 from controller.routing.network import Indices
-from controller.routing.router import Lane
+from controller.routing.router import Reservation
 
 NOWHERE = -1
 
 # VNFs that go on one server together.
 Group = Sequence[int]
 # A VNF's server and its flows' routes, as they were before it was lifted.
-Footprint = tuple[int, list[tuple[int, tuple[Lane, ...]]]]
+Footprint = tuple[int, list[tuple[int, tuple[Reservation, ...]]]]
 
 
 class Embedding:
@@ -27,13 +27,13 @@ class Embedding:
     Only a change of ingress or rate can make it `late`: too slow, or with a flow unrouted.
     """
 
-    __slots__ = ("demand", "hosts", "lanes", "late", "ledger", "slack", "stuck_flow")
+    __slots__ = ("demand", "hosts", "late", "ledger", "reservations", "slack", "stuck_flow")
 
     def __init__(self, ledger: Ledger, demand: Demand) -> None:
         self.ledger = ledger
         self.demand = demand
         self.hosts = [NOWHERE] * len(demand.cpu) + demand.anchors
-        self.lanes: list[tuple[Lane, ...]] = [()] * len(demand.rates)
+        self.reservations: list[tuple[Reservation, ...]] = [()] * len(demand.rates)
         self.slack = demand.slack.copy()
         self.late = False
         self.stuck_flow: int | None = None  # the one that found no route, if `place` failed
@@ -122,13 +122,13 @@ class Embedding:
                 continue
             paths = demand.paths_through[flow]
             budget = min([slack[path] for path in paths])
-            lanes = ledger.router.reserve(source, target, demand.rates[flow], budget)
-            if lanes is None:
+            reservations = ledger.router.reserve(source, target, demand.rates[flow], budget)
+            if reservations is None:
                 self.stuck_flow = flow
                 self.remove(group)
                 return False
-            self.lanes[flow] = lanes
-            latency = lanes[-1][0][2]
+            self.reservations[flow] = reservations
+            latency = reservations[-1][0][2]
             for path in paths:
                 slack[path] -= latency
         return True
@@ -148,7 +148,7 @@ class Embedding:
     def lift(self, vnf: int) -> Footprint:
         """Remove one VNF, remembering how to put it back."""
         flows = self.demand.flows_at[vnf]
-        footprint = (self.hosts[vnf], [(flow, self.lanes[flow]) for flow in flows])
+        footprint = (self.hosts[vnf], [(flow, self.reservations[flow]) for flow in flows])
         self.remove((vnf,))
         return footprint
 
@@ -160,14 +160,14 @@ class Embedding:
         self.hosts[vnf] = server
         self.take_routes(routes)
 
-    def take_routes(self, routes: Iterable[tuple[int, tuple[Lane, ...]]]) -> None:
+    def take_routes(self, routes: Iterable[tuple[int, tuple[Reservation, ...]]]) -> None:
         """Book these flows' former routes again."""
-        for flow, lanes in routes:
-            if lanes:
-                self.ledger.router.take(lanes)
-                self.lanes[flow] = lanes
+        for flow, reservations in routes:
+            if reservations:
+                self.ledger.router.take(reservations)
+                self.reservations[flow] = reservations
                 for path in self.demand.paths_through[flow]:
-                    self.slack[path] -= lanes[-1][0][2]
+                    self.slack[path] -= reservations[-1][0][2]
 
     def lift_all(self) -> list[Footprint]:
         return [self.lift(vnf) for vnf in range(len(self.demand.cpu))]
@@ -183,29 +183,31 @@ class Embedding:
             source, target = (self.hosts[end] for end in demand.ends[flow])
             paths = demand.paths_through[flow]
             budget = min(slack[path] for path in paths) if in_time else math.inf
-            if lanes := self.ledger.router.reserve(source, target, demand.rates[flow], budget):
-                self.lanes[flow] = lanes
+            if reservations := self.ledger.router.reserve(
+                source, target, demand.rates[flow], budget
+            ):
+                self.reservations[flow] = reservations
                 for path in paths:
-                    slack[path] -= lanes[-1][0][2]
+                    slack[path] -= reservations[-1][0][2]
             else:
                 complete = False
         return complete
 
     def unroute(self, flows: Iterable[int]) -> None:
         for flow in flows:
-            if lanes := self.lanes[flow]:
-                self.ledger.router.give_back(lanes)
-                self.lanes[flow] = ()
+            if reservations := self.reservations[flow]:
+                self.ledger.router.give_back(reservations)
+                self.reservations[flow] = ()
                 for path in self.demand.paths_through[flow]:
-                    self.slack[path] += lanes[-1][0][2]
+                    self.slack[path] += reservations[-1][0][2]
 
     def unrouted(self, flows: Iterable[int]) -> list[int]:
         """Those of the flows that join two different nodes and have no route."""
-        hosts, ends, lanes = self.hosts, self.demand.ends, self.lanes
-        return [f for f in flows if not lanes[f] and hosts[ends[f][0]] != hosts[ends[f][1]]]
+        hosts, ends, reservations = self.hosts, self.demand.ends, self.reservations
+        return [f for f in flows if not reservations[f] and hosts[ends[f][0]] != hosts[ends[f][1]]]
 
     def update_lateness(self) -> None:
-        self.late = min(self.slack) < 0 or bool(self.unrouted(range(len(self.lanes))))
+        self.late = min(self.slack) < 0 or bool(self.unrouted(range(len(self.reservations))))
 
     def move(self, vnf: int, server: int) -> Footprint | None:
         """Book a move and return what `move_back` needs, or change nothing.
@@ -241,14 +243,14 @@ class Embedding:
 
     def latency_ms(self) -> float:
         """Eq. 11, with the leg from the ingress, on the slowest path."""
-        if self.late and self.unrouted(range(len(self.lanes))):
+        if self.late and self.unrouted(range(len(self.reservations))):
             return math.inf
         # Not from the slack, which a huge limit leaves with too few digits.
         latencies = self.demand.path_latency.copy()
-        for lanes, paths in zip(self.lanes, self.demand.paths_through, strict=True):
-            if lanes:
+        for reservations, paths in zip(self.reservations, self.demand.paths_through, strict=True):
+            if reservations:
                 for path in paths:
-                    latencies[path] += lanes[-1][0][2]
+                    latencies[path] += reservations[-1][0][2]
         return from_ticks(max(latencies))
 
     def lateness_ms(self) -> float:
@@ -263,8 +265,10 @@ class Embedding:
         if not network.is_lossy:
             return demand.path_mbps
         survives = [
-            surviving_share([(rate, [network.loss[k] for k in way[1]]) for way, rate in lanes])
-            for lanes in self.lanes
+            surviving_share(
+                [(rate, [network.loss[k] for k in way[1]]) for way, rate in reservations]
+            )
+            for reservations in self.reservations
         ]
         return [
             mbps * math.prod([survives[flow] for flow in flows])
@@ -277,13 +281,15 @@ class Embedding:
     def deployment(self) -> Deployment:
         request, hosts, names = self.demand.request, self.hosts, self.ledger.network.names
         routes = []
-        for flow, lanes, ends in zip(request.flows, self.lanes, self.demand.ends, strict=True):
+        for flow, reservations, ends in zip(
+            request.flows, self.reservations, self.demand.ends, strict=True
+        ):
             rate_mbps = request.rate_mbps * flow.share
             if hosts[ends[0]] == hosts[ends[1]]:
                 routes.append(Route(flow.source, flow.target, (names[hosts[ends[0]]],), rate_mbps))
-            for way, rate in lanes:
+            for way, rate in reservations:
                 nodes = tuple([names[node] for node in way[0]])
-                part_mbps = rate_mbps if len(lanes) == 1 else from_ticks(rate)
+                part_mbps = rate_mbps if len(reservations) == 1 else from_ticks(rate)
                 routes.append(Route(flow.source, flow.target, nodes, part_mbps))
         placement = {vnf.name: names[hosts[number]] for number, vnf in enumerate(request.vnfs)}
         return Deployment(placement, tuple(routes), self.latency_ms())

@@ -10,8 +10,8 @@ def broken_flows(embedding: Embedding, failed_links: Set[int]) -> dict[int, int]
     """Each flow that crosses a failed link, with such a link."""
     return {
         flow: link
-        for flow, lanes in enumerate(embedding.lanes)
-        for way, _ in lanes
+        for flow, reservations in enumerate(embedding.reservations)
+        for way, _ in reservations
         for link in way[1]
         if link in failed_links
     }
@@ -22,7 +22,7 @@ def reroute(embedding: Embedding, flows: Set[int]) -> bool:
     servers, footprints = embedding.servers(), embedding.lift_all()
     embedding.restore_all(
         [
-            (server, [(flow, lanes) for flow, lanes in routes if flow not in flows])
+            (server, [(flow, reservations) for flow, reservations in routes if flow not in flows])
             for server, routes in footprints
         ]
     )
@@ -48,29 +48,31 @@ def adopt(embedding: Embedding, demand: Demand) -> None:
 
 def route_leniently(embedding: Embedding) -> None:
     """Route what has no route, however slowly. If it is then late, try all its flows afresh."""
-    embedding.route(range(len(embedding.lanes)), in_time=False)
+    embedding.route(range(len(embedding.reservations)), in_time=False)
     embedding.update_lateness()
     if not embedding.late or _is_on_fastest_ways(embedding):
         return
-    flows = range(len(embedding.lanes))
-    old_shortfall, old_lanes = _shortfall(embedding), list(enumerate(embedding.lanes))
+    flows = range(len(embedding.reservations))
+    old_shortfall, old_reservations = _shortfall(embedding), list(enumerate(embedding.reservations))
     embedding.unroute(flows)
     embedding.route(flows, in_time=False)
     if _shortfall(embedding) >= old_shortfall:
         embedding.unroute(flows)
-        embedding.take_routes(old_lanes)
+        embedding.take_routes(old_reservations)
     embedding.update_lateness()
 
 
 def _is_on_fastest_ways(embedding: Embedding) -> bool:
     hosts, latencies = embedding.hosts, embedding.ledger.network.latencies
     return all(
-        lanes[-1][0][2] == latencies(hosts[source])[hosts[target]]
-        if lanes
+        reservations[-1][0][2] == latencies(hosts[source])[hosts[target]]
+        if reservations
         else hosts[source] == hosts[target]
-        for lanes, (source, target) in zip(embedding.lanes, embedding.demand.ends, strict=True)
+        for reservations, (source, target) in zip(
+            embedding.reservations, embedding.demand.ends, strict=True
+        )
     )
 
 
 def _shortfall(embedding: Embedding) -> tuple[int, float]:
-    return len(embedding.unrouted(range(len(embedding.lanes)))), -min(embedding.slack)
+    return len(embedding.unrouted(range(len(embedding.reservations)))), -min(embedding.slack)

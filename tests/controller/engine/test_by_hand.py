@@ -10,7 +10,7 @@ from controller.engine.records import Admitted, Evicted, Migrated, Rejected
 from controller.engine.view import Move, View
 from controller.model.fault import Fault
 from controller.model.interference import Interference
-from tests.controller.audit import FaultAuditor
+from tests.controller.audit import Auditor
 from tests.controller.builders import decisions, random_scenario
 
 
@@ -37,7 +37,7 @@ def test_limits_hold_and_the_books_balance_whatever_is_done_by_hand(algorithm):
     evictions = all_moves = 0
     for seed in range(8):
         case, rng = random_scenario(seed), random.Random(seed)
-        auditor = FaultAuditor(case)
+        auditor = Auditor(case, Interference(), failing_moves={2})
         loop = SlotLoop(case, Interference(), auditor)
         policy = make_policy(algorithm, loop.state)
         ends = {request.name: request.arrival + request.duration for request in case.requests}

@@ -1,4 +1,3 @@
-import random
 from dataclasses import replace
 
 import pytest
@@ -9,10 +8,17 @@ from controller.engine.records import Admitted, Evicted, GaveUp, Rejected, Reoff
 from controller.engine.state import State
 from controller.model.fault import Fault
 from controller.model.interference import Interference
-from controller.run import run_slots
 from testbed.scenario.checks.replicas import expand_replicas
-from tests.controller.audit import FaultAuditor, audited_run
-from tests.controller.builders import chain, decisions, random_scenario, scenario, server, simulate
+from tests.controller.audit import Auditor, audited_run
+from tests.controller.builders import (
+    chain,
+    decisions,
+    random_scenario,
+    scenario,
+    server,
+    simulate,
+    with_faults,
+)
 
 ONLINE = [name for name in NAMES if name != "optimal"]
 
@@ -27,29 +33,12 @@ class Heedless:
                     yield Place(request.name, {vnf.name: host.name for vnf in request.vnfs})
 
 
-def with_faults(case, seed):
-    """Parts go down and up at random, some within one slot; afterwards all are restored."""
-    rng, down, faults = random.Random(seed), [], []
-    servers = [(host.name, None) for host in case.slice.servers]
-    links = [(None, (link.b, link.a)) for link in case.slice.links]
-    for slot in sorted(rng.choices(range(case.slots), k=case.slots + 2)):
-        part = rng.choice(rng.choice([servers, links, links, down]) or servers)
-        faults.append(Fault(slot, "restore" if part in down else "fail", *part))
-        down.remove(part) if part in down else down.append(part)
-    faults += [Fault(case.slots, "restore", *part) for part in down]
-    return replace(case, faults=tuple(faults))
-
-
 def audit(case, algorithm):
-    auditor, records = FaultAuditor(case), []
-    for record in run_slots(case, algorithm, Interference(), auditor):
-        assert record.throughput_mbps == pytest.approx(auditor.throughput_mbps(case.path_loss))
-        assert record.requests.keys() == auditor.live.keys()
-        assert record.servers.keys() == auditor.loads().keys()
+    records = audited_run(case, algorithm, failing_moves={2})
+    for record in records:
         for evicted in decisions([record], Evicted):
             answers = decisions([record], Admitted | Rejected)
             assert evicted.request in {each.request for each in answers}
-        records.append(record)
     return records
 
 
@@ -75,7 +64,7 @@ def test_optimal_avoids_what_has_failed_and_claims_only_its_first_slot():
 def test_the_books_return_to_empty(algorithm):
     for seed in range(20, 26):
         case = with_faults(random_scenario(seed), seed)
-        state = State(case, Interference(), FaultAuditor(case))
+        state = State(case, Interference(), Auditor(case, Interference(), failing_moves={2}))
         policy = make_policy(algorithm, state)
         for slot in range(20):
             arrivals = [each for each in case.requests if each.arrival == slot]
