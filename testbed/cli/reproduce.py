@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from controller.model.scenario import PathLoss
 from testbed.cli import options
 from testbed.cli.compare import Scheduler, SweepOut, Workers
 
@@ -14,6 +15,14 @@ _Calibration = Annotated[
     str | None,
     typer.Option(
         "--calibration", metavar="FILE", help="Use these instead of the assumed k0 to k2."
+    ),
+]
+_PathLoss = Annotated[
+    PathLoss | None,
+    typer.Option(
+        "--path-loss",
+        help="The rule that decides and that the report leads with; by default the paper's "
+        "decides and bottleneck leads.",
     ),
 ]
 _Topology = Annotated[
@@ -30,6 +39,7 @@ def command(
     seed: options.Seed = 1,
     calibration: _Calibration = None,
     interference_model: options.InterferenceModel = None,
+    path_loss: _PathLoss = None,
     topology: _Topology = None,
     trace: _Trace = None,
     out: SweepOut = None,
@@ -37,10 +47,10 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Redraw the paper's Figs. 4 to 19, and judge each of its claims."""
-    from dataclasses import asdict, replace
+    from dataclasses import replace
 
     from controller.model.errors import OlaiaError
-    from testbed.common.numbers import describe_coefficients
+    from testbed.run.options import ModelOptions
     from testbed.studies.reproduce import grid
     from testbed.studies.reproduce import page as report
     from testbed.studies.reproduce.reproduction import gather_evidence, plan_reproduction
@@ -52,21 +62,20 @@ def command(
     reproduction = plan_reproduction(
         replace(grid.QUICK if quick else grid.Grid(), topology=topology, trace=trace),
         range(seed, seed + seeds),
-        calibration=calibration,
-        shape=interference_model,
+        ModelOptions(calibration, interference_model, path_loss),
     )
     terminal = SweepTerminal()
     with open_store(out, "reproduce", reproduction.settings()) as store:
         terminal.say(f"Reproducing the paper with {seeds} seeds on {where.describe()}.", "bold")
-        terminal.say(describe_coefficients(asdict(reproduction.interference)))
         with terminal.sweeping(store.path):
             evidence = gather_evidence(reproduction, store, where, terminal)
             claims = report.write_reproduction(store.path, reproduction, evidence)
-    terminal.table(*report.claims_table(claims), texts=6)
+    terminal.table(*report.claims_table(claims, evidence.rule), texts=7)
+    terminal.say(report.basis(reproduction, evidence))
     for sentence in report.conclusions(evidence, claims):
         terminal.say(sentence)
     for warning in report.warnings(reproduction):
-        terminal.say(f"Warning: {warning}", "yellow")
+        terminal.warn(warning)
     terminal.say(f"Report: {store.path / 'report.html'}", "bold")
-    if evidence.lemma1_breaches():
-        raise OlaiaError("a lazy run broke Lemma 1, so its figures are not to be trusted")
+    if report.broken_invariants(evidence, claims):
+        raise OlaiaError("a run broke an invariant, so these figures are not to be trusted")

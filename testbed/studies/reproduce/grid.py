@@ -17,7 +17,7 @@ HEAVY = 0.7
 
 @dataclass(frozen=True)
 class Setting:
-    """A workload, but for its seed. None leaves a size to the load or to a file."""
+    """A scenario, but for its seed. None leaves a size to the load or to a file."""
 
     case: str
     edge_servers: int | None
@@ -41,7 +41,9 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class GridPoint:
+class PaperRun:
+    """One run."""
+
     setting: Setting
     algorithm: str
     seed: int
@@ -108,10 +110,10 @@ class Grid:
     def _large_edge(self) -> int | None:
         return None if self.topology else self.edge_servers
 
-    def runs(self, seeds: range) -> list[GridPoint]:
-        """Each once. The slow come first, and those that share a workload are neighbours."""
+    def runs(self, seeds: range) -> list[PaperRun]:
+        """Each once. The slow come first, and those that share a scenario are neighbours."""
         runs = (
-            GridPoint(setting, algorithm, seed, eta)
+            PaperRun(setting, algorithm, seed, eta)
             for setting, variants in self._variants()
             for seed in seeds
             for algorithm, eta in variants

@@ -5,8 +5,16 @@ from statistics import fmean
 
 from testbed.studies.reproduce.grid import CASES, ONE_SHOT
 from testbed.studies.reproduce.reproduction import Evidence
-from testbed.studies.reproduce.scoring import NO_INTERFERENCE
-from testbed.studies.reproduce.verdicts import Claim, Effect, Within, any_rule, by_rule, percent
+from testbed.studies.reproduce.trial import NO_INTERFERENCE
+from testbed.studies.reproduce.verdicts import (
+    Claim,
+    Effect,
+    Within,
+    any_rule,
+    by_rule,
+    percent,
+    weakest,
+)
 from testbed.studies.sweep.intervals import Estimate, difference, mean_of
 
 # The paper's figures, for driving and then for video.
@@ -53,7 +61,7 @@ def _time_claims(evidence: Evidence) -> Iterator[Claim]:
                 f"{name}, {where}",
                 f"≤ {limit_s:g} s",
                 Within(high=limit_s),
-                any_rule(max(times, key=lambda each: each.mean)),
+                any_rule(weakest(Within(high=limit_s), *times)),
                 "s",
                 "CPU time on another machine than the paper's; the slowest size counts.",
             )
@@ -177,4 +185,5 @@ class _CaseClaims:
             "≤ 100%",
             Within(high=1 + 1e-9),
             any_rule(Estimate(max(worst), 0, len(worst))),
+            invariant=True,
         )

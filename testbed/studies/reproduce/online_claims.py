@@ -6,7 +6,7 @@ from statistics import fmean
 
 from testbed.studies.reproduce.grid import CASES, ETAS, Setting
 from testbed.studies.reproduce.reproduction import Evidence
-from testbed.studies.reproduce.scoring import NO_INTERFERENCE
+from testbed.studies.reproduce.trial import NO_INTERFERENCE
 from testbed.studies.reproduce.verdicts import (
     Claim,
     Effect,
@@ -91,7 +91,9 @@ def _eta_claims(evidence: Evidence) -> Iterator[Claim]:
         "higher",
         Effect(),
         by_rule(
-            lambda rule: weakest(*(reward_gain(driving, 1.0, e, rule) for e in (lowest, highest)))
+            lambda rule: weakest(
+                Effect(), *(reward_gain(driving, 1.0, e, rule) for e in (lowest, highest))
+            )
         ),
         why=why(driving),
     )
@@ -132,7 +134,7 @@ class _SettingClaims:
         return Claim(figure, text, self._where, f"{size:+.1%}", Effect(size), by_rule(by), why=why)
 
     def _headroom(self) -> str:
-        reward = "reward_mbps/paper"
+        reward = self._evidence.reward
         ceiling = gain(self._values("on+a", "offered_mbps"), self._values("on+a", reward))
         text = f" Serving everyone with no interference would give {percent(ceiling)}."
         if self._setting == self._evidence.grid.crowded(self._case):
@@ -150,7 +152,7 @@ class _SettingClaims:
         yield self._over(
             figure, "throughput", "ot+a", "olaia", papers["ot+a"] / papers["olaia"] - 1
         )
-        ranked = sorted(papers, key=lambda a: -sum(self._values(a, "throughput_mbps/paper")))
+        ranked = sorted(papers, key=lambda a: -sum(self._values(a, self._evidence.throughput)))
         yield Claim(
             figure,
             f"Throughput: {' > '.join(map(str.upper, papers))}, weakest step",
@@ -159,7 +161,8 @@ class _SettingClaims:
             Effect(),
             by_rule(
                 lambda rule: weakest(
-                    *(self._gain(a, b, f"throughput_mbps/{rule}") for a, b in pairwise(papers))
+                    Effect(),
+                    *(self._gain(a, b, f"throughput_mbps/{rule}") for a, b in pairwise(papers)),
                 )
             ),
             why=f"Our means rank {', '.join(map(str.upper, ranked))}.",

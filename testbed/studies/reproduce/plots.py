@@ -80,7 +80,7 @@ def _one_shot(evidence: Evidence, case: str, offset: int) -> Iterator[Plot]:
     unit, scale = _UNITS[case]
     counts = evidence.grid.request_counts
     for number, key, factor, title, label in (
-        (6, "throughput_mbps/paper", scale, "Throughput", f"Throughput ({unit})"),
+        (6, evidence.throughput, scale, "Throughput", f"Throughput ({unit})"),
         (8, "acceptance", 100, "Acceptance", "Requests accepted (%)"),
         (10, "latency_ms", 1, "Mean latency of accepted requests", "Mean latency (ms)"),
     ):
@@ -107,7 +107,7 @@ def _eta(evidence: Evidence) -> Iterator[Plot]:
     grid = evidence.grid
     for number, key, title in (
         (12, "migrations", "Migrations"),
-        (13, "reward_mbps/paper", "Reward"),
+        (13, evidence.reward, "Reward"),
     ):
         figure = new_figure(2)
         for axes, (case, name) in zip(figure.subplots(1, 2), CASES.items(), strict=True):
@@ -141,8 +141,8 @@ def _online(evidence: Evidence, case: str, offset: int) -> Iterator[Plot]:
     unit, scale = _UNITS[case]
     settings = (evidence.grid.large(case), evidence.grid.crowded(case))
     for number, key, title in (
-        (14, "reward_mbps/paper", "Reward"),
-        (16, "throughput_mbps/paper", "Throughput"),
+        (14, evidence.reward, "Reward"),
+        (16, evidence.throughput, "Throughput"),
         (18, "migration_cost_mbps", "Migration cost"),
     ):
         figure = new_figure(2)
@@ -179,7 +179,7 @@ def ablation_figure(evidence: Evidence) -> Figure:
         for rank, name in enumerate(reversed(ABLATION)):
             xs = [position + 0.05 * (rank - 1) for position in range(len(LOADS))]
             gains = [
-                gain(*(evidence.values(setting, a, "reward_mbps/paper") for a in (name, "on+a")))
+                gain(*(evidence.values(setting, a, evidence.reward) for a in (name, "on+a")))
                 for setting in settings
             ]
             shares = [_mean(evidence.values(setting, name, "acceptance")) for setting in settings]

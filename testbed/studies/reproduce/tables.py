@@ -10,8 +10,6 @@ from testbed.studies.reproduce.reproduction import Evidence
 from testbed.studies.sweep.figures import Table, plus_minus
 from testbed.studies.sweep.intervals import gain, mean_of
 
-_REWARD, _THROUGHPUT = "reward_mbps/paper", "throughput_mbps/paper"
-
 
 def _online_settings(evidence: Evidence, *, every_load: bool) -> Iterator[tuple[Setting, str]]:
     grid = evidence.grid
@@ -25,9 +23,9 @@ def _online_settings(evidence: Evidence, *, every_load: bool) -> Iterator[tuple[
 
 def online_table(evidence: Evidence) -> Table:
     columns = {
-        "reward, Mbit/s": (_REWARD, 1),
+        "reward, Mbit/s": (evidence.reward, 1),
         "accepted, %": ("acceptance", 100),
-        "throughput, Mbit/s": (_THROUGHPUT, 1),
+        "throughput, Mbit/s": (evidence.throughput, 1),
         "migration cost, Mbit/s": ("migration_cost_mbps", 1),
         "migrations": ("migrations", 1),
         "CPU s a run": ("cpu_seconds", 1),
@@ -51,7 +49,7 @@ def ablation_table(evidence: Evidence) -> Table:
     for case, name in CASES.items():
         for load in LOADS:
             setting = evidence.grid.crowded(case, load)
-            plain, retry, lazy = (evidence.values(setting, a, _REWARD) for a in ABLATION)
+            plain, retry, lazy = (evidence.values(setting, a, evidence.reward) for a in ABLATION)
             offered = evidence.values(setting, "on+a", "offered_mbps")
             pairs = ((lazy, plain), (retry, plain), (lazy, retry), (offered, plain))
             shares = (fmean(evidence.values(setting, a, "acceptance")) for a in ABLATION)
@@ -95,11 +93,11 @@ def bounds_table(evidence: Evidence) -> Table:
 
 def optimum_table(evidence: Evidence) -> Table:
     """Theorem 3. A run keeps the bound only if it does so against the solver's upper bound."""
-    rows = []
+    rows, throughput = [], f"throughput_mbps/{evidence.deciding_rule}"
     for case, name in CASES.items():
         setting = evidence.grid.exact(case)
-        ours = evidence.values(setting, "aia", _THROUGHPUT)
-        best = evidence.values(setting, "optimal", _THROUGHPUT)
+        ours = evidence.values(setting, "aia", throughput)
+        best = evidence.values(setting, "optimal", throughput)
         ceilings = evidence.values(setting, "optimal", "proven_bound_mbps")
         bounds = evidence.values(setting, "aia", "theorem3_bound")
         shares = [a / b for a, b in zip(ours, best, strict=True) if b]

@@ -15,27 +15,31 @@ from controller.engine.backend import Simulator
 from controller.engine.records import Admitted, Migrated, Rejected
 from controller.model.graph import ideal_throughput_mbps
 from controller.model.interference import Interference
-from controller.model.scenario import Scenario
+from controller.model.scenario import PathLoss, Scenario
+from controller.model.throughput import reward_mbps
 from controller.run import run_slots
 from testbed.scenario.builtin.arrivals import offered_load
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
-from testbed.studies.reproduce.scoring import Rescorer
 from testbed.studies.sweep.guarantees import guarantees
 from testbed.studies.sweep.portable import PortableScenario, scenario_of
 
 WINDOWS = 6  # the paper plots every 1,000 of its 6,000 slots
+NO_INTERFERENCE = "none"  # every α is 1: an ablation, kept beside the path_loss rules
 
 
 @dataclass(frozen=True)
 class Trial:
-    workload: PortableScenario
+    """The algorithm decides under `path_loss`, and is scored under every rule."""
+
+    scenario: PortableScenario
     algorithm: str
     eta: float | None
     interference: Interference
+    path_loss: PathLoss
 
     def __call__(self, scratch: Path) -> dict[str, Any]:
         _warm_up()
-        scenario = scenario_of(self.workload)
+        scenario = replace(scenario_of(self.scenario), path_loss=self.path_loss)
         if self.eta is not None:
             scenario = replace(scenario, eta=self.eta)
         return measure(scenario, self.algorithm, self.interference)
@@ -50,7 +54,6 @@ def _warm_up() -> None:
 
 def measure(scenario: Scenario, algorithm: str, interference: Interference) -> dict[str, Any]:
     """`figures` holds numbers for the whole run, and `windows` its rates, part by part."""
-    rescorer = Rescorer(scenario, interference)
     series: dict[str, list[float]] = defaultdict(list)
     latencies_ms: dict[str, float] = {}
     reasons: dict[str, str] = {}
@@ -66,10 +69,11 @@ def measure(scenario: Scenario, algorithm: str, interference: Interference) -> d
             elif isinstance(decision, Rejected):
                 reasons[decision.request] = decision.reason
             migrations += isinstance(decision, Migrated)
-        penalty_mbps = scenario.beta * record.migration_cost_mbps
-        for rule, throughput_mbps in rescorer.throughputs_mbps(record).items():
+        throughputs = {**record.throughputs_mbps, NO_INTERFERENCE: record.ideal_throughput_mbps}
+        for rule, throughput_mbps in throughputs.items():
+            reward = reward_mbps(throughput_mbps, record.migration_cost_mbps, scenario.beta)
             series[f"throughput_mbps/{rule}"].append(throughput_mbps)
-            series[f"reward_mbps/{rule}"].append(throughput_mbps - penalty_mbps)
+            series[f"reward_mbps/{rule}"].append(reward)
         series["migration_cost_mbps"].append(record.migration_cost_mbps)
         non_migration_mbps.append(record.non_migration_cost_mbps)
         started = time.thread_time()

@@ -1,29 +1,46 @@
-"""The rule by which a claim of the paper is judged."""
+"""The rule by which a claim of the paper is judged. Only a whole interval decides."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
-from testbed.studies.reproduce.scoring import RULES
+from controller.model.scenario import PathLoss
 from testbed.studies.sweep.intervals import Estimate
 
-Verdict = Literal["holds", "holds in direction only", "does not hold"]
+RULES: tuple[str, ...] = get_args(PathLoss)
+
+Verdict = Literal["holds", "holds in direction only", "unresolved", "does not hold"]
 HOLDS: Verdict = "holds"
 DIRECTION_ONLY: Verdict = "holds in direction only"
+UNRESOLVED: Verdict = "unresolved"
 DOES_NOT_HOLD: Verdict = "does not hold"
-VERDICTS = (HOLDS, DIRECTION_ONLY, DOES_NOT_HOLD)
+VERDICTS = (HOLDS, DIRECTION_ONLY, UNRESOLVED, DOES_NOT_HOLD)
 
 _SMALLEST_EFFECT = 0.01
 _SIZE_FACTOR = 1.5
 
 RULE_TEXT = (
-    "A claim that one figure exceeds another has the right direction if our whole 95% interval "
-    f"lies above zero and our mean is at least {_SMALLEST_EFFECT:.0%} (or one point). It then "
-    f"holds if our mean is within a factor of {_SIZE_FACTOR:g} of the paper's, either way, or if "
-    "the paper gives no size; otherwise it holds in direction only. A claim of a limit or a range "
-    "holds if our mean lies in it. Anything else does not hold."
+    "Each claim stands for a range: a limit, or a size to within a factor of "
+    f"{_SIZE_FACTOR:g} either way, or at least {_SMALLEST_EFFECT:.0%} (or one point) where the "
+    "paper says only that one figure is larger. It holds if our whole 95% interval lies in that "
+    "range, and does not hold if all of it lies outside. An interval across the range's edge "
+    "leaves it unresolved. A size that does not hold still holds in direction only, if the whole "
+    f"interval is above zero and our mean is at least {_SMALLEST_EFFECT:.0%}."
 )
+
+
+@dataclass(frozen=True)
+class Within:
+    """Something lies in this range."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    def judge(self, ours: Estimate) -> Verdict:
+        if self.low <= ours.low and ours.high <= self.high:
+            return HOLDS
+        return DOES_NOT_HOLD if ours.high < self.low or ours.low > self.high else UNRESOLVED
 
 
 @dataclass(frozen=True)
@@ -33,44 +50,37 @@ class Effect:
     size: float | None = None
 
     def judge(self, ours: Estimate) -> Verdict:
-        if ours.sign <= 0 or ours.mean < _SMALLEST_EFFECT:
-            return DOES_NOT_HOLD
-        if self.size is None or 1 / _SIZE_FACTOR <= ours.mean / self.size <= _SIZE_FACTOR:
-            return HOLDS
-        return DIRECTION_ONLY
-
-
-@dataclass(frozen=True)
-class Within:
-    low: float = -math.inf
-    high: float = math.inf
-
-    def judge(self, ours: Estimate) -> Verdict:
-        return HOLDS if self.low <= ours.mean <= self.high else DOES_NOT_HOLD
+        if self.size is None:
+            return Within(_SMALLEST_EFFECT).judge(ours)
+        verdict = Within(self.size / _SIZE_FACTOR, self.size * _SIZE_FACTOR).judge(ours)
+        is_larger = ours.sign > 0 and ours.mean >= _SMALLEST_EFFECT
+        return DIRECTION_ONLY if verdict == DOES_NOT_HOLD and is_larger else verdict
 
 
 @dataclass(frozen=True)
 class Claim:
+    """Something that the paper says, and what we find under each path_loss rule."""
+
     figure: int
     text: str
     setting: str
     paper: str
     test: Effect | Within
-    ours: Mapping[str, Estimate | None]  # by path_loss rule; None where it is undefined
+    ours: Mapping[str, Estimate | None]  # None where it is undefined
     unit: str = "%"  # shares are shown in % or points
     why: str = ""  # the ablation behind our figure
+    invariant: bool = False  # admission enforces it, so it is no evidence for the paper
 
     @property
     def scale(self) -> float:
         return 100 if self.unit in ("%", "points") else 1
 
-    def verdict(self, rule: str = "paper") -> Verdict:
+    def verdict(self, rule: str) -> Verdict:
         ours = self.ours[rule]
-        return DOES_NOT_HOLD if ours is None else self.test.judge(ours)
+        return UNRESOLVED if ours is None else self.test.judge(ours)
 
-    @property
-    def rules_that_differ(self) -> list[str]:
-        return [rule for rule in RULES if self.verdict(rule) != self.verdict()]
+    def rules_that_differ(self, lead: str) -> list[str]:
+        return [rule for rule in RULES if self.verdict(rule) != self.verdict(lead)]
 
 
 def by_rule(estimate: Callable[[str], Estimate | None]) -> dict[str, Estimate | None]:
@@ -78,13 +88,20 @@ def by_rule(estimate: Callable[[str], Estimate | None]) -> dict[str, Estimate | 
 
 
 def any_rule(estimate: Estimate | None) -> dict[str, Estimate | None]:
+    """For a figure that no path_loss rule changes."""
     return dict.fromkeys(RULES, estimate)
 
 
-def weakest(*estimates: Estimate | None) -> Estimate | None:
-    """For a claim of several effects at once: all are above zero if this one is."""
-    defined = [estimate for estimate in estimates if estimate is not None]
-    return min(defined, key=lambda each: each.low) if len(defined) == len(estimates) else None
+def weakest(test: Effect | Within, *estimates: Estimate | None) -> Estimate | None:
+    """For a claim of several things at once: the one whose verdict is the claim's."""
+
+    def weakness(each: Estimate | None) -> tuple[int, float]:
+        if each is None:
+            return VERDICTS.index(UNRESOLVED), -math.inf
+        is_limit = isinstance(test, Within) and math.isinf(test.low)
+        return VERDICTS.index(test.judge(each)), each.mean if is_limit else -each.mean
+
+    return max(estimates, key=weakness)
 
 
 def percent(estimate: Estimate | None) -> str:

@@ -3,11 +3,13 @@
 import io
 import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from controller.model.interference import Interference
 from testbed.common.files import make_folder, write_atomic
 from testbed.common.numbers import number
 from testbed.common.plots import COLORS, figure_png, legend_text
@@ -17,6 +19,15 @@ Table = tuple[list[str], list[list[str]]]  # a header and rows, as they are show
 
 _MARKERS = "os^vDP<>"
 _DASHES = ("-", "--", "-.", ":")
+
+
+def name_prediction(rule: str, model: Interference | None) -> str:
+    """A footnote short enough for one column. None stands for coefficients that vary."""
+    if model is None:
+        return f"Predicted by the {rule} rule; the coefficients vary."
+    values = asdict(model.knee) if model.knee else {"k0": model.k0, "k1": model.k1, "k2": model.k2}
+    listed = ", ".join(f"{key} = {value:.3g}" for key, value in values.items())
+    return f"Predicted by the {rule} rule with {model.label} {listed}."
 
 
 def margins(estimates: Sequence[Estimate | None], scale: float = 1) -> list[float]:
