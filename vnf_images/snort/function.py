@@ -45,14 +45,24 @@ class Snort(Function):
         queue_frames = max(_SHORTEST_RING, self.settings.get("queue_frames") or _LONG_RING)
         self._engine = start_engine(inner, SERVER_SIDE, rules, _WORKDIR, queue_frames)
         self.engine = self._engine.process
+        self._printed_characters = 0
+        self._print_engine_log()
+
+    def _print_engine_log(self) -> None:
+        """What is new in it, since the run keeps only what a container prints."""
+        log = (_WORKDIR / "engine.log").read_text("utf-8", "replace")
+        print(log[self._printed_characters :], end="", flush=True)
+        self._printed_characters = len(log)
 
     def forget(self) -> None:
         """Only a new engine takes up the connections that went on without it."""
         self._earlier_alerts += self._engine.alerts()
         self._engine.stop()
+        self._print_engine_log()
         self._start_engine()
 
     def finish(self) -> dict[str, Any]:
+        self._print_engine_log()
         alerts = self._earlier_alerts + self._engine.alerts()
         # The engine does not tell the two causes apart while it runs.
         if self._direct and (missing := _frames("rx") - _frames("tx")):

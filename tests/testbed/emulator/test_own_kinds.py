@@ -1,5 +1,6 @@
 """What own kinds may ask for, routers, and the probe."""
 
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,6 +12,8 @@ from controller.model.errors import InputError, OlaiaError
 from controller.model.request import Vnf
 from testbed.emulator import own_kinds
 from testbed.emulator.host import cgroups
+from testbed.emulator.host.docker_client import connect
+from testbed.install import distribution
 from testbed.scenario.file.reader import load_scenario
 from tests.testbed.emulator.helpers import assert_harmless, output, request
 
@@ -125,3 +128,22 @@ def test_a_run_whose_own_kind_delivered_nothing_fails(running, monkeypatch):
         kinds.check_deliveries()
     kinds.count(services, {car.name: SimpleNamespace(sent=9, delivered=1)})
     kinds.check_deliveries()
+
+
+def test_the_router_example_builds_and_passes_packets_both_ways(running, monkeypatch):
+    folder = Path(__file__).parents[3] / "examples/router_vnf"
+    settings = {"BASE": running.images.tag("firewall"), **distribution.proxy_variables()}
+    monkeypatch.setattr(running.containers, "allow", ["net.ipv4.ip_forward"])
+    monkeypatch.setattr(running.containers, "kernel_kinds", set())
+    with closing(connect()) as client:
+        image, _ = client.images.build(
+            path=str(folder), buildargs=settings, network_mode="host", forcerm=True
+        )
+        try:
+            (router,) = load_scenario(folder / "scenario.yaml").kinds
+            notes = own_kinds.adopt_kinds(running, [replace(router, image=image.id)])
+        finally:
+            client.images.remove(image.id, force=True)
+    copied, _, warning = notes  # a fourth would say that no reply crosses
+    assert "router.nft (1 file" in copied and "in the kernel" in warning
+    assert "masquerade" in (running.containers.logs / "vnf-the-probe-router.log").read_text()

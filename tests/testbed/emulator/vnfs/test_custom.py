@@ -116,3 +116,8 @@ def test_a_users_rules_raise_alerts(running, tmp_path):
     running.withdraw()
     alerts = service.reports["ids"]["alerts"]
     assert {(alert["sid"], alert["message"]) for alert in alerts} == {(7, "seen it")}
+    log = (running.containers.logs / "vnf-r-ids.log").read_text()
+    assert (
+        running.images.ids_engine.split()[0].lower()
+        in log.rpartition("\n== VNF")[2].partition("\n")[2].lower()
+    )
