@@ -24,6 +24,7 @@ from testbed.catalog.permissions import DEFAULT_CAPABILITIES, check_permissions
 from testbed.emulator.host.channel import DYING_SECONDS, Channel
 from testbed.emulator.host.docker_client import docker_errors
 from testbed.emulator.host.ownership import LABEL, Ownership, uninterrupted
+from testbed.emulator.host.pidfd import open_pidfd
 from testbed.emulator.host.processes import PACKAGE_ROOT
 from testbed.emulator.network.mininet_slice import bridge_name
 from testbed.emulator.network.steering import Steering
@@ -220,7 +221,7 @@ class Containers:
 
     def _launch(self, instance: Instance) -> None:
         instance.pid = self._start_process(instance.container_id) or -1  # 0 if it has ended
-        instance.pidfd = os.pidfd_open(instance.pid)
+        instance.pidfd = open_pidfd(instance.pid)
         self._pidfds.add(instance.pidfd)
         instance.budget.tenants.append(instance)
         try:
