@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -13,6 +14,7 @@ from controller.model.scenario import PathLoss, Scenario
 from testbed.common.files import check_folder, claim_folder
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.execute import execute_run
+from testbed.run.open_run import open_run
 from testbed.run.options import Curve, ModelOptions
 from testbed.run.page.inline import inline_html
 from testbed.run.plan import RunPlan, plan_run, prepare_machine
@@ -22,6 +24,8 @@ from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 
 if TYPE_CHECKING:
     import networkx
+
+    from testbed.run.interactive.slice import InteractiveSlice
 
 __all__ = [
     "EmulationOptions",
@@ -34,6 +38,7 @@ __all__ = [
     "load_scenario",
     "scenario_from_graph",
     "simulate",
+    "start_slice",
 ]
 
 _SOURCE = "scenario_from_graph"
@@ -166,6 +171,33 @@ def emulate(
     return _run(plan, out, report)
 
 
+@contextmanager
+def start_slice(
+    scenario: Scenario,
+    algorithm: str | type[Algorithm] = "olaia",
+    *,
+    out: str | Path | None = None,
+    seed: int | None = None,
+    calibration: str | Path | None = None,
+    interference_model: Curve | None = None,
+    report: bool = True,
+    options: EmulationOptions | None = None,
+    path_loss: PathLoss | None = None,
+) -> Iterator["InteractiveSlice"]:
+    """As `emulate`, but a `with` block gets the running slice once it has traffic.
+
+    Leaving the block serves the remaining slots. See docs/prompt.md.
+    """
+    model = ModelOptions(_text(calibration), interference_model, path_loss)
+    plan = plan_run(_seeded(scenario, seed), algorithm, model, options or EmulationOptions())
+    with _prepared_folder(plan, out) as folder, open_run(plan, folder, report=report) as run:
+        from testbed.run.interactive.slice import InteractiveSlice
+
+        interactive = InteractiveSlice(run)
+        yield interactive
+        interactive.finish()
+
+
 def load_run(folder: str | Path) -> Run:
     """The run that a command or a script saved in `folder`."""
     return Run(Path(folder), read_results(Path(folder)))
@@ -187,8 +219,12 @@ def _run(plan: RunPlan, out: str | Path | Literal[False] | None, report: bool) -
             raise InputError("a capture is saved in the run's folder; leave out out=False")
         prepare_machine(plan, consent=None)
         return Run(None, execute_run(plan, None))
+    with _prepared_folder(plan, out) as folder:
+        return Run(folder, execute_run(plan, folder, report=report))
+
+
+def _prepared_folder(plan: RunPlan, out: str | Path | None) -> AbstractContextManager[Path]:
     requested = None if out is None else Path(out)
     check_folder(requested)
     prepare_machine(plan, consent=None)
-    with claim_folder(requested, plan.scenario.name) as folder:
-        return Run(folder, execute_run(plan, folder, report=report))
+    return claim_folder(requested, plan.scenario.name)

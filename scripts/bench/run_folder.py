@@ -15,7 +15,8 @@ from controller.model.interference import Interference
 from testbed.api import load_scenario
 from testbed.common.files import temporary_folder
 from testbed.run.coefficients.store import Coefficients
-from testbed.run.execute import Observer, execute_run
+from testbed.run.execute import execute_run
+from testbed.run.open_run import Observer
 from testbed.run.plan import RunPlan
 
 MOST_MIB = 500

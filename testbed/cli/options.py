@@ -184,7 +184,12 @@ Allow = Annotated[
         help="Grant the capabilities, sysctls and devices that the scenario's own kinds ask for.",
     ),
 ]
-MininetCli = Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt on the slice.")]
+MininetCli = Annotated[
+    bool,
+    typer.Option(
+        "--cli", help="Open a Mininet-style prompt on the running slice; it also reads piped lines."
+    ),
+]
 Capture = Annotated[
     list[str] | None,
     typer.Option(

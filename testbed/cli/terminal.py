@@ -6,7 +6,7 @@ from controller.engine.records import Admitted, SlotRecord
 from controller.model.scenario import Scenario
 from testbed.common.console import Printer
 from testbed.common.numbers import describe_coefficients, listing, number
-from testbed.run.execute import Observer
+from testbed.run.open_run import Observer
 from testbed.run.results.decisions import decision_line, decision_rows
 from testbed.run.results.headline import SHARED_CPUS, acceptance_sentence, headline_sentences
 from testbed.run.results.incidents import incident_sentences

@@ -22,7 +22,6 @@ from testbed.emulator.migration.measured_move import measured_move
 from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.migration.recovery import Recovery
 from testbed.emulator.own_kinds import OwnKinds
-from testbed.emulator.prompt import open_prompt
 from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.scaled_slice import ScaledSlice
 from testbed.emulator.scaling.demand import served_requests
@@ -48,8 +47,6 @@ class Emulator:
         self._coming: list[Service] = []
         self._leaving: list[Service] = []
         self._cuts: dict[int, int] = {}  # a failed link's meter → the cookie of its drop rules
-        self._prompt_due = options.mininet_cli
-        self._last_slot = scenario.slots - 1
         self._cpu_scales: list[float] = []
         self.samples: list[dict[str, Any]] = []
         self.vnf_reports = scaled.reports
@@ -124,6 +121,9 @@ class Emulator:
     def reroute(self, request: Request, deployment: Deployment) -> None:
         self.services[request.name].reroute(deployment)
 
+    def change(self, request: Request, deployment: Deployment) -> None:
+        raise AssertionError("`check_emulable` refuses requests with changes")
+
     def apply_changes(self) -> list[Service]:
         """Carry out the admissions and releases so far. Returns what is in service."""
         self.running.check()
@@ -142,9 +142,6 @@ class Emulator:
 
     def serve(self, slot: int) -> SlotMeasurement:
         services = self.apply_changes()
-        if self._prompt_due and (services or slot == self._last_slot):
-            self._prompt_due = False
-            open_prompt(self.running, services)
         measurement = self._measure(services) if services else SlotMeasurement()
         self.running.check()  # a slot in which the switch died has no figures worth keeping
         self.platform["shared_cpus"] = self.running.shared_cpus

@@ -1,54 +1,11 @@
-"""One run: a scenario and an algorithm on a back end, into a run folder."""
+"""One run, from its first slot to its last."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Protocol
 
-from controller.engine.backend import Backend, Simulator
-from controller.engine.records import SlotRecord
-from controller.model.scenario import Scenario
-from controller.run import run_slots
-from testbed.common.files import temporary_folder
-from testbed.run.folder import RunFolder
+from testbed.run.open_run import Observer, open_run
 from testbed.run.page.live import LiveView
-from testbed.run.plan import RunPlan, seeded_generators
-from testbed.run.results.schema import Results, VnfReport
-from testbed.run.results.tables import SERVER_ROWS
-
-_REQUEST_ROWS = 50_000
-
-
-class Observer:
-    """Hears of a run as it goes. This one is silent."""
-
-    def note(self, message: str) -> None:
-        pass
-
-    def warn(self, message: str) -> None:
-        pass
-
-    def slot(self, record: SlotRecord) -> None:
-        pass
-
-
-class RecordingBackend(Backend, Protocol):
-    """A back end, and what it keeps for the run's folder. These grow as the run goes."""
-
-    @property
-    def platform(self) -> Mapping[str, Any]: ...
-
-    @property
-    def samples(self) -> Sequence[Mapping[str, Any]]: ...
-
-    @property
-    def vnf_reports(self) -> Sequence[VnfReport]: ...
-
-
-class _RecordingSimulator(Simulator):
-    def __init__(self) -> None:
-        self.platform: Mapping[str, Any] = {}
-        self.samples = self.vnf_reports = ()
+from testbed.run.plan import RunPlan
+from testbed.run.results.schema import Results
 
 
 def execute_run(
@@ -60,70 +17,12 @@ def execute_run(
     report: bool = True,
     detail: bool | None = None,
 ) -> Results:
-    """Fill `folder`, whatever the ending, and return the content of its results.json.
+    """As `open_run`, with every slot served. Returns the content of its results.json."""
+    with open_run(plan, folder, observer=observer, live=live, report=report, detail=detail) as run:
+        if plan.emulation and plan.emulation.mininet_cli:
+            from testbed.run.interactive.prompt import Prompt
 
-    Without a folder nothing is kept on disk.
-    `detail` asks for a row per request and slot; by default only a large simulation goes without.
-    """
-    observer = observer or Observer()
-    scenario, emulation = plan.scenario, plan.emulation
-    interference, calibration = plan.coefficients.interference, plan.coefficients.calibration
-    emulated = emulation is not None
-    if detail is None:
-        detail = emulated or _is_small(scenario)
-    run = RunFolder(
-        folder,
-        scenario,
-        plan.algorithm_name,
-        interference,
-        seed=plan.seed,
-        emulated=emulated,
-        report=report,
-        live=live,
-        warnings=plan.coefficients.warnings,
-    )
-    told: set[str] = set()
-
-    def notify(message: str) -> None:
-        told.add(message)
-        run.log(message)
-        observer.note(message)
-        if live:
-            live.show_status(message)
-
-    def tell_new_notes() -> None:
-        run.platform, run.samples = backend.platform, backend.samples
-        run.vnf_reports = backend.vnf_reports
-        for note in run.platform.get("notes", ()):
-            if note not in told:
-                notify(note)
-
-    with run, ExitStack() as stack:
-        backend: RecordingBackend
-        if emulation is None:
-            backend = _RecordingSimulator()
-        else:
-            from testbed.emulator.backend import open_emulator
-
-            logs = folder or stack.enter_context(temporary_folder())
-            backend = stack.enter_context(open_emulator(scenario, emulation, logs, notify))
-        tell_new_notes()
-        if emulated and calibration:
-            for warning in calibration.emulation_warnings(scenario, run.platform):
-                run.warnings = [*run.warnings, warning]
-                observer.warn(warning)
-        stack.enter_context(seeded_generators(plan.seed))
-        for record in run_slots(scenario, plan.algorithm, interference, backend, detail=detail):
-            tell_new_notes()
-            run.add(record)
-            observer.slot(record)
-    return run.results
-
-
-def _is_small(scenario: Scenario) -> bool:
-    request_rows = sum(
-        max(0, min(request.duration, scenario.slots - request.arrival))
-        for request in scenario.requests
-    )
-    server_rows = scenario.slots * len(scenario.slice.servers)
-    return request_rows <= _REQUEST_ROWS and server_rows <= SERVER_ROWS
+            Prompt(run).converse()
+        while not run.loop.finished:
+            run.step()
+    return run.folder.results

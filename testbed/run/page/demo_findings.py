@@ -7,14 +7,11 @@ from typing import Any
 def demo_findings(demo: Mapping[str, Any]) -> list[tuple[str, str]]:
     """What was checked, and what the packets showed."""
     stream, download, cold, gaps = (demo[key] for key in ("stream", "download", "cold", "gap_ms"))
-    checked = f"{demo['flows_open']:,} flows"
-    if "flows_checked" in stream:
-        checked = f"{stream['flows_checked']:,} flows seen twice"
     whole = download["sha256_sent"] == download["sha256_received"]
     return [
         ("UDP stream, across all live moves", _counts(stream["forward"])),
         ("its replies", _counts(stream["replies"])),
-        ("NAT mappings that changed", f"{stream['remapped']:,} of {checked}"),
+        ("NAT mappings that changed", changed_mappings(stream)),
         (
             "longest added gap at the sink",
             f"{gaps['median']:.1f} ms in the median move, {gaps['longest']:.1f} ms in the worst",
@@ -32,6 +29,16 @@ def demo_findings(demo: Mapping[str, Any]) -> list[tuple[str, str]]:
             f"its TCP download: {demo['cold_download']['outcome']}",
         ),
     ]
+
+
+def changed_mappings(stream: Mapping[str, Any]) -> str:
+    """Never a bare 0, which would also be true if no flow had been checked."""
+    changed, checked = stream["remapped"], stream.get("flows_checked")
+    if checked is None:
+        return f"{changed:,}; this run did not record how many flows were checked"
+    if not (checked or changed):
+        return "unknown, since no flow could be checked"
+    return f"{changed:,}, of {checked:,} flows checked"
 
 
 def _counts(counts: Mapping[str, int]) -> str:

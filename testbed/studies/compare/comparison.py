@@ -14,7 +14,8 @@ from controller.model.interference import Interference
 from testbed.common.files import read_saved, remove
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.coefficients.store import Calibration, Coefficients
-from testbed.run.execute import Observer, execute_run
+from testbed.run.execute import execute_run
+from testbed.run.open_run import Observer
 from testbed.run.options import ModelOptions
 from testbed.run.plan import RunPlan, plan_run
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario

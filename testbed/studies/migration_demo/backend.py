@@ -16,6 +16,7 @@ from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.slice.priming import prime
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.control import Counts
+from testbed.emulator.traffic.stream import TIMELINE_STEP_SECONDS
 from testbed.studies.migration_demo.script import DOWNLOAD_MBPS, FRAME_BYTES, SLOT_SECONDS, Script
 
 _REPLY_EVERY = 7
@@ -26,6 +27,8 @@ _STALL_SECONDS = 2.0
 
 @dataclass(frozen=True)
 class MoveSpan:
+    """When a move began, switched over and ended, in seconds of the wall clock."""
+
     vnf: str
     target: str
     cold: bool
@@ -40,6 +43,8 @@ def _harm(counts: Counts) -> dict[str, int]:
 
 
 class DemoBackend:
+    """Carries out the script's one request, and gathers `findings` for the `demo` key."""
+
     service: Service
     _span: int
 
@@ -62,30 +67,29 @@ class DemoBackend:
     def reroute(self, request: Request, deployment: Deployment) -> None:
         raise AssertionError("the demo plans no faults")
 
+    def change(self, request: Request, deployment: Deployment) -> None:
+        raise AssertionError("the demo's request keeps its ingress and rate")
+
     def admit(self, request: Request, deployment: Deployment) -> None:
         service = self.service = Service(self.running, request, deployment)
         self.running.start([service])
         service.start_standbys(dict.fromkeys(self._script.vnfs, self._script.first_target))
         if self.running.ovs.datapath == "kernel" and service.layout:
             prime(service, service.layout)
+        pps, flows = self._script.pps, self._script.flows
+        self.running.send(
+            service, pps, FRAME_BYTES, flows=flows, reply_every=_REPLY_EVERY, watched=True
+        )
         self._open_flows()
-        self._send(self._script.pps, watched=True)
+        self.running.set_rate(service, pps)
         self._span = self.running.traffic.open_window()
         self.running.start_download(self.service, DOWNLOAD_MBPS)
         self.began, self.flowing = time.time(), True
 
-    def _send(self, pps: float, watched: bool = False) -> None:
-        settings: dict[str, Any] = {
-            "flows": self._script.flows,
-            "reply_every": _REPLY_EVERY,
-            "watched": watched,
-        }
-        self.running.send(self.service, pps, FRAME_BYTES, **settings)
-
     def _open_flows(self) -> None:
         """A packet of each flow, so that even the first move has all the state to carry."""
         pps = max(_FILL_PPS, self._script.pps)
-        self._send(pps)
+        self.running.set_rate(self.service, pps)
         firewall = self.service.instances["firewall"].channel
         deadline = time.monotonic() + _DRAIN_SECONDS + 4 * self._script.flows / pps
         while time.monotonic() < deadline:
@@ -93,7 +97,8 @@ class DemoBackend:
             if self.findings["flows_open"] >= self._script.flows:
                 break
             time.sleep(0.05)
-        self.running.stop(self.service)
+        self.running.set_rate(self.service, 0)
+        self.service.drain()
 
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
         cold = len(self.spans) == self._script.moves
@@ -149,7 +154,8 @@ class DemoBackend:
             "finish", wait_s=_STALL_SECONDS
         )
         self.flowing = False
-        arrivals = self.running.traffic.timeline(self.service.stream)
+        first_step = int(self.began / TIMELINE_STEP_SECONDS)
+        arrivals = self.running.traffic.timeline(self.service.stream, first_step)
         self.running.withdraw()
         self.findings["vnfs"] = self.service.reports
         return arrivals

@@ -10,8 +10,8 @@ from controller.engine.records import Migrated
 from controller.run import run_slots
 from testbed.emulator.running_slice import open_slice
 from testbed.emulator.slice.options import EmulationOptions
-from testbed.run.execute import Observer
 from testbed.run.folder import RunFolder
+from testbed.run.open_run import Observer
 from testbed.run.page.live import LiveView
 from testbed.run.results.schema import Results
 from testbed.studies.migration_demo.backend import DemoBackend
@@ -97,6 +97,8 @@ def shortcomings(results: Results) -> list[str]:
     ]
     if stream["remapped"]:
         found.append(f"{stream['remapped']} NAT mappings changed")
+    elif not stream["flows_checked"]:
+        found.append("no NAT mapping could be checked")
     if download["outcome"] != "complete" or download["sha256_sent"] != download["sha256_received"]:
         found.append("the download did not arrive whole")
     return found + [f"a move failed: {move['failure']}" for move in results["failed_migrations"]]

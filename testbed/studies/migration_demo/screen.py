@@ -12,6 +12,7 @@ from rich.table import Table
 
 from controller.model.errors import OlaiaError
 from testbed.emulator.traffic.stream import TIMELINE_STEP_SECONDS
+from testbed.run.page.demo_findings import changed_mappings
 from testbed.studies.migration_demo.backend import DemoBackend
 from testbed.studies.migration_demo.script import CHAIN, CORE, EDGE
 
@@ -21,6 +22,8 @@ HOLDING_PHASES = ("drain", "last copy", "switch")
 
 
 class Screen:
+    """It draws only on a terminal, and never while packets are held."""
+
     def __init__(self, console: Console) -> None:
         self._console = console
         self._phases: dict[str, str] = {}
@@ -82,8 +85,7 @@ def closing_lines(demo: dict[str, Any]) -> Iterator[str]:
         )
     if stream["unsent"]:
         yield f"This machine could not keep the rate: {stream['unsent']:,} packets were never sent."
-    checked = f"{stream['flows_checked']:,} flows seen twice"
-    yield f"NAT mappings that changed, of {checked}: {stream['remapped']}."
+    yield f"NAT mappings that changed: {changed_mappings(stream)}."
     if gaps := demo["gap_ms"]:
         yield (
             f"Longest added gap at the sink: {gaps['median']:.1f} ms in the median move, "

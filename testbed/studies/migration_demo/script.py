@@ -33,6 +33,12 @@ class Script:
     def cold_slot(self) -> int:
         return self.moves + 1
 
+    @property
+    def first_nat_move(self) -> int:
+        """Counted from 0; or the first move of all, if the NAT makes no live one."""
+        moved = self.vnfs[: self.moves]
+        return moved.index("nat") if "nat" in moved else 0
+
     def vnf_in(self, slot: int) -> str:
         if slot == self.cold_slot:
             return "nat" if "nat" in self.vnfs else self.vnfs[0]

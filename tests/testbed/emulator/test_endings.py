@@ -8,7 +8,6 @@ import pytest
 
 from tests.testbed.emulator.helpers import traces
 from tests.testbed.emulator.runs import (
-    CHECKOUT,
     OLAIA,
     QUICK,
     RUNS,
@@ -56,17 +55,6 @@ def test_a_run_makes_the_simulators_decisions_on_real_packets(tmp_path, controll
     )
     assert max(row["used_cpu"] / row["declared_cpu"] for row in emulated["vnf_cpu"]) > 0.5
     assert traces(emulated["platform"]["run_id"]) == []
-
-
-def test_the_prompt_has_the_vnfs_as_nodes(tmp_path):
-    typed = "nodes\nfirst_v ip -br link\nclient ping -c1 10.128.2.1\nexit\n"
-    done = subprocess.run(
-        arguments("run", tmp_path, 1, "--cli"), cwd=CHECKOUT, input=typed, text=True,
-        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=240,
-    )  # fmt: skip
-    assert done.returncode == 0, done.stdout
-    assert "eth1@" in done.stdout
-    assert "1 received" in done.stdout
 
 
 def test_an_interrupt_leaves_nothing_and_keeps_the_finished_slots(under_way):

@@ -12,13 +12,13 @@ from scapy.utils import rdpcap
 from controller.model.deployment import Route
 from controller.model.errors import InputError, OlaiaError
 from controller.model.fault import Fault
-from controller.model.request import IN, OUT
+from controller.model.request import IN, OUT, Vnf
 from controller.model.scenario import Scenario
 from controller.routing.network import Network
 from testbed.emulator.backend import open_emulator
 from testbed.emulator.measure.capture import resolve_places
 from testbed.emulator.slice.options import EmulationOptions
-from testbed.emulator.slice.placing import route_request
+from testbed.emulator.slice.placing import build_request, route_request
 from tests.testbed.emulator.helpers import SLICE, output, request, rule_count
 
 REQUEST = replace(request({"nat": "nat", "ids": "snort"}), rate_mbps=0.2)
@@ -132,3 +132,21 @@ def test_a_failed_link_carries_nothing_until_flows_are_routed_around_it(serving)
     serving.set_fault(Fault(2, "restore", link=("e1", "e2")))
     serving.reroute(REQUEST, DEPLOYMENT)
     assert delivered(serving) == 1
+
+
+@pytest.mark.emulation
+def test_a_vnf_that_outgrows_its_own_cpu_flags_its_request_and_no_other(serving):
+    starved = build_request("starved", "e1", [Vnf("nat", "nat", 0.6, 1, 0)])
+    starved = replace(starved, rate_mbps=20)
+    serving.admit(starved, route_request(serving.running.network, starved, {"nat": "e1"}))
+    before = len(serving.samples)
+    measured = serving.serve(1)
+    serving.release(starved)
+    (flag,) = measured.requests["starved"].bottlenecks
+    assert "nat of starved needed more than its own CPU" in flag
+    assert flag not in measured.bottlenecks
+    assert measured.requests["r"].bottlenecks == ()
+    if not measured.bottlenecks:  # a busy machine's would come first
+        assert [s["vnf"] for s in serving.samples[before:] if s["discarded"] == flag] == [
+            "starved/nat"
+        ]
