@@ -98,23 +98,24 @@ def _request(
     served: Sequence[Mapping[str, Any]],
     index: Mapping[str, int],
 ) -> dict[str, Any]:
-    def stage(slot: int, placement: Mapping[str, str], routes: Iterable[Any]) -> dict[str, Any]:
+    def stage(slot: int, placement: Mapping[str, str], row: Mapping[str, Any]) -> dict[str, Any]:
         return {
             "slot": slot,
             "placement": [[vnf, index[server]] for vnf, server in placement.items()],
-            "routes": [[index[node] for node in route["nodes"]] for route in routes],
+            "routes": [[index[node] for node in route["nodes"]] for route in row["routes"]],
+            "latency_ms": _short(row.get("latency_ms")),
         }
 
     stages = []
     if request["admitted"] is not None:
         placement = request["placement"]
-        stages.append(stage(request["admitted"], placement, request["routes"]))
+        stages.append(stage(request["admitted"], placement, request))
         for event in events:
             if "vnf" in event:
                 placement = {**placement, event["vnf"]: event["to"]}
             placement = event.get("placement", placement)
             if event.get("in_service", True):
-                stages.append(stage(event["slot"], placement, event["routes"]))
+                stages.append(stage(event["slot"], placement, event))
     ingress, ingresses, handovers = request["ingress"], [], []
     for event in events:
         if event.get("ingress", ingress) != ingress:

@@ -42,8 +42,8 @@ def headlines(results: Results) -> list[Headline]:
 
 def headline_sentences(results: Results) -> list[str]:
     figures, summary = headlines(results), results["summary"]
-    throughputs = "; ".join(f"{number(each.throughput_mbps)} {each.source}" for each in figures)
-    rewards = "; ".join(f"{number(each.reward_mbps)} {each.reward_source}" for each in figures)
+    throughputs = "; ".join(f"{number(each.throughput_mbps)} ({each.source})" for each in figures)
+    rewards = "; ".join(f"{number(each.reward_mbps)} ({each.reward_source})" for each in figures)
     cost = number(summary["throughput_mbps"] - summary["reward_mbps"])
     return [
         f"Throughput per slot, in Mbit/s: {throughputs}.",

@@ -53,6 +53,10 @@ def _experiment(results: Results) -> Iterator[str]:
             f"Requests changed their ingress or rate {len(results['changes']):,} times; such a "
             "request earns nothing in a slot in which it is late."
         )
+    links = results["slice"]["links"]
+    for key, what in (("loss", "lost packets"), ("jitter_ms", "had jitter")):
+        if count := sum(bool(link.get(key)) for link in links):
+            yield f"Of the {len(links):,} links, {count:,} {what} by design."
     if failures := sum(row["event"] == "fail" for row in results["faults"]):
         yield f"Servers or links failed as planned {failures:,} times."
 

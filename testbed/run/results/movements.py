@@ -35,6 +35,7 @@ def migration_rows(records: Iterable[SlotRecord]) -> Iterator[dict[str, Any]]:
             "cost_mbps": move.cost_mbps,
             "routes": route_rows(move.deployment),
             "failure": move.outcome.failure,
+            "latency_ms": finite(move.deployment.latency_ms),
         }
         if measured := move.outcome.measured:
             row |= vars(measured) | {"phases_ms": dict(measured.phases_ms)}

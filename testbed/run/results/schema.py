@@ -75,6 +75,7 @@ class RequestSummaryRow(TypedDict):
     judged_slots: NotRequired[int]
     late_slots: NotRequired[int]
     late_cause: NotRequired[str | None]
+    predicted_late_slots: NotRequired[int]
 
 
 class _MeasuredSwitchover(TypedDict, total=False):
@@ -112,6 +113,7 @@ class MigrationRow(_Move, _MeasuredMove):
     cost_mbps: float
     routes: list[RouteRow]
     failure: str | None
+    latency_ms: NotRequired[float | None]
 
 
 class SlotRow(TypedDict):

@@ -55,6 +55,7 @@ def _summarize(request: RequestRow, rows: Sequence[RequestSlotRow]) -> RequestSu
         "judged_slots": len(judged),
         "late_slots": len(late),
         "late_cause": _cause(late),
+        "predicted_late_slots": sum(row["late"] for row in rows),
     }
 
 

@@ -22,8 +22,8 @@ function chartTraces(view, series) {
   }
   const latency = [trace("predicted", series.latency_ms, PREDICTED)];
   if (view.emulated) {
-    throughput.unshift(trace("measured", series.measured_throughput_mbps, MEASURED));
-    latency.push({ ...trace("measured", series.measured_latency_ms, MEASURED), mode: "lines+markers" });
+    throughput.push({ ...trace("measured", series.measured_throughput_mbps, MEASURED), legendrank: 1 });
+    latency.push({ ...trace("measured", series.measured_latency_ms, MEASURED), mode: "lines+markers", legendrank: 1 });
     if (series.throttled_latency_ms.some((ms) => ms !== null)) {
       const marker = { symbol: "circle-open", size: 7, color: MEASURED };
       latency.push({ ...trace("throttled", series.throttled_latency_ms, MEASURED), mode: "markers", marker });

@@ -1,9 +1,9 @@
 // One small picture for each request that changes: where it and its VNFs are, and its latency.
 const JOURNEY = { width: 420, left: 52, right: 8, top: 8, places: 92, gap: 14, latency: 78, axis: 18 };
-const MOST_JOURNEYS = 24, MOST_PLACE_LABELS = 9;
+const MOST_JOURNEYS = 24, MOST_PLACE_LABELS = 8;
 
 function drawJourneys(view, choose) {
-  const moving = view.requests.filter((request) => request.changes && request.stages.length);
+  const moving = view.requests.filter((request) => request.changes && request.stages.length && (request.series || !view.emulated));
   byId("journeys").hidden = !moving.length;
   byId("journeys-count").textContent = moving.length > MOST_JOURNEYS || view.requests.length < view.all_requests ?
     `${Math.min(MOST_JOURNEYS, moving.length)} are shown; the tables have them all.` : "";
@@ -22,19 +22,15 @@ function drawJourneys(view, choose) {
 }
 
 function describeJourney(view, request) {
-  const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`, { series } = request;
-  const parts = [count(request.handovers.length, "hand-over"), count(request.moves.length, "move")];
-  if (series) {
-    const late = lateness(view, series).filter(Boolean).length;
-    parts.push(`late in ${late} of ${series.slot.length}`);
-  }
-  return parts.join(" · ");
+  const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`, series = latencySeries(view, request);
+  const late = `late in ${lateness(view, series).filter(Boolean).length} of ${series.slot.length}`;
+  return [count(request.handovers.length, "hand-over"), count(request.moves.length, "move"), late].join(" · ");
 }
 
 class Journey {
   constructor(parent, view, request) {
     const { width, top, places, gap, latency, axis } = JOURNEY;
-    this.bottom = top + places + (request.series ? gap + latency : 0);
+    this.bottom = top + places + gap + latency;
     this.root = svg(parent, "svg", { viewBox: `0 0 ${width} ${this.bottom + axis}`, role: "img" });
     this.first = request.stages[0].slot;
     this.end = request.released ?? view.series.slot.length;
@@ -49,13 +45,13 @@ class Journey {
   }
 
   draw() {
-    if (this.request.series) this.drawLatency();
+    this.drawLatency();
     this.drawPlaces();
     const every = Math.ceil(this.span / 8);
     for (let slot = this.first; slot < this.first + this.span; slot += every) {
       svg(this.root, "text", { class: "tick", x: this.x(slot + 0.5), y: this.bottom + 14 }, slot);
     }
-    svg(this.root, "text", { class: "label", x: JOURNEY.left - 6, y: this.bottom + 14 }, "slot");
+    svg(this.root, "text", { class: "label", x: JOURNEY.left - 16, y: this.bottom + 14 }, "slot");
   }
 
   rule(y, kind, label) {
@@ -93,7 +89,7 @@ class Journey {
   }
 
   drawLatency() {
-    const { request, view, bottom } = this, { series } = request, top = bottom - JOURNEY.latency;
+    const { request, view, bottom } = this, series = latencySeries(view, request), top = bottom - JOURNEY.latency;
     const measured = view.emulated ? measuredLatencies(series) : [], late = lateness(view, series);
     const most = 1.08 * Math.max(1.3 * request.limit_ms, ...series.latency_ms, ...measured);
     const y = (ms) => bottom - (ms / most) * JOURNEY.latency;

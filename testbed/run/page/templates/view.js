@@ -19,9 +19,17 @@ const ingressAt = (request, slot) => request.ingresses.findLast(([from]) => from
 const lateness = (view, series) => (view.emulated ? series.measured_late : series.late);
 const measuredLatencies = (series) => series.measured_latency_ms.map((ms, i) => ms ?? series.throttled_latency_ms[i]);
 
+// A large simulation keeps no row for each request and slot, but its stages tell the latency.
+function latencySeries(view, request) {
+  if (request.series) return request.series;
+  const slot = view.series.slot.filter((at) => at >= request.arrival && at < request.window_end && stageAt(request, at));
+  const latency_ms = slot.map((at) => stageAt(request, at).latency_ms);
+  return { slot, latency_ms, late: latency_ms.map((ms) => ms === null || ms > request.limit_ms) };
+}
+
 function usersAt(view, slot) {
   return view.requests.filter((request) => request.arrival <= slot && slot < request.window_end).map((request) => {
-    const { series } = request, late = series && lateness(view, series)[series.slot.indexOf(slot)];
+    const series = latencySeries(view, request), late = lateness(view, series)?.[series.slot.indexOf(slot)];
     return { request, site: ingressAt(request, slot), state: !stageAt(request, slot) ? "waiting" : late ? "late" : "" };
   });
 }
@@ -115,9 +123,8 @@ class Player {
       `slot ${slot} · ${series.in_service[at]} in service · ${series.waiting[at]} waiting${late}`;
     byId("sampling").textContent = [
       view.layout.compact && "a square fills with its server's CPU",
-      view.users_move && !view.requests.some((r) => r.series) && serving.length && "late users are not marked in so large a run",
       view.stride > 1 && `servers as in slot ${sampled}`,
-      !whole && `routes and log for ${view.requests.length} of ${view.all_requests} requests`,
+      !whole && `users, routes and log for ${view.requests.length} of ${view.all_requests} requests`,
     ].filter(Boolean).join("; ");
     const causes = series.bottlenecks[at] ?? [];
     byId("limited").hidden = !causes.length;

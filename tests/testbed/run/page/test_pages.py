@@ -11,9 +11,12 @@ from controller.model.interference import Interference
 from controller.run import run_slots
 from testbed import api
 from testbed.common.plots import figure_png
+from testbed.run.execute import execute_run
 from testbed.run.folder import RunFolder
+from testbed.run.options import ModelOptions
 from testbed.run.page.live import serve_live
 from testbed.run.page.report import write_report
+from testbed.run.plan import plan_run
 from testbed.run.results.saved import read_results
 from testbed.scenario.file.reader import parse_scenario
 from tests.testbed.fake_emulator import (
@@ -163,6 +166,13 @@ def test_the_live_page_follows_a_run_to_its_end(page, tmp_path):
     assert page.texts("h1") == [MARKUP] and "x" not in page.texts("b")
     assert page.value("document.documentElement.scrollHeight <= innerHeight")
     assert not page.errors()
+
+
+def test_a_run_without_detail_still_shows_who_was_late(page, tmp_path):
+    plan = plan_run(parse_scenario(MOVING_SCENARIO, "test"), "on+a", ModelOptions("none"))
+    assert not execute_run(plan, tmp_path, detail=False)["request_slots"]
+    page.open((tmp_path / "report.html").as_uri())
+    assert len(page.texts("#journeys .late-slot")) == 4 and not page.errors()
 
 
 def test_failed_servers_and_links_are_marked_while_they_are_down(page, tmp_path):
