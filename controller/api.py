@@ -1,6 +1,8 @@
 """What an algorithm of your own imports; see docs/writing-an-algorithm.md."""
 
-from controller.engine.view import Algorithm, Move, Place, Refusal, View
+from controller.algorithms.checker.check import check
+from controller.engine.booking import Move, Place, Refusal
+from controller.engine.view import Algorithm, Trial, View
 from controller.model.deployment import Deployment, Route
 from controller.model.errors import InputError, OlaiaError
 from controller.model.graph import ideal_throughput_mbps, path_rates, paths, topological_order
@@ -30,8 +32,10 @@ __all__ = [
     "Scenario",
     "Server",
     "Slice",
+    "Trial",
     "View",
     "Vnf",
+    "check",
     "ideal_throughput_mbps",
     "path_rates",
     "paths",

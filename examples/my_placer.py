@@ -1,6 +1,6 @@
 """An algorithm of your own.
 
-olaia simulate autonomous --algorithm examples/my_placer.py:MyPlacer
+.venv/bin/olaia simulate autonomous --algorithm examples/my_placer.py:MyPlacer
 """
 
 from collections.abc import Iterator
@@ -21,11 +21,12 @@ class MyPlacer:
                 yield best
 
         for request in view.serving:
-            slots_left = request.arrival + request.duration - view.slot
-            empty = [server for server in servers if view.vnf_count(server) == 0]
-            for server in empty:
-                move = Move(request.name, request.vnfs[-1].name, server)
-                gain = view.gain_mbps(move)
-                if gain is not None and gain * slots_left > view.beta * view.move_cost_mbps(move):
-                    yield move
-                    break
+            slots_left = min(request.arrival + request.duration, view.slots) - view.slot
+            vnf = request.vnfs[-1].name
+            for server in view.legal_servers(request.name, vnf):
+                move = Move(request.name, vnf, server)
+                if view.vnf_count(server) == 0 or request.name in view.late:
+                    gain = (view.gain_mbps(move) or 0) * slots_left
+                    if gain > view.beta * view.move_cost_mbps(move):
+                        yield move
+                        break

@@ -5,10 +5,10 @@ from time import perf_counter
 from typing import cast
 
 from controller.engine.backend import Backend
+from controller.engine.booking import Booked, Move, book
 from controller.engine.records import Decision, Migrated, SlotRecord
 from controller.engine.scores import Scores
 from controller.engine.state import Policy, State
-from controller.engine.view import Booked, Move, book
 from controller.model.fault import Fault
 from controller.model.interference import Interference
 from controller.model.request import Request

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from controller.engine.books.embedding import Embedding
+from controller.engine.books.embedding import NOWHERE, Embedding
 from controller.engine.records import Changed, Released, RequestPrediction, Rerouted, ServerLoad
 from controller.engine.state import State
 from controller.model.scenario import PathLoss
@@ -17,7 +17,7 @@ def throughput_on_mbps(
     touched = {name: each for server in servers for name, each in state.tenants[server].items()}
     touched.update((each.demand.request.name, each) for each in on_trial)
     hosts = {server for each in touched.values() for server in each.servers()}
-    alpha = {server: state.ledger.alpha(server) for server in hosts}
+    alpha = {server: 1.0 if server == NOWHERE else state.ledger.alpha(server) for server in hosts}
     rule = LOSS_RULES[state.scenario.path_loss]
     return math.fsum([each.throughput_mbps(rule, alpha) for each in touched.values()])
 

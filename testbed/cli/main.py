@@ -20,6 +20,7 @@ _VERBS: list[str] = [
     # one verb a line
     "run",
     "simulate",
+    "check",
     "compare",
     "reproduce",
     "report",

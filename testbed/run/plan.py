@@ -1,10 +1,9 @@
 """The plan of one run, as the commands, the studies and the API all make it."""
 
-import random
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from controller.algorithms.choice import AlgorithmChoice, choose_algorithm
+from controller.algorithms.custom.seeding import seeded_generators
 from controller.algorithms.registry import check_algorithm
 from controller.engine.view import Algorithm
 from controller.model.errors import OlaiaError
@@ -22,7 +21,7 @@ class RunPlan:
     """All that decides a run's results. Without `emulation` it is simulated."""
 
     scenario: Scenario
-    algorithm: str | type[Algorithm]
+    algorithm: str | type[Algorithm] | AlgorithmChoice
     coefficients: Coefficients
     emulation: EmulationOptions | None = None
 
@@ -32,12 +31,12 @@ class RunPlan:
 
     @property
     def algorithm_name(self) -> str:
-        return self.algorithm if isinstance(self.algorithm, str) else self.algorithm.__name__
+        return choose_algorithm(self.algorithm).text
 
 
 def plan_run(
     scenario: Scenario,
-    algorithm: str | type[Algorithm],
+    algorithm: str | type[Algorithm] | AlgorithmChoice,
     model: ModelOptions,
     emulation: EmulationOptions | None = None,
 ) -> RunPlan:
@@ -53,9 +52,8 @@ def plan_run(
     if coefficients.calibration:
         scenario = replace(scenario, provenance=coefficients.calibration.provenance)
     plan = RunPlan(scenario, algorithm, coefficients, emulation)
-    if isinstance(algorithm, str):
-        with seeded_generators(plan.seed):  # a user's file may draw as it is loaded
-            check_algorithm(algorithm, scenario)
+    with seeded_generators(plan.seed):  # a user's file may draw as it is loaded
+        check_algorithm(algorithm, scenario)
     if emulation:
         check_emulable(scenario, emulation)
     return plan
@@ -79,18 +77,3 @@ def prepare_machine(plan: RunPlan, consent: Consent | None) -> None:
     machine.ensure_machine(yes=consent.yes, no_install=consent.no_install, ryu=ryu)
     require_images(plan.scenario.kinds)
     require_rules(plan.scenario, plan.emulation.skip_bad_rules)
-
-
-@contextmanager
-def seeded_generators(seed: int) -> Iterator[None]:
-    """Seed `random` and `numpy.random` for a user's algorithm, then give the caller theirs back."""
-    import numpy
-
-    before, numpy_before = random.getstate(), numpy.random.get_state()
-    random.seed(seed)
-    numpy.random.seed(seed % 2**32)
-    try:
-        yield
-    finally:
-        random.setstate(before)
-        numpy.random.set_state(numpy_before)

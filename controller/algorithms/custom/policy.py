@@ -1,12 +1,17 @@
 """Run a user's algorithm, checking each of its decisions."""
 
+import math
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from controller.algorithms.custom.plugin import describe_failure
+from controller.algorithms.paper.aia import Aia
+from controller.algorithms.paper.gus import Gus
+from controller.algorithms.paper.sph import Sph
+from controller.engine.booking import Move, Place, Refusal, book
 from controller.engine.state import State
-from controller.engine.view import Algorithm, Move, Place, Refusal, View, book
+from controller.engine.view import Algorithm, View
 from controller.model.errors import InputError, OlaiaError
 
 
@@ -15,7 +20,10 @@ class Custom:
         self, state: State, algorithm_class: type[Algorithm], arguments: Mapping[str, object]
     ) -> None:
         self._state = state
-        self._view = View(state)
+        ledger = state.ledger
+        built_ins = {"aia": Aia(ledger).embed, "sph": Sph(ledger).embed, "gus": Gus(ledger).embed}
+        self._view = View(state, built_ins)
+        self.most_decisions = math.inf  # in one slot
         self._name = algorithm_class.__name__
         self._file = getattr(sys.modules.get(algorithm_class.__module__), "__file__", None)
         with self._blame():
@@ -35,8 +43,14 @@ class Custom:
 
     def _decisions(self) -> Iterator[Place | Move]:
         with self._blame():
+            decisions = self._algorithm.decide(self._view) or ()
+            if isinstance(decisions, Place | Move):
+                raise InputError("decide returned one decision; yield it, or return a list")
             # What the caller's loop raises does not come back in here, so it is not blamed.
-            yield from self._algorithm.decide(self._view) or ()
+            for count, decision in enumerate(decisions):
+                if count >= self.most_decisions:
+                    raise OlaiaError(f"{count:,} decisions in one slot; does decide ever end?")
+                yield decision
 
     def _refuse(self, decision: Place | Move, refusal: Refusal) -> None:
         state = self._state

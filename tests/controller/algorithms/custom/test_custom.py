@@ -1,11 +1,13 @@
 import random
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
 from controller.algorithms.registry import check_algorithm
-from controller.api import InputError, Move, OlaiaError, Place
+from controller.api import InputError, Move, OlaiaError, Place, topological_order
+from controller.engine.backend import Simulator
 from controller.engine.records import Admitted, Migrated, Rejected
 from tests.controller.audit import audited_run
 from tests.controller.builders import chain, decisions, random_scenario, scenario, server, simulate
@@ -140,3 +142,71 @@ def test_a_crash_names_the_users_line_however_the_file_was_saved(tmp_path, encod
 def test_an_unknown_name_gets_a_hint(name, hint):
     with pytest.raises(InputError, match=hint):
         check_algorithm(name)
+
+
+@pytest.mark.parametrize("name", ["sph", "gus"])
+def test_falling_back_on_a_built_in_gives_its_servers_and_routes(name):
+    class Deputy:
+        def decide(self, view):
+            for request in view.waiting:
+                if request.arrival == view.slot and (place := view.suggest(request.name, name)):
+                    yield place
+
+    for case in map(random_scenario, range(4)):
+        ours, theirs = (decisions(simulate(case, each), Admitted) for each in (Deputy, name))
+        assert ours == theirs
+
+
+def test_a_stale_suggestion_is_checked_again():
+    class Hasty:
+        def decide(self, view):
+            return [view.suggest(request.name) for request in view.waiting]
+
+    (record,) = audited_run(scenario([server("e1")], [], [chain("a", 15), chain("b", 15)]), Hasty)
+    assert record.decisions[1] == Rejected("b", "cpu")
+
+
+def test_legal_servers_and_trials_agree_with_whole_decisions():
+    admitted = []
+
+    class Stepper:
+        def decide(self, view):
+            names = [each.name for each in view.slice.servers]
+            for request in view.waiting:
+                placed = {}
+                for vnf in topological_order(request):
+                    legal = view.legal_servers(request.name, vnf, placed)
+                    trials = {n: view.trial(request.name, placed | {vnf: n}) for n in names}
+                    assert legal == tuple(n for n in names if not trials[n].refusal)
+                    if not legal:
+                        break
+                    placed[vnf] = view.rng.choice(legal)
+                else:
+                    trial, place = trials[placed[vnf]], Place(request.name, placed)
+                    assert trial.gain_mbps == pytest.approx(view.gain_mbps(place))
+                    yield place
+                    assert trial.latency_ms == view.deployment(request.name).latency_ms
+                    moves = [Move(request.name, vnf, n) for n in names if n != placed[vnf]]
+                    legal = tuple(move.server for move in moves if not view.check(move))
+                    assert view.legal_servers(request.name, vnf) == legal
+                    admitted.append(request)
+
+    for seed in range(4):
+        audited_run(random_scenario(seed, slots=3), Stepper)
+    assert len(admitted) > 10
+
+
+def test_the_view_gives_the_runs_length_seed_hops_and_last_measurement():
+    seen = []
+
+    class Watcher:
+        def decide(self, view):
+            seen.append((view.slots, view.hops("e2", "c2"), view.rng.random(), view.measured))
+
+    class Measuring(Simulator):
+        def serve(self, slot):
+            return f"slot {slot}"
+
+    simulate(replace(CASE, slots=2, seed=7), Watcher, Measuring())
+    rng = random.Random(7)
+    assert seen == [(2, 2, rng.random(), None), (2, 2, rng.random(), "slot 0")]

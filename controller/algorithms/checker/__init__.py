@@ -1,0 +1,1 @@
+"""Run an algorithm through small cases, and explain what went wrong."""
