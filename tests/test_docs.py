@@ -113,6 +113,10 @@ def test_a_table_is_read(page, block):
         from testbed.run.results.samples import read_samples
 
         assert len(read_samples(Path("t.csv"))) == rows
+    elif "Source" in block.content:
+        assert len(api.load_scenario("video", topology="t.csv").slice.links) == rows
+    elif "vehicle" in block.content:
+        assert api.load_scenario("highway", mobility="t.csv").requests[0].changes
     else:
         assert len(api.load_scenario("autonomous", trace="t.csv").requests) == rows
 

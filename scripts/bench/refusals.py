@@ -12,6 +12,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from targets import Target, judge
+
 CHECKOUT = Path(__file__).resolve().parents[2]
 MOST_TIME_RATIO, MOST_MEMORY_RATIO = 4, 2
 SERVER = "{name: e%d, tier: edge, cpu: 1, mem: 1}"
@@ -48,6 +50,13 @@ def commands(folder: Path) -> Iterator[tuple[str, list[str]]]:
     yield "a file of 1 GiB", ["simulate", str(path)]
     path.write_bytes(gzip.compress(b"# padding line\n" * 70_000) * 1024)
     yield "a gzip file that unpacks to 1 GiB", ["simulate", str(path)]
+    path.write_text("name,arrival,duration\nalways-on,0,999999999\n")
+    yield "a request that never ends", ["simulate", "autonomous", "--trace", str(path)]
+    moving = ["simulate", "highway", "--mobility", str(path)]
+    path.write_text("time,vehicle,x,y\n" + "".join(f"{n * 60},v,0,0\n" for n in range(1_000_000)))
+    yield "a mobility trace of two years", moving
+    os.truncate(path, 3 << 30)
+    yield "a mobility trace of 3 GiB", moving
     yield "emulating 900 servers", ["run", "autonomous", "--workload", "paper", "--no-install"]
 
 
@@ -63,19 +72,19 @@ def refusal(arguments: list[str]) -> tuple[float, float, str]:
     return time.perf_counter() - began, usage.ru_maxrss / 1024, message
 
 
-def main() -> int:
+def targets() -> Iterator[Target]:
     with tempfile.TemporaryDirectory() as folder:
         costs = {what: refusal(arguments) for what, arguments in commands(Path(folder))}
-    least_seconds, least_mib, _ = costs["an empty file"]
-    met = True
+    least_seconds, least_mib, _ = costs.pop("an empty file")
+    print(f"Refusing an empty file takes {least_seconds:.2f} s and {least_mib:.0f} MiB.")
     for what, (seconds, mib, message) in costs.items():
         slower, larger = seconds / least_seconds, mib / least_mib
-        print(f"{what:36}{seconds:5.2f} s (×{slower:.1f}) {mib:5.0f} MiB (×{larger:.1f})")
-        print(f"    {message.replace(folder, '')}")
-        met &= slower <= MOST_TIME_RATIO and larger <= MOST_MEMORY_RATIO
-    print("Every target is met." if met else "A target is missed.")
-    return 0 if met else 1
+        yield Target(
+            slower <= MOST_TIME_RATIO and larger <= MOST_MEMORY_RATIO,
+            f"{what}: {slower:.1f} times the time (target ≤ {MOST_TIME_RATIO}), {larger:.1f} times "
+            f"the memory (target ≤ {MOST_MEMORY_RATIO})\n       {message.replace(folder, '')}",
+        )
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(judge(targets()))

@@ -48,6 +48,10 @@ class Row:
         # Our own files put an apostrophe before what a spreadsheet would take for a formula.
         return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
+    def refuse_totals(self, column: str) -> None:
+        if self.text(column).lower() in ("total", "totals", "sum"):
+            raise self.error(column, "this looks like a row of totals; remove it, or rename it")
+
     def is_blank(self, column: str) -> bool:
         return self.text(column).lower() in NO_VALUE
 

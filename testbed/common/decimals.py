@@ -21,6 +21,7 @@ class DecimalMarks:
         self._semicolons = delimiter == ";"
         self._examples: dict[str, str] = {}  # by mark
         self._columns_with_decimals: set[str] = set()
+        self._separators: set[str] = set()  # seen between thousands
 
     def learn(self, cell: str, column: str) -> None:
         text = _tidy(cell).removesuffix("%").strip()
@@ -43,6 +44,7 @@ class DecimalMarks:
             mark, digits = found[1], text
         elif found := _GROUPED.fullmatch(text):
             mark, digits = found[2], text.replace(found[1], "")
+            self._separators.add(found[1])
         else:
             return text if text.lstrip("+-").isdigit() else None
         if mark:
@@ -51,6 +53,8 @@ class DecimalMarks:
         return digits.replace(",", ".")
 
     def _marks_decimals(self, mark: str, text: str, column: str) -> bool:
+        if mark in self._separators and mark not in self._examples:
+            return False
         other = self._examples.get("," if mark == "." else ".")
         if other is None:
             if mark in self._examples or mark == ("," if self._semicolons else "."):

@@ -1,4 +1,4 @@
-"""The six 5G use cases of the paper's Table I; docs/scenarios.md says whose each number is."""
+"""The six 5G use cases of the paper's Table I; scenarios/*.py say whose each number is."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,12 +1,14 @@
 """Checks on single values, shared by the readers. Each raises ValueError with the cause."""
 
 import re
-from collections.abc import Collection
+import unicodedata
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import Literal
 
 from controller.model.messages import did_you_mean, quoted
 from testbed.common import limits
+from testbed.common.numbers import listing
 
 Sign = Literal["positive", "non-negative", "any"]
 
@@ -61,6 +63,17 @@ def parse_choice(text: str, known: Collection[str], what: str) -> str:
     if len(alike := [word for word in known if word.casefold() == text.strip().casefold()]) == 1:
         return alike[0]
     raise ValueError(f"is {quoted(text)}, an unknown {what}{did_you_mean(text, known)}")
+
+
+def look_alike_notes(names: Iterable[str]) -> list[str]:
+    """For a table in which a slip of the pen makes a new node or vehicle."""
+    first: dict[str, str] = {}
+    pairs = []
+    for name in names:
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if (other := first.setdefault(plain, name)) != name:
+            pairs.append(f"{quoted(other)} and {quoted(name)}")
+    return [f"Names that look alike are kept apart: {listing(pairs)}."] if pairs else []
 
 
 def tidy_name(text: str) -> str:

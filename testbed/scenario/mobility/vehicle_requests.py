@@ -10,7 +10,7 @@ from controller.model.request import Request
 from controller.model.slice import Slice
 from testbed.common.text import mistake
 from testbed.scenario.builtin.arrivals import Size, Workload
-from testbed.scenario.checks.values import parse_name, tidy_name
+from testbed.scenario.checks.values import look_alike_notes, parse_name, tidy_name
 from testbed.scenario.coverage import Coverage
 from testbed.scenario.geography import Position, is_on_globe, to_point
 from testbed.scenario.listed_requests import cut_to_size
@@ -43,10 +43,11 @@ def load_mobility(
         f"The requests are the {len(requests):,} vehicles {read} the {file.format_name} "
         f"{tidy_name(file.path.name)}, in {'degrees' if coverage.in_degrees else 'metres'}. "
         f"A slot is {step_s:g} s, and slot 0 is at {start * step_s:.12g} s.",
-        f"Hand-overs among {len(coverage.names):,} sites: {tracker.handovers:,}. The nearest site "
-        f"is {tracker.total_m / tracker.positions:,.0f} m away on average, and at most "
-        f"{tracker.farthest_m:,.0f} m.",
+        f"Their hand-overs among {len(coverage.names):,} sites: {tracker.handovers:,}. "
+        f"The nearest site is {tracker.total_m / tracker.positions:,.0f} m away on average, and at "
+        f"most {tracker.farthest_m:,.0f} m.",
         *file.notes,
+        *look_alike_notes(request.name for request in requests),
     ]
     if tracker.out_of_reach:
         notes.append(

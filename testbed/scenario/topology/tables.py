@@ -9,6 +9,7 @@ from controller.model.messages import quoted
 from testbed.common import limits
 from testbed.common.csv_table import Cells, Row, Table, find_table
 from testbed.scenario import quantities as q
+from testbed.scenario.checks.values import look_alike_notes
 from testbed.scenario.quantities import Quantity, best_first, squashed
 from testbed.scenario.topology.attributes import Entry, add_entries
 from testbed.scenario.topology.graph import FileGraph
@@ -37,6 +38,7 @@ def read_table(text: str, path: Path) -> FileGraph | None:
         links = list(_entries(table, [best_first(table.first_row, end)[0] for end in _ENDS]))
         first_lines = {end: link.where for link in reversed(links) for end in link.ids}
         add_entries(graph, [Entry((end,), {}, line) for end, line in first_lines.items()], links)
+        graph.notes += look_alike_notes(sorted(first_lines))
     else:
         graph = FileGraph(path, "table of sites", only_sites=True)
         sites = _without_addresses(list(_entries(table, best_first(table.first_row, _ID)[:1])))
@@ -72,6 +74,8 @@ def _entries(table: Table, id_columns: Sequence[str]) -> Iterator[Entry]:
     for count, row in enumerate(table.rows(places), 1):
         if count > limits.LINKS:
             raise row.error(header[0], f"there are more rows than the limit of {limits.LINKS:,}")
+        for name in {header[0], *id_columns}:
+            row.refuse_totals(name)
         for name in id_columns:
             if not row.text(name):
                 raise row.error(name, "the cell is empty; it needs a name")

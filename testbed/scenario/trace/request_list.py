@@ -30,7 +30,6 @@ _REQUIRED = ("arrival", "duration")
 _DRAWN = ("ingress", "rate_mbps", "vnfs")
 _OPTIONAL = (*_DRAWN, "name", "latency_limit_ms")
 _NUMBERS = (*_REQUIRED, "rate_mbps", "latency_limit_ms")
-_TOTAL_WORDS = ("total", "totals", "sum")
 _BETWEEN_VNFS = re.compile(r"\s*-?>\s*|\s+")
 
 _Value = TypeVar("_Value")
@@ -48,9 +47,8 @@ def request_list(
     requests: dict[str, Request] = {}
     left_out = Counter[str]()
     for row, drawn in zip(rows, profile.drafts(case, slice_, rng), strict=False):
+        row.refuse_totals("name")
         try:
-            if row.text("name").lower() in _TOTAL_WORDS:
-                raise ValueError("this looks like a row of totals; remove it, or rename it")
             if len(requests) == limits.REQUESTS:
                 raise ValueError(f"there are more requests than the limit of {limits.REQUESTS:,}")
             request = reader.request(row, drawn, len(requests) + 1)

@@ -102,6 +102,7 @@ def test_a_labels_speed(label, mbps):
 def test_a_spreadsheets_links(cases, save):
     text = 'My links\nNode A;Node B;Latency;"Capacity\n(Mbit/s)"\nb;c;3,5 ms;5.000\na;b;2;2.000\n'
     assert load(save(text)).slice == load(cases / "topologies/edge-list.csv").slice
+    assert any("'B' and 'b'" in note for note in load(save(text + "B;c;1;1\n")).notes)
 
 
 @pytest.mark.parametrize(
@@ -114,6 +115,7 @@ def test_a_spreadsheets_links(cases, save):
         (node_link()[:-1], "line 1: not valid JSON"),
         ("from;to;bw\na;b;1.250\n", "line 2, column bw: '1.250' is ambiguous"),
         ("src,dst\na,\n", "line 2, column dst: the cell is empty"),
+        ("id,x,y\n1,5,5\nTotal,5,5\n", "line 3, column id: .* totals"),
         ("lon,lat\n-37.8,144.9\n", "line 2: .* swapped"),
         ("id,lon,lat\n1,8,50\n2,8,\n", "line 3: the site has no position"),
     ],
