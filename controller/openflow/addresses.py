@@ -2,7 +2,8 @@
 
 Steering tags replace the destination MAC address, so they add no bytes to a frame. A request's
 servers are 10.(128+x).y.0/24, and the last byte is the packet's *bucket*: splits match ranges of
-it, and neither NAT nor the turn from request to reply changes it.
+it, and neither NAT nor the turn from request to reply changes it. Each IPv4 address has an IPv6
+twin, with `fd00::` in front.
 """
 
 from ipaddress import IPv4Address
@@ -18,6 +19,9 @@ CLIENT_IP, SERVER_IP = "10.0.0.1", "10.0.0.253"
 PROBE_IP = "10.0.0.2"
 SERVER_RANGE = "10.128.0.0/9"
 FIRST_SERVER_ADDRESS = int(IPv4Address("10.128.0.0"))
+IPV6_PREFIX = "fd00::"
+REPLAY_MAC_START = 0x06  # the first byte of a replayed frame's source
+REPLAY_SEQUENCES = (1 << 32) // STREAMS
 
 # A marker follows the last packet into a VNF, and proves on its return that the VNF is empty.
 MARKER_ETHERTYPE = 0x88B5
@@ -44,9 +48,22 @@ def marker_tag(vnf_port: int) -> str:
     return _tag(4, vnf_port)
 
 
-def stream_mac(stream: int) -> str:
-    """The source of replayed frames, whose IP addresses say nothing about their request."""
-    return _tag(3, stream)
+def loss_tag(place: int) -> str:
+    """The source of a packet that a lossy link is to drop, but for its last byte, which stays."""
+    return _tag(5, place)
+
+
+def drop_tag(place: int, cause: int) -> str:
+    """On a packet that a switch has dropped, on its way to being counted."""
+    return _tag(6, place, cause)
+
+
+def replay_mac(bucket: int) -> str:
+    """The source of a replayed frame, whose IP addresses say nothing of its request or bucket.
+
+    The sender writes the stream and a sequence number into the four bytes in the middle.
+    """
+    return bytes([REPLAY_MAC_START, 0, 0, 0, 0, bucket]).hex(":")
 
 
 def server_ip(stream: int, bucket: int = 0) -> str:

@@ -77,7 +77,7 @@ class RuleApp(_App):
         self._datapaths: dict[int, Any] = {}
         self._barriers: dict[tuple[int, int], Any] = {}
         self._errors: list[str] = []
-        self._found: set[tuple[int, int]] = set()
+        self._statistics: list[tuple[int, Any]] = []
 
     @handler.set_ev_cls(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER)
     def _connected(self, event: Any) -> None:
@@ -85,18 +85,21 @@ class RuleApp(_App):
 
     @handler.set_ev_cls(ofp_event.EventOFPBarrierReply, handler.MAIN_DISPATCHER)
     def _barrier_passed(self, event: Any) -> None:
-        passed = self._barriers.pop((event.msg.datapath.id, event.msg.xid), None)
-        if passed:
-            passed.set()
+        answers = self._barriers.pop((event.msg.datapath.id, event.msg.xid), None)
+        if answers is not None:
+            answers.put(None)
 
     @handler.set_ev_cls(ofp_event.EventOFPErrorMsg, handler.MAIN_DISPATCHER)
     def _refused(self, event: Any) -> None:
         error = event.msg
         self._errors.append(f"switch {error.datapath.id}: error {error.type}, code {error.code}")
 
-    @handler.set_ev_cls(ofp_event.EventOFPFlowStatsReply, handler.MAIN_DISPATCHER)
+    @handler.set_ev_cls(
+        [ofp_event.EventOFPFlowStatsReply, ofp_event.EventOFPMeterStatsReply],
+        handler.MAIN_DISPATCHER,
+    )
     def _listed(self, event: Any) -> None:
-        self._found |= {(event.msg.datapath.id, flow.cookie) for flow in event.msg.body}
+        self._statistics += [(event.msg.datapath.id, entry) for entry in event.msg.body]
 
     def _datapath(self, dpid: int) -> Any:
         for _ in range(_WAIT_SECONDS * 50):
@@ -109,14 +112,17 @@ class RuleApp(_App):
         """Send them in order, then wait for a barrier on every switch that got one."""
         for message in messages:
             message.datapath.send_msg(message)
-        waits = []
-        for datapath in {message.datapath for message in messages}:
+        # A queue, since the time limit of os-ken's Event cannot interrupt a native thread.
+        answers, datapaths = hub.Queue(), {message.datapath for message in messages}
+        for datapath in datapaths:
             barrier = parser.OFPBarrierRequest(datapath)
-            passed = self._barriers[datapath.id, datapath.set_xid(barrier)] = hub.Event()
-            waits.append(passed)
+            self._barriers[datapath.id, datapath.set_xid(barrier)] = answers
             datapath.send_msg(barrier)
-        if not all(passed.wait(_WAIT_SECONDS) for passed in waits):
-            raise RuntimeError("a switch did not answer a barrier")
+        try:
+            for _ in datapaths:
+                answers.get(timeout=_WAIT_SECONDS)
+        except hub.QueueEmpty:
+            raise RuntimeError(f"a switch did not answer a barrier in {_WAIT_SECONDS} s") from None
         errors, self._errors = self._errors, []
         if errors:
             raise RuntimeError(f"OpenFlow {errors[0]}")
@@ -148,10 +154,20 @@ class RuleApp(_App):
         """Make the switches hold just these. A rule that is added again replaces itself."""
         self.add_rules(rules)
         wanted = {(rule["dpid"], cookie) for cookie, rule in rules}
-        self._found = set()
         dpids = {dpid for dpid, _ in wanted}
-        self._send([parser.OFPFlowStatsRequest(self._datapath(dpid)) for dpid in dpids])
-        self.remove_rules([list(group) for group in self._found - wanted])
+        flows = self._ask([parser.OFPFlowStatsRequest(self._datapath(dpid)) for dpid in dpids])
+        found = {(dpid, flow.cookie) for dpid, flow in flows}
+        self.remove_rules([list(group) for group in found - wanted])
+
+    def meter_drops(self, dpids: list[int]) -> list[list[int]]:
+        """Each meter of these switches, and the packets that it has dropped."""
+        meters = self._ask([parser.OFPMeterStatsRequest(self._datapath(dpid)) for dpid in dpids])
+        return [[meter.meter_id, meter.band_stats[0].packet_band_count] for _, meter in meters]
+
+    def _ask(self, requests: list[Any]) -> list[tuple[int, Any]]:
+        self._statistics = []
+        self._send(requests)
+        return self._statistics
 
 
 def _serve(app: RuleApp, path: str) -> None:
@@ -160,7 +176,7 @@ def _serve(app: RuleApp, path: str) -> None:
     listener.bind(path)
     listener.listen()
     offered = (app.version, app.add_meters, app.add_rules, app.remove_rules, app.reconcile)
-    calls = {call.__name__: call for call in offered}
+    calls = {call.__name__: call for call in (*offered, app.meter_drops)}
     while True:
         connection, _ = listener.accept()
         with connection:

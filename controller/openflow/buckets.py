@@ -91,5 +91,7 @@ def alike_blocks(bucket_sets: Sequence[Sequence[int]]) -> list[range]:
 
 def route_buckets(flow: Flow, all_lanes: Sequence[Lane], rates: Sequence[float]) -> list[list[int]]:
     """The buckets of each route of a flow."""
+    if not rates:
+        return []
     cuts = split_groups([lane.buckets for lane in all_lanes if flow in lane.flows], rates)
     return [[bucket for parts in cuts for bucket in parts[index]] for index in range(len(rates))]

@@ -27,8 +27,18 @@ class FabricLink:
     port_a: int
     port_b: int
 
+    @property
+    def label(self) -> str:
+        return f"link {self.link.a}–{self.link.b}"
+
+    def loss_place(self, receiver: str | None) -> int:
+        """Numbers the places where its losses are dropped: either end, or None for the hub."""
+        return 3 * self.meter + (self.link.a, self.link.b, None).index(receiver)
+
 
 class Fabric:
+    """Numbers a slice's switches, ports and meters."""
+
     def __init__(self, slice_: Slice) -> None:
         self.dpids = {node: HUB + 1 + index for index, node in enumerate(slice_.nodes)}
         last_port = dict.fromkeys(slice_.nodes, HUB_PORT)

@@ -6,7 +6,7 @@ A request's packets pass the delay line once, and then cross the switches once f
 
 A *layout* is one version of a request's way through the slice. No rule is ever changed: a move
 adds a new layout, has the delay line write its tag, and removes the old one. So a packet sees the
-old way or the new one, never a mixture. What matches no rule is dropped.
+old way or the new one, never a mixture. What matches no rule is dropped, and counted.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -17,6 +17,7 @@ from controller.model.deployment import Route
 from controller.model.request import Flow
 from controller.openflow import addresses
 from controller.openflow.buckets import Lane, prefixes, route_buckets
+from controller.openflow.drops import Cause
 from controller.openflow.fabric import (
     CLIENT_PORT,
     DELAY_LINE_PORTS,
@@ -30,7 +31,7 @@ from controller.openflow.fabric import (
 
 METER_TABLE, CHOICE_TABLE, FORWARD_TABLE, MARKER_TABLE = 0, 1, 2, 3
 IN_PORT = 0xFFFFFFF8  # OpenFlow drops what is sent to the arrival port by its number
-_IPV4 = 0x0800
+_IPV4, _IPV6 = 0x0800, 0x86DD
 _TAGGED_PRIORITY = 60_000
 
 Match = Mapping[str, int | str | tuple[str, str]]
@@ -38,6 +39,8 @@ Match = Mapping[str, int | str | tuple[str, str]]
 
 @dataclass(frozen=True)
 class Rule:
+    """`tag` becomes the destination MAC address."""
+
     dpid: int
     match: Match = field(default_factory=dict)
     table: int = FORWARD_TABLE
@@ -75,9 +78,11 @@ class Leg:
 
 
 def base_rules(fabric: Fabric) -> Iterator[Rule]:
+    """What the switches hold before any request."""
     # With markers in a table apart, their rules never disturb a cached flow of packets.
     marker = {"eth_type": addresses.MARKER_ETHERTYPE}
     for dpid in (HUB, *fabric.dpids.values()):
+        yield from _dropping(Rule(dpid, priority=0), Cause.NO_RULE.tag(dpid))
         yield Rule(dpid, marker, METER_TABLE, priority=200, goto=MARKER_TABLE)
         yield Rule(dpid, table=METER_TABLE, priority=0, goto=CHOICE_TABLE)
         yield Rule(dpid, table=CHOICE_TABLE, priority=0, goto=FORWARD_TABLE)
@@ -90,6 +95,17 @@ def base_rules(fabric: Fabric) -> Iterator[Rule]:
     yield Rule(HUB, {"eth_dst": addresses.FENCE_TAG}, MARKER_TABLE, output=IN_PORT)
     yield Rule(HUB, {"eth_dst": addresses.CLIENT_MAC}, output=CLIENT_PORT)
     yield Rule(HUB, {"eth_dst": addresses.SERVER_MAC}, output=SERVER_PORT)
+    dropped = addresses.drop_tag(0, 0), "ff:ff:00:00:00:00"
+    yield Rule(HUB, {"eth_dst": dropped}, output=DELAY_LINE_PORTS[-1])
+
+
+def _dropping(rule: Rule, tag: str) -> Iterator[Rule]:
+    """Take what `rule` matches out of the slice, to be counted under `tag`."""
+    way_out = DELAY_LINE_PORTS[-1] if rule.dpid == HUB else HUB_PORT
+    yield replace(rule, tag=tag, output=way_out)
+    if "in_port" not in rule.match:
+        match = {**rule.match, "in_port": way_out}
+        yield replace(rule, match=match, priority=rule.priority + 1, tag=tag, output=IN_PORT)
 
 
 def meter_rules(fabric: Fabric) -> Iterator[Rule]:
@@ -102,7 +118,24 @@ def meter_rules(fabric: Fabric) -> Iterator[Rule]:
 def cut_rules(fabric: Fabric, wire: FabricLink) -> Iterator[Rule]:
     """Drop what crosses a failed link."""
     for node, port in ((wire.link.a, wire.port_a), (wire.link.b, wire.port_b)):
-        yield Rule(fabric.dpids[node], {"in_port": port}, METER_TABLE, priority=100)
+        rule = Rule(fabric.dpids[node], {"in_port": port}, METER_TABLE, priority=100)
+        yield from _dropping(rule, Cause.LINK_DOWN.tag(wire.meter))
+
+
+def loss_rules(fabric: Fabric, wire: FabricLink) -> Iterator[Rule]:
+    """Drop what the delay line has drawn as lost on this link. Patch ports take no netem."""
+
+    def drawn(receiver: str | None) -> Match:
+        return {"eth_src": (addresses.loss_tag(wire.loss_place(receiver)), "ff:ff:ff:ff:ff:00")}
+
+    a, b = wire.link.a, wire.link.b
+    at_a, at_b = {"in_port": wire.port_a, **drawn(a)}, {"in_port": wire.port_b, **drawn(b)}
+    for rule in (
+        Rule(HUB, drawn(None), METER_TABLE, priority=90),
+        Rule(fabric.dpids[a], at_a, METER_TABLE, priority=90, meter=wire.meter),
+        Rule(fabric.dpids[b], at_b, METER_TABLE, priority=90),
+    ):
+        yield from _dropping(rule, Cause.LINK_LOSS.tag(wire.meter))
 
 
 def tap_rule(fabric: Fabric, wire: FabricLink, node: str, tap_port: int) -> Rule:
@@ -112,10 +145,18 @@ def tap_rule(fabric: Fabric, wire: FabricLink, node: str, tap_port: int) -> Rule
     return Rule(fabric.dpids[node], match, METER_TABLE, 50, meter, None, tap_port, CHOICE_TABLE)
 
 
-def _bucket_matches(stream: int, buckets: Sequence[int], reply: bool) -> Iterator[Match]:
-    name = "ipv4_src" if reply else "ipv4_dst"
+def _bucket_matches(
+    stream: int, buckets: Sequence[int], reply: bool, replayed: bool
+) -> Iterator[Match]:
+    end = "src" if reply else "dst"
     for value, mask in prefixes(buckets):
-        yield {"eth_type": _IPV4, name: (addresses.server_ip(stream, value), f"255.255.255.{mask}")}
+        if replayed and not reply:
+            yield {"eth_src": (f"00:00:00:00:00:{value:02x}", f"00:00:00:00:00:{mask:02x}")}
+            continue
+        address, netmask = addresses.server_ip(stream, value), f"255.255.255.{mask}"
+        yield {"eth_type": _IPV4, f"ipv4_{end}": (address, netmask)}
+        twin = addresses.IPV6_PREFIX + address, "ffff:" * 6 + netmask
+        yield {"eth_type": _IPV6, f"ipv6_{end}": twin}
 
 
 def marker_rules(fabric: Fabric, server: str, ports: Sequence[int]) -> Iterator[Rule]:
@@ -135,10 +176,12 @@ def layout_rules(
     legs: Mapping[DirectedFlow, Leg],
     layout: int,
     generation: int,
+    replayed: bool = False,
 ) -> Iterator[Rule]:
     """All of a request's hops. `generation` counts the request's layouts before this one.
 
     A VNF may rewrite MAC addresses, or make packets of its own. Those follow the oldest layout.
+    A flow with no route gets no rule.
     """
     untagged_priority = _TAGGED_PRIORITY - 1 - generation % (_TAGGED_PRIORITY - 1)
     for hop, leg in legs.items():
@@ -147,11 +190,11 @@ def layout_rules(
         for index, (route, buckets) in enumerate(zip(leg.routes, shares, strict=True)):
             nodes = route.nodes[::-1] if hop.reply else route.nodes
             route_tag = addresses.route_tag(leg.number, index)
-            # Replayed frames have no bucket, so the only way on takes everything.
+            # A VNF's own packets may have no bucket, so the only way on takes everything.
             siblings = (other for h, other in legs.items() if _same_sender(h, hop))
-            only_way = sum(len(other.routes) for other in siblings) == 1
+            only_way = sum(max(1, len(other.routes)) for other in siblings) == 1
             splits: Iterable[Match] = (
-                [{}] if only_way else _bucket_matches(stream, buckets, hop.reply)
+                [{}] if only_way else _bucket_matches(stream, buckets, hop.reply, replayed)
             )
             for split in splits:
                 if leg.sender_port is None:

@@ -1,5 +1,7 @@
-"""Holds delays, the kernel's meters and cgroup v2 quotas to their settings, with real packets."""
+"""Holds links, the kernel's flow cache and cgroup v2 quotas to their settings, with packets."""
 
+import math
+import re
 import sys
 import time
 from pathlib import Path
@@ -16,10 +18,15 @@ from testbed.emulator.traffic.control import Counts
 from testbed.emulator.vnfs.budgets import Sizing
 
 _FRAME_BYTES, _LINK_PPS, _LINK_MS = 1000, 200, 40
+_LOSS, _JITTER_MS = 0.2, 20
+_IDLE_SECONDS = 12  # by default, the switch forgets a flow after 10
 _CORES_PER_UNIT = 0.01234
 _SLICE = Slice(
-    (Server("e1", "edge", 10, 4), Server("c1", "core", 15, 4)),
-    (Link("e1", "c1", _LINK_MS, _LINK_PPS * _FRAME_BYTES * 8 / 1e6),),
+    (Server("e1", "edge", 10, 4), Server("c1", "core", 15, 4), Server("e2", "edge", 10, 4)),
+    (
+        Link("e1", "c1", _LINK_MS, _LINK_PPS * _FRAME_BYTES * 8 / 1e6),
+        Link("e1", "e2", _LINK_MS, 100, _LOSS, _JITTER_MS),
+    ),
 )
 _misses: list[str] = []
 
@@ -36,15 +43,20 @@ def _kernel_flows() -> list[str]:
 
 def _check_move(running: RunningSlice, service: Service) -> None:
     """A packet that misses the flow cache can be overtaken, though on one CPU it seldom is."""
-    cached = {}
+    cached: dict[str, dict[str, int]] = {}  # by phase and flow, its packets
 
     def note_cache(phase: str, _: Migration) -> None:
-        time.sleep(0.3 if phase == "stop" else 0)
-        cached[phase] = {f.partition(" ")[0] for f in _kernel_flows() if "(0x0800)" in f}
+        time.sleep({"pre-copy": 0.6, "drain": _IDLE_SECONDS, "stop": 0.3}.get(phase, 0))
+        found = (re.match(r"(\S+\(0x0800\)\S+) packets:(\d+)", f) for f in _kernel_flows())
+        cached[phase] = {flow[1]: int(flow[2]) for flow in found if flow}
 
     move = running.move(service, "a", "c1", on_phase=note_cache)
-    assert not move.failure and cached["drain"], move.failure
-    _expect("routes first cached during a hand-over", len(cached["stop"] - cached["drain"]), 0, 0)
+    assert not move.failure and cached["start"], move.failure
+    fresh = cached["stop"].keys() - cached["drain"].keys()
+    _expect("routes first cached during a late hand-over", len(fresh), 0, 0)
+    # An evicted flow comes back with its count at 0, and needs seconds to reach the old one.
+    evicted = sum(cached["pre-copy"].get(flow, -1) < n for flow, n in cached["start"].items())
+    _expect("live flows evicted by a move's rules", evicted, 0, 0)
 
 
 def _measure(running: RunningSlice, pps: float, seconds: float = 2) -> tuple[Counts, Interval]:
@@ -62,6 +74,22 @@ def _check_link(running: RunningSlice) -> None:
     _expect("kernel flows with a meter", str(_kernel_flows()).count("meter("), 1, float("inf"))
     counts, _ = _measure(running, 2 * _LINK_PPS)
     _expect("share delivered at twice the link's rate", counts.delivered / counts.sent, 0.47, 0.53)
+
+
+def _check_loss_and_jitter(running: RunningSlice) -> None:
+    service = running.deploy(
+        build_request("lossy", "e1", [Vnf("a", "firewall", 6, 1, 0)]), {"a": "e2"}
+    )
+    running.send(service, _LINK_PPS)
+    counts, _ = _measure(running, _LINK_PPS, seconds=10)
+    missing, even_ms = 1 - counts.delivered / counts.sent, _JITTER_MS / math.sqrt(3)
+    _expect("share lost on a lossy link", missing, _LOSS - 0.04, _LOSS + 0.04)
+    _expect("packets lost otherwise", counts.lost, 0, 0)
+    _expect("latency with jitter in ms", 1000 * counts.lane_latency_s[0], 30, 1.5 * _LINK_MS)
+    _expect("its deviation in ms", 1000 * counts.latency_spread_s, 0.7 * even_ms, 1.4 * even_ms)
+    _expect("packets reordered by jitter", counts.reordered, 0, 0)
+    dropped = running.drops()["link e1–e2", "its declared loss"]
+    _expect("drops that the link counted", dropped, counts.lost_on_links, math.inf)
 
 
 def _check_quotas(running: RunningSlice, service: Service) -> None:
@@ -88,10 +116,12 @@ def main() -> None:
         running.sizing = Sizing(_CORES_PER_UNIT, 1 << 20, overcommit=2)
         service = running.deploy(build_request("probe", "e1", vnfs), {"b": "c1"})
         running.send(service, _LINK_PPS / 2, _FRAME_BYTES)
-        time.sleep(1)
+        time.sleep(_IDLE_SECONDS)
         _check_move(running, service)
         _check_link(running)
         _check_quotas(running, service)
+        running.withdraw()
+        _check_loss_and_jitter(running)
     sys.exit(f"out of range: {'; '.join(_misses)}" if _misses else 0)
 
 

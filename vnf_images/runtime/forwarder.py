@@ -4,33 +4,28 @@ import ctypes
 import mmap
 import os
 import socket
+import struct
 from collections.abc import Callable
+from typing import Any
 
+from vnf_images.runtime import sockets
+from vnf_images.runtime.mmsg import Auxdata, Header, Iovec, Message, recvmmsg, sendmmsg
 from vnf_images.runtime.sockets import MAX_FRAME_BYTES
 
 _BATCH = 64
-_libc = ctypes.CDLL(None, use_errno=True)
+_DONT_WAIT = int(socket.MSG_DONTWAIT)
 
 
-class _Iovec(ctypes.Structure):
-    _fields_ = (("base", ctypes.c_size_t), ("size", ctypes.c_size_t))
+def _messages(iovecs: "ctypes.Array[Iovec]") -> "ctypes.Array[Message]":
+    headers = (Header(iov=ctypes.addressof(iovec), iov_count=1) for iovec in iovecs)
+    return (Message * _BATCH)(*map(Message, headers))
 
 
-class _Header(ctypes.Structure):
-    _fields_ = (
-        *(("name", ctypes.c_size_t), ("name_size", ctypes.c_uint)),
-        *(("iov", ctypes.c_size_t), ("iov_count", ctypes.c_size_t)),
-        *(("control", ctypes.c_size_t), ("control_size", ctypes.c_size_t), ("flags", ctypes.c_int)),
+def _column(structures: "ctypes.Array[Any]", offset: int) -> memoryview:
+    """The 32-bit word at `offset` of each. Through ctypes, a field takes longer than a packet."""
+    return (
+        memoryview(structures).cast("B").cast("I")[offset // 4 :: ctypes.sizeof(structures[0]) // 4]
     )
-
-
-class _Message(ctypes.Structure):
-    _fields_ = (("header", _Header), ("size", ctypes.c_uint))
-
-
-def _messages(iovecs: "ctypes.Array[_Iovec]") -> "ctypes.Array[_Message]":
-    headers = (_Header(iov=ctypes.addressof(iovec), iov_count=1) for iovec in iovecs)
-    return (_Message * _BATCH)(*map(_Message, headers))
 
 
 class Forwarder:
@@ -48,19 +43,26 @@ class Forwarder:
         self._frames = mmap.mmap(-1, _BATCH * MAX_FRAME_BYTES)
         self._address = ctypes.addressof(ctypes.c_char.from_buffer(self._frames))
         starts = range(self._address, self._address + len(self._frames), MAX_FRAME_BYTES)
-        self._in_iovecs = (_Iovec * _BATCH)(*(_Iovec(at, MAX_FRAME_BYTES) for at in starts))
-        self._out_iovecs = (_Iovec * _BATCH)()
+        self._in_iovecs = (Iovec * _BATCH)(*(Iovec(at, MAX_FRAME_BYTES) for at in starts))
+        self._out_iovecs = (Iovec * _BATCH)()
         self._in, self._out = _messages(self._in_iovecs), _messages(self._out_iovecs)
-        # Plain views, since a field of a ctypes structure takes longer to reach than a packet.
-        words = memoryview(self._in).cast("B").cast("I")
-        self._in_sizes = words[_Message.size.offset // 4 :: ctypes.sizeof(_Message) // 4]
+        self._in_address, self._out_address = map(ctypes.addressof, (self._in, self._out))
+        sockets.report_vlan_tags(source)
+        self._auxdata = (Auxdata * _BATCH)()
+        for message, auxdata in zip(self._in, self._auxdata, strict=True):
+            message.header.control = ctypes.addressof(auxdata)
+            message.header.control_size = ctypes.sizeof(auxdata)
+        self._in_sizes = _column(self._in, Message.size.offset)
+        self._vlan_tags = _column(self._auxdata, Auxdata.vlan_control.offset)
         self._out_words = memoryview(self._out_iovecs).cast("B").cast("L")
 
     def forward(self) -> None:
-        count = _libc.recvmmsg(self._source, self._in, _BATCH, socket.MSG_DONTWAIT, None)
+        count = max(0, recvmmsg(self._source, self._in_address, _BATCH, _DONT_WAIT, None))
+        if any(self._vlan_tags[:count]):
+            self._restore_vlan_tags(count)
         frames, handle, words = self._frames, self._handle, self._out_words
         start = word = 0
-        for size in self._in_sizes[: max(0, count)].tolist():
+        for size in self._in_sizes[:count].tolist():
             frame = frames[start : start + size]
             result = handle(frame)
             if result is not None:
@@ -73,11 +75,19 @@ class Forwarder:
             start += MAX_FRAME_BYTES
         self._send(word // 2)
 
+    def _restore_vlan_tags(self, count: int) -> None:
+        for index, auxdata in enumerate(self._auxdata[:count]):
+            if auxdata.vlan_type:
+                at = index * MAX_FRAME_BYTES + 12
+                self._frames.move(at + 4, at, self._in_sizes[index] - 12)
+                struct.pack_into("!HH", self._frames, at, auxdata.vlan_type, auxdata.vlan_control)
+                self._in_sizes[index] += 4
+
     def _send(self, count: int) -> None:
         done = 0
         while done < count:
-            rest = ctypes.byref(self._out, done * ctypes.sizeof(_Message))
-            sent = _libc.sendmmsg(self._target, rest, count - done, 0)
+            rest = self._out_address + done * ctypes.sizeof(Message)
+            sent = sendmmsg(self._target, rest, count - done, 0)
             if sent < 1:
                 self._refused(f"not sent: {os.strerror(ctypes.get_errno())}")
             done += max(1, sent)

@@ -4,10 +4,12 @@ import struct
 from typing import NamedTuple
 
 ICMP, TCP, UDP = 1, 6, 17
-IPV4 = b"\x08\x00"
+IPV4, IPV6 = b"\x08\x00", b"\x86\xdd"
+VLAN_TYPES = b"\x81\x00", b"\x88\xa8", b"\x91\x00", b"\x92\x00"
 MARKER = b"\x88\xb5"
 PRIMER = b"olaia primes the flow cache"  # ends an IPv4 frame that is for the switches alone
 SOURCE_IP, DESTINATION_IP = slice(26, 30), slice(30, 34)
+SOURCE_IPV6, DESTINATION_IPV6 = slice(22, 38), slice(38, 54)
 ECHO_REPLY, ECHO_REQUEST = 0, 8
 
 # The start of a numbered packet's UDP payload: magic, flags, sequence number, time sent.
@@ -24,6 +26,14 @@ class Transport(NamedTuple):
     offset: int
     source_port: bytes
     destination_port: bytes
+
+
+def split_vlan_tags(frame: bytes) -> tuple[bytes, bytes]:
+    """The frame without its VLAN tags, and the tags."""
+    end = 12
+    while frame[end : end + 2] in VLAN_TYPES:
+        end += 4
+    return frame[:12] + frame[end:], frame[12:end]
 
 
 def transport(frame: bytes) -> Transport | None:

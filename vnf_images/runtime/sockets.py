@@ -5,13 +5,14 @@ import struct
 
 MAX_FRAME_BYTES = 9216
 _ETH_P_ALL = 3
-_SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
+_SOL_PACKET, _PACKET_STATISTICS, _PACKET_AUXDATA, _PACKET_IGNORE_OUTGOING = 263, 6, 8, 23
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
 _LONG_QUEUE_BYTES = 32 << 20
 _TIMESPEC = struct.Struct("ll")
 
 
 def open_port(interface: str, listen: bool = True) -> socket.socket:
+    """A raw socket on an interface, with long queues, that never blocks."""
     port = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     port.bind((interface, _ETH_P_ALL if listen else 0))
     lengthen_queues(port)
@@ -33,6 +34,11 @@ def set_queue(port: socket.socket, queue_bytes: int | None) -> None:
 def ignore_outgoing(port: socket.socket) -> None:
     """Spare the kernel a copy of each frame that another socket sends on its interface."""
     port.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+
+
+def report_vlan_tags(port: socket.socket) -> None:
+    """Have each frame come with `mmsg.Auxdata`."""
+    port.setsockopt(_SOL_PACKET, _PACKET_AUXDATA, 1)
 
 
 def take_drops(port: socket.socket) -> int:

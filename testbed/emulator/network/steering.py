@@ -9,7 +9,7 @@ from typing import Any
 
 from controller.model.errors import OlaiaError
 from controller.openflow.fabric import Fabric
-from controller.openflow.rules import Rule, meter_rules
+from controller.openflow.rules import Rule, loss_rules, meter_rules
 from testbed.emulator.host.processes import Daemon, python_module
 from testbed.emulator.network.mininet_slice import OPENFLOW_PORT
 
@@ -19,6 +19,8 @@ _BURST_SECONDS = 0.25  # a throttled VNF sends its whole queue at once
 
 
 class Steering:
+    """Rules come in groups, each with a cookie by which it is removed."""
+
     def __init__(
         self, stack: ExitStack, framework: str, folder: Path, logs: Path, cpus: Collection[int]
     ) -> None:
@@ -35,6 +37,7 @@ class Steering:
         self._command = [*command, framework, self._path, OPENFLOW_PORT]
         self._cookies = itertools.count(1)
         self._rules: dict[int, list[Rule]] = {}
+        self._metered: dict[int, tuple[int, str]] = {}  # by meter: its switch, and its link
         self._has_worked = False
         self.restarts = 0
         self._start()
@@ -77,14 +80,17 @@ class Steering:
         return str(self._call("version"))
 
     def limit_links(self, fabric: Fabric, wire_kbps_per_mbps: float) -> None:
-        """Meters work in both datapaths, and at any rate."""
+        """Give links their bandwidth and loss. Meters work in both datapaths, and at any rate."""
         meters = []
         for wire in fabric.wires:
             kbps = min(_LARGEST_METER, math.ceil(wire.link.bandwidth_mbps * wire_kbps_per_mbps))
             burst_kbit = max(_SMALLEST_BURST_KBIT, round(kbps * _BURST_SECONDS))
             meters.append((fabric.dpids[wire.link.a], wire.meter, max(1, kbps), burst_kbit))
+            self._metered[wire.meter] = fabric.dpids[wire.link.a], wire.label
         self._call("add_meters", meters=meters)
-        self.add([meter_rules(fabric)])
+        self.add(
+            [meter_rules(fabric), *(loss_rules(fabric, w) for w in fabric.wires if w.link.loss)]
+        )
 
     def add(self, groups: Iterable[Iterable[Rule]]) -> list[int]:
         """Returns, once the switches have them, a cookie for each group."""
@@ -92,6 +98,13 @@ class Steering:
         self._rules |= added
         self._call("add_rules", rules=self._listed(added))
         return list(added)
+
+    def meter_drops(self) -> dict[str, int]:
+        """The packets that each link has dropped so far for want of bandwidth."""
+        meters = self._call(
+            "meter_drops", dpids=sorted({dpid for dpid, _ in self._metered.values()})
+        )
+        return {self._metered[meter][1]: packets for meter, packets in meters}
 
     def remove(self, cookies: Iterable[int]) -> None:
         groups = {(rule.dpid, cookie) for cookie in cookies for rule in self._rules.pop(cookie)}

@@ -15,6 +15,9 @@ from vnf_images.runtime import sockets
 
 # In user space it allocates and frees 32 buffers each time that it looks at a port.
 _ALLOCATOR = "GLIBC_TUNABLES=glibc.malloc.tcache_count=128:glibc.malloc.trim_threshold=67108864"
+# A primed flow is idle until its move has copied the state. By default it would go after 10 s,
+# or at once if the switch is slow to check its cache.
+_KEEP_CACHED_FLOWS = "other_config:max-idle=300000", "other_config:min-revalidate-pps=0"
 _PIDFD_GETFD = 438
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -33,6 +36,8 @@ def choose_datapath(wanted: str) -> str:
 
 
 class OpenVSwitch:
+    """Its database and its daemon, on the kernel's datapath or in user space."""
+
     def __init__(
         self, stack: ExitStack, folder: Path, logs: Path, cpus: Collection[int], datapath: str
     ) -> None:
@@ -60,6 +65,8 @@ class OpenVSwitch:
         ]
         self._switch = Daemon("Open vSwitch", command, logs / "ovs-vswitchd.log", cpus, -10)
         stack.callback(self._close)
+        if self.datapath == "kernel":
+            self.vsctl("--no-wait", "set", "Open_vSwitch", ".", *_KEEP_CACHED_FLOWS)
         self.version = run("ovs-vswitchd", "--version").splitlines()[0].split()[-1]
 
     def _close(self) -> None:

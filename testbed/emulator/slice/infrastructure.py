@@ -3,11 +3,13 @@
 import itertools
 import os
 import sys
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
 from controller.model.emulation_settings import CustomKind
 from controller.model.slice import Slice
+from controller.openflow.drops import describe_tags
 from controller.openflow.fabric import Fabric
 from controller.openflow.rules import base_rules
 from controller.routing.network import Network
@@ -71,7 +73,8 @@ class Infrastructure:
             *DELAY_LINE_INLETS.values(),
             *DELAY_LINE_OUTLETS.values(),
         )
-        self.traffic = Traffic(self.start_on_hosts("the sender", "testbed.emulator.traffic.agent"))
+        sender = self.start_on_hosts("the sender", "testbed.emulator.traffic.agent")
+        self.traffic = Traffic(sender, self.delay_line)
         self.containers = Containers(
             client,
             self._run,
@@ -131,6 +134,19 @@ class Infrastructure:
     def enforce_budgets(self) -> bool:
         """Put back the CPU limits that changes lifted. True if there were any."""
         return any([budget.enforce(self.sizing) for budget in self.budgets.values()])  # noqa: C419
+
+    def drops(self) -> Counter[tuple[str, str]]:
+        """The packets dropped so far outside the VNFs, by place and reason."""
+        own, tagged = self.delay_line.call("dropped")
+        causes, metered = describe_tags(self.fabric), self.steering.meter_drops()
+        return +Counter(
+            {
+                **{causes[tag]: packets for tag, packets in tagged.items() if tag in causes},
+                **{(link, "over its bandwidth"): packets for link, packets in metered.items()},
+                **{("delay line", reason): packets for reason, packets in own.items()},
+                ("switches", "they could not keep up"): self.ovs.drops(),
+            }
+        )
 
     def check(self) -> None:
         self.ovs.check()

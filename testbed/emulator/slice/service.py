@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
-from controller.model.deployment import Deployment, Route
+from controller.model.deployment import Deployment
 from controller.model.errors import OlaiaError
 from controller.model.graph import topological_order
-from controller.model.request import Flow, Request
+from controller.model.request import Request
 from controller.openflow import addresses, rules
-from controller.openflow.buckets import Lane, alike_blocks, lanes, route_buckets
+from controller.openflow.buckets import alike_blocks, lanes, route_buckets
 from controller.openflow.rules import DirectedFlow, Leg
 from testbed.catalog.packet_rates import gain
 from testbed.emulator.host.channel import DYING_SECONDS, NoAnswer
+from testbed.emulator.network.impairments import path_conditions, routes_of
 from testbed.emulator.network.mininet_slice import interface_packets
 from testbed.emulator.slice.infrastructure import Infrastructure
-from testbed.emulator.slice.placing import path_latency_ms
 from testbed.emulator.vnfs.instance import Instance
 from testbed.emulator.vnfs.ports import addressed_to_routers
 
@@ -37,10 +37,6 @@ class Layout:
     deployment: Deployment
     instances: Mapping[str, Instance]
     legs: Mapping[DirectedFlow, Leg]
-
-
-def routes_of(flow: Flow, deployment: Deployment) -> tuple[Route, ...]:
-    return tuple(r for r in deployment.routes if (r.source, r.target) == (flow.source, flow.target))
 
 
 class Service:
@@ -134,17 +130,13 @@ class Service:
 
     def release(self, layout: Layout) -> None:
         """From now on its packets take this layout."""
-        delays_s = [self._delay_s(lane, layout.deployment) for lane in self.lanes]
-        self.running.delay_line.call(
-            "release", stream=self.stream, layout=layout.number, delays_s=delays_s
+        running, own = self.running, [name for name, i in layout.instances.items() if i.custom]
+        conditions = path_conditions(
+            running.fabric, self.request, self.lanes, layout.deployment, running.latency_scale, own
         )
+        running.delay_line.call("release", stream=self.stream, layout=layout.number, **conditions)
         self.layout, self.deployment = layout, layout.deployment
         self.instances = dict(layout.instances)
-
-    def _delay_s(self, lane: Lane, deployment: Deployment) -> float:
-        path = [flow.target for flow in lane.flows[:-1]]
-        total_ms = path_latency_ms(self.running.network, self.request, deployment.routes, path)
-        return total_ms * self.running.latency_scale / 1000
 
     def blocks(self, coming: Deployment) -> list[range]:
         """Of buckets that take one way through the slice, both now and under `coming`."""

@@ -99,7 +99,7 @@ class Agent:
         self._random = random.Random(0)
         calls = (self.add, self.set_rate, self.remove, self.open, self.close, self.judge_order)
         queries = (self.closed, self.arrived, self.settled, self.take, self.timeline, self.mappings)
-        self._loop = ControlLoop(control_path, calls + queries)
+        self._loop = ControlLoop(control_path, (*calls, *queries, self.restart_mapping_check))
         self._inboxes = (
             Inbox(self._loop, self._sink, PROBE.size, _REST_SECONDS, self._receive),
             Inbox(self._loop, client, HEADER_BYTES + PROBE.size, _REST_SECONDS, self._take_replies),
@@ -175,6 +175,9 @@ class Agent:
         timeline = self._streams[number].timeline
         steps = takewhile(lambda step: step >= since_step, reversed(timeline))
         return [(step, timeline[step]) for step in steps]
+
+    def restart_mapping_check(self, number: int) -> None:
+        self._streams[number].checked_flows.clear()
 
     def mappings(self, number: int) -> tuple[int, int]:
         return len(self._streams[number].checked_flows), self._streams[number].remapped

@@ -1,7 +1,4 @@
-"""Frames by the batch, as rows of an array: one system call and no Python for each packet.
-
-Python's sockets lack recvmmsg and sendmmsg, and no maintained library offers them.
-"""
+"""Frames by the batch, as rows of an array: one system call and no Python for each packet."""
 
 import ctypes
 import errno
@@ -13,38 +10,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vnf_images.runtime import sockets
+from vnf_images.runtime import mmsg, sockets
 from vnf_images.runtime.control import ControlLoop
 
 _BATCH = 512
 _MOST_BATCHES_AT_ONCE = 8  # then the process's other duties get a turn
-_libc = ctypes.CDLL(None, use_errno=True)
-_libc.recvmmsg.argtypes = [
-    ctypes.c_int,
-    ctypes.c_void_p,
-    ctypes.c_uint,
-    ctypes.c_int,
-    ctypes.c_void_p,
-]
-_libc.sendmmsg.argtypes = [ctypes.c_int, ctypes.c_void_p, ctypes.c_uint, ctypes.c_int]
 
 
 def _struct(*fields: tuple[str, object]) -> np.dtype:
     return np.dtype(list(fields), align=True)
 
 
-_IOVEC = _struct(("base", np.uintp), ("size", np.uintp))
-_MSGHDR = _struct(
-    *(("name", np.uintp), ("name_size", np.uint32), ("iov", np.uintp), ("iov_count", np.uintp)),
-    *(("control", np.uintp), ("control_size", np.uintp), ("flags", np.intc)),
+_IOVEC, _MMSGHDR, _CMSGHDR = map(np.dtype, (mmsg.Iovec, mmsg.Message, mmsg.ControlHeader))
+_STAMP = ("stamp", _CMSGHDR), ("seconds", ctypes.c_long), ("nanoseconds", ctypes.c_long)
+# SO_TIMESTAMPNS, and then a UDP socket's IP_PKTINFO or a packet socket's PACKET_AUXDATA.
+_UDP_CONTROL = _struct(
+    *_STAMP, ("info", _CMSGHDR), ("interface", np.intc), ("local", ">u4"), ("destination", ">u4")
 )
-_MMSGHDR = _struct(("header", _MSGHDR), ("size", np.uint32))
-_CMSGHDR = _struct(("size", np.uintp), ("level", np.intc), ("type", np.intc))
-# SO_TIMESTAMPNS, then IP_PKTINFO where a socket asks for it.
-_CONTROL = _struct(
-    *(("stamp", _CMSGHDR), ("seconds", ctypes.c_long), ("nanoseconds", ctypes.c_long)),
-    *(("info", _CMSGHDR), ("interface", np.intc), ("local", ">u4"), ("destination", ">u4")),
-)
+_FRAME_CONTROL = _struct(*_STAMP, ("auxdata", np.dtype(mmsg.Auxdata)))
 _SOCKADDR_IN = _struct(("family", np.uint16), ("port", ">u2"), ("address", ">u4"), ("zero", "V8"))
 
 
@@ -64,6 +47,8 @@ def field(rows: np.ndarray, offset: int, kind: str) -> np.ndarray:
 
 
 class Outbox:
+    """Sends rows of frames from a packet socket."""
+
     def __init__(self, port: socket.socket) -> None:
         self._port = port
         self._iovecs = np.zeros(_BATCH, _IOVEC)
@@ -76,7 +61,7 @@ class Outbox:
         while count := min(_BATCH, len(rows) - done):
             self._iovecs["base"][:count] = starts[done : done + count]
             self._iovecs["size"][:count] = sizes[done : done + count]
-            sent = _libc.sendmmsg(self._port.fileno(), self._first_message, count, 0)
+            sent = mmsg.sendmmsg(self._port.fileno(), self._first_message, count, 0)
             refused += sent < 1
             done += max(1, sent)
         return refused
@@ -109,15 +94,23 @@ class Inbox:
     ) -> None:
         self._loop, self._port, self._rest_s, self._handle = loop, port, rest_s, handle
         self._rows = np.zeros((_BATCH, row_bytes), np.uint8)
-        self._controls, self._sources = np.zeros(_BATCH, _CONTROL), np.zeros(_BATCH, _SOCKADDR_IN)
+        self._udp = port.family == socket.AF_INET
+        self._controls = np.zeros(_BATCH, _UDP_CONTROL if self._udp else _FRAME_CONTROL)
+        self._sources = np.zeros(_BATCH, _SOCKADDR_IN)
         self._iovecs = np.zeros(_BATCH, _IOVEC)
         self._iovecs["base"], self._iovecs["size"] = _addresses(self._rows), row_bytes
         self._messages = _messages(self._iovecs)
         self._first_message = self._messages.ctypes.data
         header = self._messages["header"]
-        header["control"], header["control_size"] = _addresses(self._controls), _CONTROL.itemsize
-        if port.family == socket.AF_INET:
+        header["control"] = _addresses(self._controls)
+        header["control_size"] = self._controls.itemsize
+        if self._udp:
             header["name"], header["name_size"] = _addresses(self._sources), _SOCKADDR_IN.itemsize
+            self._destinations = self._controls["destination"]
+        else:
+            sockets.report_vlan_tags(port)
+            self._destinations = self._sources["address"]
+            self._vlan_types = self._controls["auxdata"]["vlan_type"]
         sockets.stamp_arrivals(port)
         self.due = float("inf")
         loop.watch(port, self._wake)
@@ -146,7 +139,7 @@ class Inbox:
 
     def _read(self) -> int:
         flags = socket.MSG_DONTWAIT | socket.MSG_TRUNC
-        count = int(_libc.recvmmsg(self._port.fileno(), self._first_message, _BATCH, flags, None))
+        count = int(mmsg.recvmmsg(self._port.fileno(), self._first_message, _BATCH, flags, None))
         if count < 0:
             if (code := ctypes.get_errno()) not in (errno.EAGAIN, errno.EINTR, errno.ENETDOWN):
                 raise OSError(code, os.strerror(code))
@@ -154,8 +147,20 @@ class Inbox:
         controls = self._controls[:count]
         arrivals_s = controls["seconds"] + 1e-9 * controls["nanoseconds"]
         rows, sizes = self._rows[:count], self._messages["size"][:count]
-        self._handle(Batch(rows, sizes, arrivals_s, self._sources[:count], controls["destination"]))
+        if not self._udp and np.count_nonzero(self._vlan_types[:count]):
+            _restore_vlan_tags(rows, sizes, controls["auxdata"])
+        ends = self._sources[:count], self._destinations[:count]
+        self._handle(Batch(rows, sizes, arrivals_s, *ends))
         return count
+
+
+def _restore_vlan_tags(rows: np.ndarray, sizes: np.ndarray, auxdata: np.ndarray) -> None:
+    tagged = np.flatnonzero(auxdata["vlan_type"])
+    end = min(int(sizes[tagged].max()), rows.shape[1] - 4)
+    rows[tagged, 16 : end + 4] = rows[tagged, 12:end]
+    field(rows, 12, ">u2")[tagged] = auxdata["vlan_type"][tagged]
+    field(rows, 14, ">u2")[tagged] = auxdata["vlan_control"][tagged]
+    sizes[tagged] += 4
 
 
 def groups(keys: np.ndarray) -> list[tuple[int, slice | np.ndarray]]:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from controller.openflow.addresses import BUCKETS, STREAMS
 from controller.openflow.buckets import Lane
@@ -26,6 +26,8 @@ class StreamSettings:
 
 @dataclass(frozen=True)
 class Counts:
+    """One direction of one stream in one window."""
+
     sent: int
     delivered: int
     duplicated: int
@@ -34,10 +36,14 @@ class Counts:
     lane_bytes: list[int]
     lane_packets: list[int]
     lane_latency_s: list[float]  # the median of each lane that delivered anything
+    lane_sent: list[int] = field(default_factory=list)
+    latency_spread_s: float = 0.0  # the standard deviation, on the lane where it is largest
+    lost_on_links: int = 0  # by their declared loss
 
     @property
     def lost(self) -> int:
-        return self.sent - self.delivered
+        """For any cause but the links' declared loss."""
+        return self.sent - self.delivered - self.lost_on_links
 
 
 @dataclass(frozen=True)
@@ -52,8 +58,10 @@ class Window:
 
 
 class Traffic:
-    def __init__(self, channel: Channel) -> None:
-        self._channel = channel
+    """A stream is one request's packets, and has that request's number."""
+
+    def __init__(self, channel: Channel, delay_line: Channel | None = None) -> None:
+        self._channel, self._delay_line = channel, delay_line
         self._windows = itertools.count(1)
 
     def start(
@@ -103,12 +111,23 @@ class Traffic:
             self._channel.call("settled", drain_s, window=window, numbers=streams, replies=replies)
         taken = self._channel.call("take", window=window)
         counted = taken.pop("streams")
+        spans = [(number, *there.pop("sequences")) for number, there, _ in counted]
+        for _, _, back in counted:
+            del back["sequences"]
+        if self._delay_line:
+            drawn = self._delay_line.call("lost_on_links", spans=spans)
+            for (_, there, back), lost in zip(counted, drawn, strict=True):
+                there["lost_on_links"], back["lost_on_links"] = lost
         forward = {number: Counts(**counts) for number, counts, _ in counted}
         return Window(**taken, forward=forward, replies={n: Counts(**c) for n, _, c in counted})
 
     def timeline(self, stream: int, since_step: int = 0) -> list[tuple[int, int]]:
         """A watched stream's arrivals, by time step."""
         return list(self._channel.call("timeline", number=stream, since_step=since_step))
+
+    def restart_mapping_check(self, stream: int) -> None:
+        """Have `mappings` count only the flows that arrive again from now on."""
+        self._channel.call("restart_mapping_check", number=stream)
 
     def mappings(self, stream: int) -> tuple[int, int]:
         """Of a watched stream: flows that arrived twice or more, and changes of their source."""

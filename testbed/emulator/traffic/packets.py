@@ -10,6 +10,7 @@ from controller.model.emulation_settings import Payload, TrafficShape
 from controller.model.request import Request
 from controller.openflow import addresses
 from testbed.catalog.packet_rates import resizes
+from testbed.emulator.traffic import replay
 from testbed.emulator.traffic.stream import FIRST_SOURCE_PORT, SINK_PORT
 from vnf_images.driving.function import vehicle_message
 from vnf_images.runtime.frames import BODY_OFFSET, PROBE, PROBE_MAGIC
@@ -58,5 +59,5 @@ def numbered_frames(stream: int, frame_bytes: int, body: Body = vehicle_body) ->
 
 def replayed_frames(stream: int, frames: Sequence[bytes]) -> list[bytes]:
     """A capture's frames, addressed so that the delay line knows their request."""
-    header = bytes(Ether(src=addresses.stream_mac(stream), dst=addresses.SERVER_MAC))[:12]
+    header = replay.ethernet_addresses(stream)
     return [header + frame[12:] for frame in frames]

@@ -134,11 +134,13 @@ class Direction:
 
     def take(self, window: int) -> dict[str, Any]:
         tally = self.windows.pop(window)
+        latencies_s = [np.concatenate(parts) for parts in tally.latencies_s if parts]
         counted = ("sent", "delivered", "duplicated", "reordered", "lane_bytes", "lane_packets")
         return {
             **{key: getattr(tally, key) for key in counted},
+            "sequences": (tally.first, tally.end),
+            "lane_sent": tally.lane_sent.tolist(),
+            "latency_spread_s": max((float(each.std()) for each in latencies_s), default=0.0),
             "longest_gap_s": tally.longest_gap_s,
-            "lane_latency_s": [
-                float(np.median(np.concatenate(parts))) for parts in tally.latencies_s if parts
-            ],
+            "lane_latency_s": [float(np.median(each)) for each in latencies_s],
         }

@@ -148,7 +148,7 @@ def test_packets_follow_their_path_and_replies_retrace_it(seed):
                 back = links[::-1]
                 assert tables.walk(bucket, reply=True) == (CLIENT_PORT, vnfs[::-1], back, back)
                 assert tables.walk(bucket, keeps_tags=False) == (port, vnfs, links, meters)
-        assert tables.walk(0, layout=1)[0] is None
+        assert tables.walk(0, layout=1)[:3] == (DELAY_LINE_PORTS[-1], [], [])  # to be counted
 
 
 @pytest.fixture

@@ -7,10 +7,20 @@ from controller.model.request import IN, OUT, Vnf
 from controller.model.slice import Link, Server, Slice
 from testbed.emulator.slice.placing import build_request
 
-# A loop; the last link is narrow, and slow, so only a `via` takes it.
+# A loop; the last link is narrow, and slow, so only a `via` takes it. e3 lies off it.
 SLICE = Slice(
-    (Server("e1", "edge", 99, 99), Server("e2", "edge", 99, 99), Server("c1", "core", 99, 99)),
-    (Link("e1", "e2", 5, 1000), Link("e2", "c1", 35, 1000), Link("c1", "e1", 50, 0.8)),
+    (
+        Server("e1", "edge", 99, 99),
+        Server("e2", "edge", 99, 99),
+        Server("c1", "core", 99, 99),
+        Server("e3", "edge", 99, 99),
+    ),
+    (
+        Link("e1", "e2", 5, 1000),
+        Link("e2", "c1", 35, 1000),
+        Link("c1", "e1", 50, 0.8),
+        Link("e1", "e3", 20, 1000, loss=0.1, jitter_ms=10),
+    ),
 )
 DIAMOND = {
     (IN, "a"): 1, ("a", "b"): 0.7, ("a", "c"): 0.3, ("b", "d"): 0.7, ("c", "d"): 0.3, ("d", OUT): 1,
