@@ -69,7 +69,7 @@ class Trained(PolicyAlgorithm):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Train a policy on the driving slice.")
-    parser.add_argument("--steps", type=int, default=300_000)
+    parser.add_argument("--steps", type=int, default=150_000)
     parser.add_argument("--calibration", help="a file; else as for `olaia simulate`")
     parser.add_argument("--out", default="policy.pt")
     given = parser.parse_args()

@@ -2,14 +2,10 @@
 
 import sys
 import time
-from pathlib import Path
 
 import gymnasium
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-
-from scripts.bench.targets import between, judge
+from targets import between, judge
 
 STEPS = 20_000
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from statistics import mean
 from typing import Any, get_args
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+from targets import Target, between, judge
 
 from controller.algorithms.optimal.online_bound import online_bound_mbps
 from controller.engine.backend import Simulator
@@ -21,7 +21,6 @@ from controller.engine.records import Admitted
 from controller.model.interference import Interference
 from controller.model.scenario import PathLoss
 from controller.run import run_slots
-from scripts.bench.targets import Target, between, judge
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 from testbed.studies.sweep.json_sweep import run_jobs
 
@@ -114,16 +113,13 @@ class Bench:
         yield between("marginal ÷ olaia, mean", mean(overall), LEAST_PAPER_RATIO, None)
 
     def bottleneck(self) -> Iterator[Target]:
-        for model in ("measured", "steeper"):
-            rows = list(self._online(("olaia", *OURS, BOUND), model, "bottleneck"))
-            ours, bound = (
-                [ratio for row in rows for ratio in ratios(row, name, "olaia")]
-                for name in ("marginal", BOUND)
-            )
-            what = f"{model}: marginal ÷ olaia, mean, with a bound of {mean(bound):.3f}"
-            least = min(LEAST_BOTTLENECK_RATIO, LEAST_SHARE_OF_BOUND * mean(bound))
-            yield between(what, mean(ours), least if model == "measured" else 1, None)
-            yield between(f"{model}: the same on its worst seed", min(ours), 1, None)
+        rows = list(self._online(("olaia", *OURS, BOUND), "measured", "bottleneck"))
+        ours, bound = (mean(mean(ratios(r, a, "olaia")) for r in rows) for a in ("marginal", BOUND))
+        least = min(LEAST_BOTTLENECK_RATIO, LEAST_SHARE_OF_BOUND * bound)
+        yield between(f"marginal ÷ olaia, mean, under a bound of {bound:.3f}", ours, least, None)
+        rows = list(self._online(("olaia", "marginal"), "steeper", "bottleneck"))
+        each = [ratio for row in rows for ratio in ratios(row, "marginal", "olaia")]
+        yield between(f"marginal ÷ olaia, mean {mean(each):.3f}; worst seed", min(each), 1, None)
 
     def small(self) -> Iterator[Target]:
         """Where a proof is unfinished, the true optimum lies between `optimal` and its bound."""

@@ -17,6 +17,8 @@ from controller.routing.network import Floats, Indices
 _REQUESTS_THAT_FILL_A_LINK = 5
 # An empty server has its full price once this share of the slice's CPU is wanted.
 _BUSY_LOAD = 1 / 3
+_LEAST_OVERLOAD, _MOST_OVERLOAD = 0.5, 1.5
+_LOAD_SMOOTHING = 0.1
 
 
 class Costs:
@@ -32,7 +34,9 @@ class Costs:
         link_ms = sum(link.latency_ms for link in links) / max(1, len(links))
         self._link_ticks = max(1.0, to_ticks(link_ms))
         self._seen = 0
-        self._seen_mbps = 0.0
+        self._seen_mbps = self._seen_cpu = self._seen_mem = self._lasting_load = 0.0
+        self._last_prices = (0.0, 0.0)  # for each tick of CPU, and of memory
+        self._overload_price = 0.0
         self._hop_price = 0.0
         self._solitude_mbps = 0.0
         self._crowding = 1.0
@@ -51,11 +55,26 @@ class Costs:
         self.travel_price = self._hop_price / self._link_ticks
         self._solitude_mbps = tuning.solitude_price * mean_mbps * min(1.0, load / _BUSY_LOAD)
         self._crowding = 1 + tuning.crowding_price
+        self._seen_cpu += sum([sum(demand.cpu) for demand in arrivals])
+        self._seen_mem += sum([sum(demand.mem) for demand in arrivals])
+        self._lasting_load += _LOAD_SMOOTHING * (load - self._lasting_load)
+        per_cpu, per_mem = (self._seen_mbps / max(1, n) for n in (self._seen_cpu, self._seen_mem))
+        busy = min(1.0, self._lasting_load)
+        self._last_prices = (
+            tuning.last_cpu_price * per_cpu * busy,
+            tuning.last_mem_price * per_mem * busy,
+        )
+        overload = max(0.0, min(self._lasting_load, _MOST_OVERLOAD) - _LEAST_OVERLOAD)
+        self._overload_price = tuning.overload_price * per_cpu * overload
 
     def waive_prices(self) -> None:
         """No request is still to come, so only the present counts."""
-        self._hop_price = self.travel_price = self._solitude_mbps = 0.0
-        self._crowding = 1.0
+        self._hop_price = self.travel_price = self._solitude_mbps = self._overload_price = 0.0
+        self._last_prices, self._crowding = (0.0, 0.0), 1.0
+
+    def of_admitting(self, demand: Demand) -> float:
+        """What better requests could earn with its CPU, wherever it goes."""
+        return self._overload_price * sum(demand.cpu)
 
     def of_hosting(self, servers: Indices, table: Floats) -> Floats:
         """For each row of `table` (cpu, mem, own stake, is one VNF); infinite without room."""
@@ -63,16 +82,19 @@ class Costs:
         cpu_left = ledger.free_cpu[servers] - table[:, 0:1]
         mem_left = ledger.free_mem[servers] - table[:, 1:2]
         full = np.minimum(cpu_left, mem_left) < 0
-        alpha = shared_alphas(
-            ledger.interference,
-            cpu_left * self._per_cpu[servers],
-            mem_left * self._per_mem[servers],
-        )
+        per_cpu, per_mem = self._per_cpu[servers], self._per_mem[servers]
+        cpu_spare, mem_spare = cpu_left * per_cpu, mem_left * per_mem
+        alpha = shared_alphas(ledger.interference, cpu_spare, mem_spare)
         empty = ledger.vnf_count[servers] == 0
         np.maximum(alpha, table[:, 3:4] * empty, out=alpha)
         cost = (1 - alpha) * table[:, 2:3]
         cost += (stakes.alphas[servers] - alpha) * (stakes.stake[servers] * self._crowding)
         cost += empty * self._solitude_mbps
+        for price, need, spare, per_unit in (
+            (self._last_prices[0], table[:, 0:1], cpu_spare, per_cpu),
+            (self._last_prices[1], table[:, 1:2], mem_spare, per_mem),
+        ):  # a unit's price grows with the square of the utilization halfway through the demand
+            cost += price * need * (1 - spare - need * per_unit / 2) ** 2
         cost[full] = np.inf
         return cost
 

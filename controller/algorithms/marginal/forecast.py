@@ -1,4 +1,4 @@
-"""Where a moving user will be, and for how long, judged only by the hand-overs seen so far."""
+"""Where a user will be, and for how long things stay as they are, judged only by the past."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ class Forecast:
         self._users: dict[str, _User] = {}
         self._next: defaultdict[_Step, Counter[int]] = defaultdict(Counter)
         self._guesses: dict[_Step, list[tuple[int, float]]] = {}
-        self._stays = self._stay_slots = 0
+        self._stays = self._stay_slots = self._later_arrivals = 0
 
     def observe(self) -> None:
         """Call it at the start of each slot."""
@@ -57,8 +57,14 @@ class Forecast:
                 step = users.pop(event.request).step
                 if step[0] == _NOWHERE:
                     self._next[step][_NOWHERE] += 1
+        self._later_arrivals += len(state.arrivals) if state.slot else 0
         for demand in state.arrivals:
             users.setdefault(demand.request.name, _User((_NOWHERE, demand.anchors[0]), state.slot))
+
+    def turnover_slots(self) -> float:
+        """In how many slots as many requests will have come as there are now."""
+        arrivals = self._later_arrivals
+        return len(self._users) * self._state.slot / arrivals if arrivals else np.inf
 
     def slots_left(self, demand: Demand) -> int:
         return max(1, min(demand.end, self._state.scenario.slots) - self._state.slot)

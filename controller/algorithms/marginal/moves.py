@@ -29,7 +29,7 @@ class Mover:
     ) -> None:
         self._state, self._stakes, self._costs = state, stakes, costs
         self._planner, self._tuning = planner, tuning
-        self._slots_left = forecast.steady_slots
+        self._forecast = forecast
         self._price = state.scenario.beta * state.scenario.migration_mbps_per_unit
         self._all_servers = np.arange(state.ledger.network.server_count)
 
@@ -89,6 +89,7 @@ class Mover:
             pays = False
             if placed := self._place_cheaply(embedding, vnf, losses[0], np.inf):
                 gain_mbps = self._stakes.follow(embedding) + self._stakes.add(newcomer)
+                gain_mbps -= self._costs.of_admitting(demand)
                 pays = self._pays(gain_mbps * slots, embedding, vnf, source)
             # The newcomer steps aside, so that a move that fails finds its old place free.
             footprints = newcomer.lift_all()
@@ -132,6 +133,10 @@ class Mover:
     def _is_settled(self, embedding: Embedding) -> bool:
         """Moving what arrived in this very slot would pay for a choice that was free."""
         return not embedding.late and embedding.demand.request.arrival < self._state.slot
+
+    def _slots_left(self, demand: Demand) -> float:
+        lasting = max(1.0, self._tuning.lasting_share * self._forecast.turnover_slots())
+        return min(self._forecast.steady_slots(demand), lasting)
 
     def _hops(self, source: int) -> Floats:
         """Finite everywhere, so that a price of 0 stays 0; `place` refuses what is unreachable."""

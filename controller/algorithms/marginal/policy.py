@@ -171,7 +171,7 @@ class Marginal:
         demand = case.demand
         if every_server and case.failures and not self._state.ledger.may_fit(demand):
             return
-        ceiling_mbps = demand.ideal_mbps - self._least_gain_mbps
+        ceiling_mbps = demand.ideal_mbps - self._least_gain_mbps - self._costs.of_admitting(demand)
         embedding = self._planner.plan(demand, case.segments, ceiling_mbps)
         if embedding is None and every_server:
             embedding = self._fall_back(case)
@@ -197,9 +197,9 @@ class Marginal:
         if old is None:
             self._try(case, every_server=self._admit_all)
             return
-        route_mbps = self._costs.of_routes(old)
+        price_mbps = self._price(old)
         footprints = old.lift_all()
-        old_gain_mbps = -self._stakes.drop(case.demand.request.name) - route_mbps
+        old_gain_mbps = -self._stakes.drop(case.demand.request.name) - price_mbps
         new = self._planner.plan(case.demand, case.segments, math.inf)
         if new is not None:
             if self._count(new) > max(self._least_gain_mbps, old_gain_mbps - _NOISE_MBPS):
@@ -213,8 +213,11 @@ class Marginal:
             self._stakes.add(old)
 
     def _count(self, embedding: Embedding) -> float:
-        """Add it to the total, and return the gain less the price of its bandwidth."""
-        return self._stakes.add(embedding) - self._costs.of_routes(embedding)
+        """Add it to the total, and return the gain less its price."""
+        return self._stakes.add(embedding) - self._price(embedding)
+
+    def _price(self, embedding: Embedding) -> float:
+        return self._costs.of_routes(embedding) + self._costs.of_admitting(embedding.demand)
 
     def _withdraw(self, embedding: Embedding) -> None:
         embedding.clear()
