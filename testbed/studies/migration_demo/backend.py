@@ -122,6 +122,9 @@ class DemoBackend:
             )
         finally:
             self._on_phase(vnf, "")
+        if len(self.spans) == self._script.first_nat_move:
+            # Only a flow that arrives from now on can show that its mapping survived.
+            self.running.traffic.restart_mapping_check(self.service.stream)
         target, ended = deployment.placement[vnf], time.time()
         self.spans.append(MoveSpan(vnf, target, cold, began, phases.get("switch", ended), ended))
         return outcome
