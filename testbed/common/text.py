@@ -20,6 +20,7 @@ from testbed.common.named_files import open_named, open_typed
 
 _SNIFFED_BYTES = 512
 _GZIP_MAGIC = b"\x1f\x8b"
+_USUAL_GZIP_RATIO = 30
 _TAR_MAGIC = (b"ustar\0", b"ustar ")
 _OTHER_ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a workbook",
@@ -62,6 +63,20 @@ def read_named_text(
 def _joined(pieces: Iterator[str]) -> str:
     # DOS tools end a file with Ctrl-Z, and a file saved twice can carry two marks.
     return "".join(pieces).lstrip("\ufeff").rstrip("\x1a")
+
+
+def known_bytes(path: Path) -> int:
+    """How large the file is at least, unpacked, as far as that shows without reading it."""
+    with suppress(OSError):
+        size = path.stat().st_size
+        if _is_gzip_file(path):
+            with path.open("rb") as file:
+                file.seek(-4, io.SEEK_END)
+                stated = int.from_bytes(file.read(), "little")
+            # A file that is cut short ends in any number.
+            return stated if size < stated <= _USUAL_GZIP_RATIO * size else size
+        return size
+    return 0
 
 
 def _is_gzip_file(path: Path) -> bool:

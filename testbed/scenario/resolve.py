@@ -84,7 +84,7 @@ def _slice(case: UseCase, options: ScenarioOptions) -> tuple[Slice, tuple[str, .
     if options.topology is not None:
         return load_topology(options.topology, assume, rng)
     assert options.mobility is not None
-    sites = sites_along(options.mobility, edge_servers)
+    sites = sites_along(options.mobility, edge_servers, options.slots is not None)
     return slice_of(sites, replace(assume, edge_servers=None), rng)
 
 

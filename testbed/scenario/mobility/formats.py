@@ -1,5 +1,6 @@
 """Tells a mobility trace's format by its start, and reads the plain table."""
 
+import sys
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from pathlib import Path
@@ -9,7 +10,7 @@ from controller.model.messages import quoted
 from testbed.common import limits
 from testbed.common.csv_table import Cells, Row, Table, open_table
 from testbed.common.numbers import listing
-from testbed.common.text import read_pieces
+from testbed.common.text import known_bytes, read_pieces
 from testbed.scenario import quantities as q
 from testbed.scenario.mobility.fixes import Fix, MobilityFile, clock_seconds
 from testbed.scenario.mobility.sumo import open_sumo
@@ -20,8 +21,14 @@ _ANY_ID = Quantity("vehicle", "id|name")
 _COLUMNS = "time, vehicle, and either x and y or longitude and latitude"
 
 
-def open_mobility(path: Path) -> MobilityFile:
-    pieces = read_pieces(path, limits.MOBILITY_BYTES)
+def open_mobility(path: Path, only_start: bool) -> MobilityFile:
+    """With `only_start`, SUMO's file may have any size, since reading it ends early."""
+    if not only_start and known_bytes(path) > limits.MOBILITY_BYTES:
+        raise InputError(
+            f"{path}: it is larger than the limit of {limits.MOBILITY_BYTES >> 20:,} MiB, unpacked;"
+            " read only the start of a SUMO trace with --slots"
+        )
+    pieces = read_pieces(path, sys.maxsize if only_start else limits.MOBILITY_BYTES)
     if (first := next(pieces, "")).lstrip("\ufeff \t\n").startswith("<"):
         return open_sumo(path, chain([first], pieces))
     table = open_table(path, lambda row: len(_columns(row)) >= 3, limits.MOBILITY_BYTES)

@@ -29,7 +29,7 @@ Demands = Callable[[Sequence[str]], Iterator[Request]]
 def load_mobility(
     path: str | Path, slice_: Slice, size: Size, step_s: float, demands: Demands
 ) -> Workload:
-    file, coverage = open_mobility(Path(path)), Coverage(slice_)
+    file, coverage = open_mobility(Path(path), size.slots is not None), Coverage(slice_)
     tracker = Tracker(file, coverage, step_s, size.slots)
     tracker.read()
     start = int(tracker.first_slot)
@@ -84,9 +84,9 @@ def _request(
     )
 
 
-def sites_along(path: str | Path, count: int) -> FileGraph:
+def sites_along(path: str | Path, count: int, only_start: bool) -> FileGraph:
     """Up to `count` sites, spread over the places where the trace's vehicles drive."""
-    file, every = open_mobility(Path(path)), 1
+    file, every = open_mobility(Path(path), only_start), 1
     places: list[Position] = []
     for index, (*_, position) in enumerate(islice(file.fixes, _FIXES_FOR_SITES)):
         if index % every == 0:

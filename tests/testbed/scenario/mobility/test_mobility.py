@@ -151,3 +151,11 @@ def test_a_limit_is_named(load, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(InputError, match="the limit of"):
         load(METRES, SITES_M)
+
+
+def test_the_start_of_a_trace_that_is_too_large_can_be_read(load, monkeypatch):
+    packed = gzip.compress(METRES.encode())
+    monkeypatch.setattr(limits, "MOBILITY_BYTES", 2 * len(packed))
+    with pytest.raises(InputError, match=r"larger than the limit.*--slots"):
+        load(packed, SITES_M)
+    assert len(load(packed, SITES_M, slots=5).requests) == 2
