@@ -32,7 +32,8 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def emulator(folder):
+def serving(folder):
+    """Each test leaves its request delivering everything again."""
     options = EmulationOptions(
         latency_scale=1,
         slot_seconds=0.5,
@@ -42,15 +43,9 @@ def emulator(folder):
         capture=("r/nat", "e2:e1"),
     )
     with open_emulator(SCENARIO, options, folder, print) as emulator:
+        emulator.admit(REQUEST, DEPLOYMENT)
+        assert delivered(emulator) == 1
         yield emulator
-
-
-@pytest.fixture
-def serving(emulator):
-    emulator.admit(REQUEST, DEPLOYMENT)
-    assert delivered(emulator) == 1
-    yield emulator
-    emulator.release(REQUEST)
 
 
 def delivered(emulator):
