@@ -47,8 +47,9 @@ def _introduce(plan: RunPlan, terminal: Terminal) -> None:
     scenario = plan.scenario
     edge = sum(server.tier == "edge" for server in scenario.slice.servers)
     terminal.say(
-        f"{'Emulating' if plan.emulation else 'Simulating'} {scenario.name} with {plan.algorithm}, "
-        f"seed {plan.seed}: {edge} edge and {len(scenario.slice.servers) - edge} core servers, "
+        f"{'Emulating' if plan.emulation else 'Simulating'} {scenario.name} with "
+        f"{plan.algorithm_name}, seed {plan.seed}: {edge} edge and "
+        f"{len(scenario.slice.servers) - edge} core servers, "
         f"{len(scenario.requests):,} requests, {scenario.slots:,} slots.",
         "bold",
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from controller.algorithms.choice import choose_algorithm
 from controller.algorithms.registry import make_policy
 from controller.engine.backend import Backend, Simulator
 from controller.engine.loop import SlotLoop
@@ -94,6 +95,7 @@ def open_run(
         report=report,
         live=live,
         warnings=plan.coefficients.warnings,
+        extra={"algorithm_arguments": choose_algorithm(plan.algorithm).recorded_arguments},
     )
     told: set[str] = set()
 

@@ -137,6 +137,8 @@ def _from_file(path: str, options: ScenarioOptions) -> Scenario:
     if not Path(path).suffix and "/" not in path and not os.path.lexists(path):
         hint = did_you_mean(path, _CASES)
         raise InputError(f"{quoted(path)} is neither a file nor a built-in scenario{hint}")
+    if os.path.isfile(saved := Path(path, "scenario.yaml")):  # noqa: PTH113, which never raises
+        raise InputError(f"{path} is a run's folder; to run its scenario again, name {saved}")
     has_network = options.topology is not None
     has_requests = options.trace is not None or options.mobility is not None
     if options.workload == "profiled":

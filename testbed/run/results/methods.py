@@ -64,11 +64,11 @@ def _experiment(results: Results) -> Iterator[str]:
 def _emulation(results: Results) -> Iterator[str]:
     platform, summary = results["platform"], results["summary"]
     scaling = platform.get("scaling") or {}
-    size = f" of {scaling['frame_bytes']} bytes" if scaling.get("frame_bytes") else ""
+    traffic = _traffic(results.get("traffic", {}), scaling)
     tools = ", ".join(_filled(_TOOLS, platform))
     machine = platform.get("machine") or platform.get("system")
     yield (
-        f"Generated frames{size} crossed software switches and containerized VNFs"
+        f"{traffic} crossed software switches and containerized VNFs"
         f"{f' ({tools})' if tools else ''} on one machine{f' ({machine})' if machine else ''}."
     )
     has_ids = any("snort" in request["kinds"].values() for request in results["requests"])
@@ -89,6 +89,17 @@ def _emulation(results: Results) -> Iterator[str]:
         yield SHARED_CPUS
     if results["outages"]:
         yield f"VNFs died and were started again {len(results['outages']):,} times."
+
+
+def _traffic(shape: Mapping[str, Any], scaling: Mapping[str, Any]) -> str:
+    pattern = shape.get("pattern", "steady")
+    timing = "" if pattern == "steady" else f" ({pattern} pattern)"
+    if shape.get("pcap"):
+        return f"The frames of a replayed capture{timing}"
+    if shape.get("protocol") == "tcp":
+        return f"TCP connections{timing}"
+    size = f" of {scaling['frame_bytes']} bytes" if scaling.get("frame_bytes") else ""
+    return f"Generated UDP frames{size}{timing}"
 
 
 def _model(results: Results) -> Iterator[str]:

@@ -320,6 +320,7 @@ class Document(TypedDict):
     path_loss: str
     interference: InterferenceRow
     settings: NotRequired[Settings]
+    traffic: NotRequired[dict[str, Any]]
     warnings: list[str]
     notes: list[str]
     platform: Platform

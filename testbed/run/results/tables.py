@@ -79,6 +79,7 @@ def build_tables(
     return {
         "summary": _summary(request_rows, moves, len(handovers), slots),
         "settings": {key: getattr(scenario, key) for key in Settings.__annotations__},
+        "traffic": asdict(scenario.traffic),
         "optimality": next((asdict(r.optimality) for r in records if r.optimality), None),
         "slice": {
             "servers": [asdict(server) for server in scenario.slice.servers],
