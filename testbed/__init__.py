@@ -1,4 +1,4 @@
-"""Carries decisions out, and measures. Only `testbed.api` is public."""
+"""Carries decisions out, and measures. Only `testbed.api` and `testbed.gym` are public."""
 
 import importlib.util
 import sys
