@@ -215,8 +215,8 @@ class State:
         self.faults = (*self.faults, *faults)
         offered = {demand.request.name for demand in self.arrivals}
         if any(fault.event == "restore" for fault in faults):
+            self.decisions += [Reoffered(name) for name in self.waiting if name not in offered]
             offered.update(self.waiting)
-            self.decisions += map(Reoffered, self.waiting)
         self._switch_servers(faults)
         self._switch_links(faults)
         offered.update(each.request for each in self.decisions if isinstance(each, Evicted))

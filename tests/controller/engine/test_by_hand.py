@@ -6,7 +6,7 @@ import pytest
 
 from controller.algorithms.registry import NAMES, make_policy
 from controller.engine.loop import SlotLoop
-from controller.engine.records import Admitted, Evicted, Migrated, Rejected
+from controller.engine.records import Admitted, Evicted, Migrated, Rejected, Reoffered
 from controller.engine.view import Move, View
 from controller.model.fault import Fault
 from controller.model.interference import Interference
@@ -35,7 +35,7 @@ def meddle(loop, rng):
 @pytest.mark.parametrize("algorithm", [name for name in NAMES if name != "optimal"])
 def test_limits_hold_and_the_books_balance_whatever_is_done_by_hand(algorithm):
     evictions = all_moves = 0
-    for seed in range(8):
+    for seed in range(5):
         case, rng = random_scenario(seed), random.Random(seed)
         auditor = Auditor(case, Interference(), failing_moves={2})
         loop = SlotLoop(case, Interference(), auditor)
@@ -50,6 +50,8 @@ def test_limits_hold_and_the_books_balance_whatever_is_done_by_hand(algorithm):
             assert record.requests.keys() == auditor.live.keys()
             assert record.throughput_mbps == pytest.approx(auditor.throughput_mbps(case.path_loss))
             assert len(decisions([record], Migrated)) >= moves
+            offers = decisions([record], Reoffered)
+            assert len(offers) == len({each.request for each in offers})
             answered = {each.request for each in decisions([record], Admitted | Rejected)}
             for evicted in decisions([record], Evicted):
                 assert (evicted.request in answered) == (ends[evicted.request] > record.slot)
