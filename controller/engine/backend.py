@@ -52,6 +52,10 @@ class RequestMeasurement:
     dead_paths: int = 0  # of its paths, those that were sent packets and delivered none
     # Why this request's figures show the testbed's own limits; the slot's own come on top.
     bottlenecks: tuple[str, ...] = ()
+    lost_on_links: int = 0  # of those sent, by the links' declared loss
+    latency_spread_ms: float | None = None  # the standard deviation, on the path where it is most
+    goodput_mbps: float | None = None  # of TCP: the payload that reached the server's program
+    retransmitted: int | None = None  # TCP's segments
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 Payload = Literal["vehicle", "picture", "random"]
+Transport = Literal["udp", "tcp"]
+Pattern = Literal["steady", "poisson", "on-off"]
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,32 @@ class CustomKind:
 
 
 @dataclass(frozen=True)
+class Pcap:
+    """A capture to replay, and the sizes of its frames."""
+
+    path: str
+    mean_bytes: float
+    largest_bytes: int
+
+
+@dataclass(frozen=True)
 class TrafficShape:
     """None means: whatever suits the scenario's kinds of VNF."""
 
-    frame_bytes: int | None = None  # at the ingress; 100 to 1514
+    frame_bytes: int | None = None  # at the ingress; 100 to 9014
     payload: Payload | None = None
     bursts_per_second: int = 24  # a multiple of 4, so that every CPU period gets as many
     flows: int = 256  # for each request; a multiple of 256, so that splits are exact
     reply_every: int = 31  # odd, so that replies take every path; 0 for none
     rate_scale: float | None = None  # packets a second for each Mbit/s; None: the true rate
+    protocol: Transport = "udp"
+    connections: int = 1  # of TCP, for each of a request's paths
+    pcap: Pcap | None = None  # sent in place of our own packets
+    pattern: Pattern = "steady"
+    on_ms: int = 250  # of wall time
+    off_ms: int = 250
+    mtu: int | None = None  # the least; it grows to fit the largest frame
+
+    @property
+    def is_numbered_udp(self) -> bool:
+        return self.protocol == "udp" and not self.pcap

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from controller.model.emulation_settings import TrafficShape
+
 IN = "in"
 OUT = "out"
 
@@ -63,6 +65,7 @@ class Request:
     vnfs: tuple[Vnf, ...]
     flows: tuple[Flow, ...]
     changes: tuple[Change, ...] = ()
+    traffic: TrafficShape | None = None  # emulated only; None: the scenario's
 
     def changed(self, change: Change) -> "Request":
         """The request after one change, with no word of those to come."""

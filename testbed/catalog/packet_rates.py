@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 
 from controller.model.emulation_settings import TrafficShape
@@ -14,6 +15,9 @@ RESIZING_KINDS = ("video", "compress", "decompress")
 FRAME_BYTES, PICTURE_FRAME_BYTES = 200, 600
 PROFILED_FRAME_BYTES = 400  # in smaller ones, the driving slice's true rates fill two cores
 SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES = 100, 1514
+STANDARD_MTU, JUMBO_FRAME_BYTES = 1500, 9014
+TCP_HEADER_BYTES = 66  # Ethernet, IPv4, and TCP with timestamps
+_PACKETS_PER_SEGMENT = 1.5  # TCP acknowledges every second one
 
 
 def true_rate_scale(size: int) -> float:
@@ -71,19 +75,73 @@ def frame_bytes(scenario: Scenario) -> int:
 
 
 def common_frame_bytes(requests: Iterable[Request], traffic: TrafficShape) -> int:
-    """One size for all, so that a link's meter weighs requests as the model does."""
-    growths = [max(_growths(request).values()) for request in requests if resizes(request)]
-    wanted = traffic.frame_bytes or (PICTURE_FRAME_BYTES if growths else FRAME_BYTES)
-    fitting = LARGEST_FRAME_BYTES / max([1.0, *growths])
-    return max(SMALLEST_FRAME_BYTES, min(wanted, int(fitting)))
+    """The size for all requests that have none of their own."""
+    resized = [r for r in requests if resizes(with_traffic(r, traffic)) and not has_own_size(r)]
+    return _fitting(
+        traffic.frame_bytes or (PICTURE_FRAME_BYTES if resized else FRAME_BYTES), resized
+    )
+
+
+def _fitting(size: int, resized: Iterable[Request]) -> int:
+    """So small that it stays a standard frame, or a jumbo one, as it grows."""
+    largest = LARGEST_FRAME_BYTES if size <= LARGEST_FRAME_BYTES else JUMBO_FRAME_BYTES
+    growth = max([1.0, *(max(_growths(request).values()) for request in resized)])
+    return max(SMALLEST_FRAME_BYTES, min(size, int(largest / growth)))
+
+
+def with_traffic(request: Request, traffic: TrafficShape) -> Request:
+    """The functions here look at the request alone, so it needs the scenario's TCP or capture."""
+    return (
+        request if request.traffic or traffic.is_numbered_udp else replace(request, traffic=traffic)
+    )
+
+
+def has_own_size(request: Request) -> bool:
+    shape = request.traffic
+    return bool(shape and (shape.frame_bytes or not shape.is_numbered_udp))
+
+
+def own_frame_bytes(request: Request, size: int) -> float:
+    """The mean size of its frames at the ingress, where the common size is `size`."""
+    if not (request.traffic and has_own_size(request)):
+        return size
+    if request.traffic.pcap:
+        return request.traffic.pcap.mean_bytes
+    wanted = request.traffic.frame_bytes or LARGEST_FRAME_BYTES
+    return _fitting(wanted, [request] if resizes(request) else [])
+
+
+def packet_mbps(request: Request, size: int) -> float:
+    """The rate that would make as many frames of the common `size` as it sends of its own."""
+    return request.rate_mbps * (size / own_frame_bytes(request, size))
+
+
+def load_mbps(request: Request, size: int) -> float:
+    """As `packet_mbps`, with TCP's acknowledgements."""
+    is_tcp = request.traffic and request.traffic.protocol == "tcp"
+    return packet_mbps(request, size) * (_PACKETS_PER_SEGMENT if is_tcp else 1)
+
+
+def needed_mtu(scenario: Scenario, size: int) -> int:
+    """That every frame fits, where the common size is `size`."""
+    largest = [size]
+    for request in (with_traffic(each, scenario.traffic) for each in scenario.requests):
+        if request.traffic and request.traffic.pcap:
+            largest.append(request.traffic.pcap.largest_bytes)
+        elif (own := own_frame_bytes(request, size)) > LARGEST_FRAME_BYTES:
+            largest.append(JUMBO_FRAME_BYTES if resizes(request) else round(own))
+    return max(scenario.traffic.mtu or STANDARD_MTU, max(largest) - 14)
 
 
 def arriving_frame_bytes(request: Request, vnf: str, size: int) -> int:
-    """The largest frames that reach a VNF, when those at the ingress have `size` bytes."""
-    return round(size * _growths(request).get(vnf, 1.0)) if resizes(request) else size
+    """The largest frames that reach a VNF, or a capture's mean; the common size is `size`."""
+    growth = _growths(request).get(vnf, 1.0) if resizes(request) else 1
+    return round(own_frame_bytes(request, size) * growth)
 
 
 def _resizing_names(request: Request) -> set[str]:
+    if request.traffic and not request.traffic.is_numbered_udp:
+        return set()  # they pass TCP and captures unchanged
     return {vnf.name for vnf in request.vnfs if vnf.kind in RESIZING_KINDS}
 
 

@@ -15,8 +15,10 @@ from controller.model.request import Request, Vnf
 from testbed.catalog.packet_rates import (
     arriving_frame_bytes,
     common_frame_bytes,
+    load_mbps,
     nominal_rate_scale,
     packet_shares,
+    with_traffic,
 )
 
 TABLE_PATH = Path(__file__).with_name("vnf_costs.json")
@@ -70,7 +72,7 @@ def declare_cpu(requests: Sequence[Request], traffic: TrafficShape) -> tuple[Req
     size = common_frame_bytes(requests, traffic)
     rate_scale = nominal_rate_scale(traffic, size)
     return tuple(
-        _declared(request, request.rate_mbps * rate_scale, size)
+        replace(request, vnfs=_declared(with_traffic(request, traffic), rate_scale, size))
         if has_auto_cpu(request)
         else request
         for request in requests
@@ -90,7 +92,8 @@ def unit_note(whose: str) -> str:
     )
 
 
-def _declared(request: Request, pps: float, size: int) -> Request:
+def _declared(request: Request, rate_scale: float, size: int) -> tuple[Vnf, ...]:
+    pps = load_mbps(request, size) * rate_scale
     shares, costs = packet_shares(request), cost_table().costs
 
     def with_cpu(vnf: Vnf) -> Vnf:
@@ -98,5 +101,4 @@ def _declared(request: Request, pps: float, size: int) -> Request:
         cores = costs[cost_key(vnf)].cores(pps * shares[vnf.name], arriving_bytes)
         return replace(vnf, cpu=cpu_units(cores))
 
-    vnfs = tuple(with_cpu(vnf) if vnf.cpu == AUTO_CPU else vnf for vnf in request.vnfs)
-    return replace(request, vnfs=vnfs)
+    return tuple(with_cpu(vnf) if vnf.cpu == AUTO_CPU else vnf for vnf in request.vnfs)

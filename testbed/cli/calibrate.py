@@ -169,9 +169,5 @@ def _read_capture(path: Path) -> tuple[bytes, ...]:
     from testbed.common.pcap import read_frames
 
     capture = read_frames(path)
-    facts = [f"{len(capture.frames):,} frames to replay"]
-    facts += [f"{capture.untagged:,} without their VLAN tags"] if capture.untagged else []
-    facts += [f"{count:,} skipped as {reason}" for reason, count in capture.skipped.items()]
-    facts += [capture.ended_early] if capture.ended_early else []
-    _say(f"{path}: {'; '.join(facts)}.")
+    _say(f"{path}: {capture.summary}.")
     return capture.frames

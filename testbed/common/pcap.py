@@ -6,9 +6,10 @@ import logging
 import struct
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,10 @@ from scapy.error import Scapy_Exception
 from scapy.utils import RawPcapNgReader, RawPcapReader
 
 from controller.model.errors import InputError
+from testbed.common.named_files import open_named, open_typed
 
-LARGEST_FRAME_BYTES = 1514  # a 1,500-byte MTU
+LARGEST_FRAME_BYTES, JUMBO_FRAME_BYTES = 1514, 9014  # at an MTU of 1,500 and of 9,000
+_REQUEST_FRAMES, _REQUEST_BYTES = 20_000, 16 * 2**20  # each request in service holds a copy
 _SMALLEST_FRAME_BYTES = 60
 _LARGEST_RECORD_BYTES = 16 * 2**20  # a longer one is a damaged length field
 _PCAPNG_MAGIC = b"\x0a\x0d\x0d\x0a"
@@ -32,15 +35,24 @@ _VLAN_TAGS = (b"\x81\x00", b"\x88\xa8", b"\x91\x00", b"\x92\x00")
 _ETHER_TYPES = {4: b"\x08\x00", 6: b"\x86\xdd"}
 _LOCAL_ADDRESSES = bytes.fromhex("020000000002 020000000001")
 
+_Opener = Callable[[], io.BufferedReader]
+
 
 @dataclass(frozen=True)
 class Capture:
-    """IPv4 and IPv6 frames without tags. Their addresses are still those of the capture."""
+    """IPv4 and IPv6 frames. Their addresses are still those of the capture."""
 
     frames: tuple[bytes, ...]
     skipped: dict[str, int]  # packets, by reason
     untagged: int  # frames that lost a VLAN tag or more
     ended_early: str | None  # why the rest of the file was not read
+
+    @property
+    def summary(self) -> str:
+        facts = [f"{len(self.frames):,} frames to replay"]
+        facts += [f"{self.untagged:,} without their VLAN tags"] if self.untagged else []
+        facts += [f"{count:,} skipped as {reason}" for reason, count in self.skipped.items()]
+        return "; ".join([*facts, self.ended_early] if self.ended_early else facts)
 
 
 class _Skip(Exception):
@@ -48,15 +60,28 @@ class _Skip(Exception):
 
 
 def read_frames(path: Path, *, max_frames: int = 100_000, max_bytes: int = 64 * 2**20) -> Capture:
-    """The first frames of a capture, which may be gzipped. Fails if it has none to replay."""
+    """The first frames of a capture named on the command line, untagged and of standard size."""
+    return _read(partial(open_typed, path), str(path), max_frames, max_bytes, as_captured=False)
+
+
+def read_for_request(path: Path, written: str | None = None) -> Capture:
+    """The first frames of a capture that a scenario names, with their tags, and jumbo ones too."""
+    opener, name = partial(open_named, path, written), written or str(path)
+    return _read(opener, name, _REQUEST_FRAMES, _REQUEST_BYTES, as_captured=True)
+
+
+def _read(
+    opener: _Opener, name: str, max_frames: int, max_bytes: int, as_captured: bool
+) -> Capture:
+    """It may be gzipped. Fails if it has no frame to replay."""
     frames: list[bytes] = []
     skipped: Counter[str] = Counter()
     untagged = total_bytes = 0
     ended_early = None
     try:
-        for link_type, data, wire_bytes in _packets(path):
+        for link_type, data, wire_bytes in _packets(opener, name):
             try:
-                frame, was_tagged = _to_frame(link_type, data, wire_bytes)
+                frame, was_tagged = _to_frame(link_type, data, wire_bytes, as_captured)
             except _Skip as reason:
                 skipped[str(reason)] += 1
                 continue
@@ -71,11 +96,14 @@ def read_frames(path: Path, *, max_frames: int = 100_000, max_bytes: int = 64 * 
     if not frames:
         causes = [f"{count:,} skipped as {reason}" for reason, count in skipped.most_common()]
         causes += [ended_early] if ended_early else []
-        raise InputError(f"{path}: no packet to replay: {'; '.join(causes) or 'it holds none'}")
+        raise InputError(f"{name}: no packet to replay: {'; '.join(causes) or 'it holds none'}")
     return Capture(tuple(frames), dict(skipped.most_common()), untagged, ended_early)
 
 
-def _to_frame(link_type: int, data: bytes, wire_bytes: int) -> tuple[bytes, bool]:
+def _to_frame(
+    link_type: int, data: bytes, wire_bytes: int, as_captured: bool
+) -> tuple[bytes, bool]:
+    """The frame, and whether it has lost a VLAN tag."""
     if link_type in _TYPED_LINKS:
         type_at, start = _TYPED_LINKS[link_type]
         ether_type = data[type_at : type_at + 2]
@@ -84,8 +112,9 @@ def _to_frame(link_type: int, data: bytes, wire_bytes: int) -> tuple[bytes, bool
         ether_type = _ETHER_TYPES.get(_ip_version(data[start:]), b"")
     else:
         raise _Skip(f"of link type {link_type}, which is not Ethernet, Linux cooked or raw IP")
-    was_tagged = ether_type in _VLAN_TAGS
+    tags = b""
     while ether_type in _VLAN_TAGS:
+        tags += ether_type + data[start : start + 2]
         ether_type, start = data[start + 2 : start + 4], start + 4
     packet = data[start:]
     if packet and ether_type not in _ETHER_TYPES.values():
@@ -94,11 +123,15 @@ def _to_frame(link_type: int, data: bytes, wire_bytes: int) -> tuple[bytes, bool
     if size is None or size > len(packet):
         raise _Skip("cut by the snap length" if len(data) < wire_bytes else "malformed")
     addresses = data[:12] if link_type == _ETHERNET else _LOCAL_ADDRESSES
-    header = addresses + ether_type
-    if len(header) + size > LARGEST_FRAME_BYTES:
+    header = addresses + (tags if as_captured else b"") + ether_type
+    if as_captured and len(header) + size > JUMBO_FRAME_BYTES:
+        raise _Skip(f"longer than {JUMBO_FRAME_BYTES} bytes (offloading)")
+    if not as_captured and len(header) + size > LARGEST_FRAME_BYTES:
         raise _Skip(f"longer than {LARGEST_FRAME_BYTES} bytes (jumbo frames or offloading)")
     # What follows the IP packet is a checksum or a trailer, except in a frame padded to 60 bytes.
-    return header + packet[: max(size, _SMALLEST_FRAME_BYTES - len(header))], was_tagged
+    return header + packet[: max(size, _SMALLEST_FRAME_BYTES - len(header))], bool(
+        tags
+    ) and not as_captured
 
 
 def _ip_version(packet: bytes) -> int:
@@ -149,13 +182,13 @@ class _PcapNgReader(RawPcapNgReader):
         super()._read_block_shb()
 
 
-def _packets(path: Path) -> Iterator[tuple[int, bytes, int]]:
+def _packets(opener: _Opener, name: str) -> Iterator[tuple[int, bytes, int]]:
     """Link type, captured bytes and length on the wire. Raises EOFError where damage begins."""
-    with _opened(path) as (stream, is_pcapng), _scapy_silenced():
+    with _opened(opener, name) as (stream, is_pcapng), _scapy_silenced():
         try:
             reader: Any = (_PcapNgReader if is_pcapng else RawPcapReader)(stream)  # type: ignore[arg-type]
         except (Scapy_Exception, EOFError, struct.error):
-            raise InputError(f"{path}: not a pcap or pcapng file") from None
+            raise InputError(f"{name}: not a pcap or pcapng file") from None
         count = 0
         while True:
             stream.record_bytes = 0
@@ -174,17 +207,17 @@ def _packets(path: Path) -> Iterator[tuple[int, bytes, int]]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[_Stream, bool]]:
+def _opened(opener: _Opener, name: str) -> Iterator[tuple[_Stream, bool]]:
     try:
-        with path.open("rb") as file:
+        with opener() as file:
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP_MAGIC else file
             try:
                 is_pcapng = source.peek(4)[:4] == _PCAPNG_MAGIC
             except (gzip.BadGzipFile, EOFError, zlib.error):
-                raise InputError(f"{path}: the gzip data is damaged") from None
+                raise InputError(f"{name}: the gzip data is damaged") from None
             yield _Stream(source), is_pcapng
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+        raise InputError(f"{name}: cannot be read: {error.strerror or error}") from error
 
 
 @contextmanager

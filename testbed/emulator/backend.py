@@ -40,6 +40,9 @@ class Emulator:
         self, running: RunningSlice, scenario: Scenario, options: EmulationOptions
     ) -> None:
         self.running, self._options = running, options
+        self._traffic = scenario.traffic
+        size = options.frame_bytes or packet_rates.frame_bytes(scenario)
+        running.set_mtu(packet_rates.needed_mtu(scenario, size))
         self._own_kinds = OwnKinds(running, scenario)
         self._scaled = scaled = ScaledSlice(running, scenario, options)
         self._recovery = Recovery(running, scaled.prepare)
@@ -50,6 +53,8 @@ class Emulator:
         self._cpu_scales: list[float] = []
         self.samples: list[dict[str, Any]] = []
         self.vnf_reports = scaled.reports
+        self.network_drops: list[tuple[str, str, int]] = []  # place, reason and packets
+        self._earlier_drops = running.drops()  # of the probes and the self-measurement
         self.platform: dict[str, Any] = {
             **running.describe(),
             "scaling": {
@@ -77,6 +82,10 @@ class Emulator:
             else f"Scaled rates: one Mbit/s of the scenario is {scales.wire_scale:.3g} on the wire"
         )
         yield f"{rates}, as {scales.rate_scale:g} frames of {scales.frame_bytes} bytes a second."
+        if any(map(packet_rates.has_own_size, served_requests(scenario))):
+            yield "Requests with frames of another size send as many bytes for each Mbit/s."
+        if self.running.containers.mtu != packet_rates.STANDARD_MTU:
+            yield f"Every port has an MTU of {self.running.containers.mtu}."
         yield (
             f"Scales: latency ×{scales.latency_scale:g}, {scales.slot_seconds:g} s a slot, "
             f"{100 * scales.cpu_scale:g}% of a core a CPU unit. Figures are in the model's units. "
@@ -97,6 +106,7 @@ class Emulator:
             self._leaving.append(service)
 
     def admit(self, request: Request, deployment: Deployment) -> None:
+        request = packet_rates.with_traffic(request, self._traffic)
         service = self.services[request.name] = Service(self.running, request, deployment)
         self._coming.append(service)
         gains = [packet_rates.declared_gain(request, lane) for lane in service.lanes]
@@ -145,6 +155,7 @@ class Emulator:
         measurement = self._measure(services) if services else SlotMeasurement()
         self.running.check()  # a slot in which the switch died has no figures worth keeping
         self.platform["shared_cpus"] = self.running.shared_cpus
+        self._count_drops()
         while self.running.steering.restarts:
             self.running.steering.restarts -= 1
             self.platform["notes"].append(
@@ -153,6 +164,10 @@ class Emulator:
             )
         return measurement
 
+    def _count_drops(self) -> None:
+        drops = self.running.drops() - self._earlier_drops
+        self.network_drops[:] = [(*cause, packets) for cause, packets in drops.items()]
+
     def _measure(self, services: Sequence[Service]) -> SlotMeasurement:
         scaled, wait = self._scaled, partial(self._recovery.watch, services)
         longest_latency_s = max(service.latency_s for service in services)
@@ -160,6 +175,8 @@ class Emulator:
             wait(max(_WARM_UP_SECONDS, longest_latency_s))
         queues_s = 4 * QUEUE_SECONDS * max(len(service.instances) for service in services)
         drain_s = 1 + longest_latency_s + queues_s
+        if any(s.request.traffic and s.request.traffic.protocol == "tcp" for s in services):
+            drain_s += 1 + 8 * longest_latency_s  # for a few retransmissions
         seen = self.running.measure(scaled.scales.slot_seconds, drain_s, supervise=wait)
         window, interval = seen.window, seen.interval
         outages = self._recovery.take_outages()
@@ -171,7 +188,8 @@ class Emulator:
             for name, pps in scaled.offered_pps(service).items()
         }
         if len(interval.vnfs) == len(expected) and not outages:
-            unsound = "; ".join(bottlenecks)
+            unsteady = ["some traffic is not steady UDP"] if scaled.unsteady() else []
+            unsound = "; ".join((*bottlenecks, *unsteady))
             size = scaled.scales.frame_bytes
             self.samples += slot_samples(self.running, interval, expected, size, unsound, oversized)
         measured = {

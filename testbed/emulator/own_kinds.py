@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from controller.engine.backend import RequestMeasurement
@@ -31,7 +31,7 @@ class OwnKinds:
         running.kinds = {kind.name: kind for kind in scenario.kinds}
         self._kinds = [kind for kind in scenario.kinds if kind.name in used]
         size, payload = packet_rates.frame_bytes(scenario), scenario.traffic.payload or "vehicle"
-        self.notes = adopt_kinds(running, self._kinds, size, payload)
+        self.notes = adopt_kinds(running, self._kinds, size, payload, used - _udp_kinds(scenario))
         self._sent: Counter[str] = Counter()
         self._delivered: Counter[str] = Counter()
 
@@ -51,11 +51,18 @@ class OwnKinds:
                 )
 
 
+def _udp_kinds(scenario: Scenario) -> set[str]:
+    """Those that get anything but TCP."""
+    others = (r for r in served_requests(scenario) if not r.traffic or r.traffic.protocol != "tcp")
+    return {vnf.kind for request in others for vnf in request.vnfs}
+
+
 def adopt_kinds(
     running: RunningSlice,
     kinds: Sequence[CustomKind],
     frame_bytes: int = 200,
     payload: Payload = "vehicle",
+    over_tcp: Collection[str] = (),
 ) -> list[str]:
     """Returns what the user must be told. Raises OlaiaError if nothing crosses one of them."""
     notes: list[str] = []
@@ -68,8 +75,11 @@ def adopt_kinds(
         vnf = Vnf(kind.name, kind.name, server.cpu, 1, 0)
         service = running.place_chain("the probe", [(vnf, server.name)])
         with running.serving([service]):
-            running.send(service, _PROBE_PPS, frame_bytes, payload, reply_every=3)
-            _await_packets(running, service, kind)
+            if tcp := kind.name in over_tcp:
+                running.send(service, _PROBE_PPS, payload=payload, connections=1)
+            else:
+                running.send(service, _PROBE_PPS, frame_bytes, payload, reply_every=3)
+            _await_packets(running, service, kind, "TCP" if tcp else "UDP")
             notes += _findings(running, service, kind)
     return notes
 
@@ -83,7 +93,9 @@ def _describe_grants(running: RunningSlice, kind: CustomKind) -> Iterator[str]:
         yield f"Kind {kind.name} is allowed {', '.join(permissions)}."
 
 
-def _await_packets(running: RunningSlice, service: Service, kind: CustomKind) -> None:
+def _await_packets(
+    running: RunningSlice, service: Service, kind: CustomKind, protocol: str
+) -> None:
     (instance,), containers = service.instances.values(), running.containers
     began, sent = time.monotonic(), 0
     while (waited_s := time.monotonic() - began) < START_SECONDS:
@@ -93,11 +105,11 @@ def _await_packets(running: RunningSlice, service: Service, kind: CustomKind) ->
         if counts.delivered:
             containers.slow_starts_s[kind.name] = 1.5 * waited_s
             return
-        sent += counts.sent
+        sent += sum(counts.lane_sent)
     log = containers.last_output(instance)
     raise OlaiaError(
-        f"nothing crosses kind {kind.name}: none of {sent:,} UDP packets into {kind.ports[0]} "
-        f"reached the server in {START_SECONDS:g} s. {_advice(kind)}\n"
+        f"nothing crosses kind {kind.name}: none of {sent:,} {protocol} packets into "
+        f"{kind.ports[0]} reached the server in {START_SECONDS:g} s. {_advice(kind)}\n"
         + (f"Its log, logs/{log_name(instance)}, ends:\n{log}" if log else "It printed nothing.")
     )
 

@@ -1,19 +1,24 @@
 """A scenario's rates, CPU units and delays on a running slice, at this machine's scales."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from controller.engine.backend import VnfCpu
+from controller.model.request import Request
 from controller.model.scenario import Scenario
 from testbed.catalog import packet_rates
 from testbed.catalog.vnf_costs import cost_key
+from testbed.common.pcap import read_for_request
 from testbed.emulator.measure.observation import Interval
 from testbed.emulator.running_slice import RunningSlice
+from testbed.emulator.scaling.demand import served_requests
 from testbed.emulator.scaling.fitting import fit_to_machine
 from testbed.emulator.scaling.speed import follow_speed
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.service import Service
-from testbed.emulator.traffic.packets import payload_of
+from testbed.emulator.traffic.packets import payload_of, replayed_frames
 from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
 from testbed.emulator.vnfs.instance import Instance, Queue
 
@@ -29,6 +34,14 @@ class ScaledSlice:
         self._running, self._shape = running, scenario.traffic
         self._burst_seconds = 1 / self._shape.bursts_per_second
         self._options = options
+        self._captures = {  # read now, so that no slot waits for it
+            path: read_for_request(Path(path)).frames
+            for path in {
+                r.traffic.pcap.path
+                for r in served_requests(scenario)
+                if r.traffic and r.traffic.pcap
+            }
+        }
         fitting = self.fitting = fit_to_machine(running, scenario, options)
         scales = self.scales = fitting.scales
         period_s = quota_period_s(self._burst_seconds)
@@ -45,11 +58,29 @@ class ScaledSlice:
             return cost.cores(pps) / self.scales.cpu_scale
 
         if self._options.follows_speed:
-            follow_speed(self._running, interval, planned_units, _FOLLOWING_GAIN)
+            steady = {i: use for i, use in interval.vnfs.items() if i not in self.unsteady()}
+            follow_speed(
+                self._running, replace(interval, vnfs=steady), planned_units, _FOLLOWING_GAIN
+            )
+
+    def unsteady(self) -> set[Instance]:
+        """The VNFs whose traffic is not the steady UDP that costs and α are measured with."""
+        shapes = {each: each.request.traffic or self._shape for each in self._running.services}
+        return {
+            instance
+            for service, shape in shapes.items()
+            if shape.pattern != "steady" or not shape.is_numbered_udp
+            for instance in service.instances.values()
+        }
+
+    def ingress_pps(self, request: Request) -> float:
+        packet_mbps = packet_rates.packet_mbps(request, self.scales.frame_bytes)
+        return packet_mbps * packet_rates.entry_share(request) * self.scales.rate_scale
 
     def offered_pps(self, service: Service) -> dict[str, float]:
         pps, shares = (
-            service.request.rate_mbps * self.scales.rate_scale,
+            packet_rates.packet_mbps(service.request, self.scales.frame_bytes)
+            * self.scales.rate_scale,
             packet_rates.packet_shares(service.request),
         )
         return {name: pps * share for name, share in shares.items()}
@@ -62,25 +93,37 @@ class ScaledSlice:
             measured.give_work(instance, cost, vnf.cpu * self.scales.cpu_scale, pps)
 
     def start(self, services: Sequence[Service]) -> None:
-        frame_bytes, shape = self.scales.frame_bytes, self._shape
+        frame_bytes = self.scales.frame_bytes
         for service in services:
+            shape = service.request.traffic or self._shape
+            peak = 1 + shape.off_ms / shape.on_ms if shape.pattern == "on-off" else 1
+            burst_seconds = peak / shape.bursts_per_second  # of traffic, in one burst
             for name, pps in self.offered_pps(service).items():
                 size = packet_rates.arriving_frame_bytes(service.request, name, frame_bytes)
-                service.instances[name].queue = Queue.for_rate(pps, size, self._burst_seconds)
+                service.instances[name].queue = Queue.for_rate(pps, size, burst_seconds)
         self._running.start(services)
         for service in services:
             for instance in service.instances.values():
                 self.prepare(service, instance)
-            request = service.request
-            self._running.send(
-                service,
-                request.rate_mbps * packet_rates.entry_share(request) * self.scales.rate_scale,
-                frame_bytes,
-                payload_of(request, shape),
-                flows=shape.flows,
-                reply_every=shape.reply_every,
-                burst_seconds=self._burst_seconds,
-            )
+            self._send(service)
+
+    def _send(self, service: Service) -> None:
+        request, shape = service.request, service.request.traffic or self._shape
+        self._running.send(
+            service,
+            self.ingress_pps(request),
+            round(packet_rates.own_frame_bytes(request, self.scales.frame_bytes)),
+            payload_of(request, shape),
+            replayed_frames(service.stream, self._captures[shape.pcap.path]) if shape.pcap else (),
+            flows=shape.flows,
+            reply_every=shape.reply_every,
+            burst_seconds=1 / shape.bursts_per_second,
+            numbered=not shape.pcap,
+            connections=shape.connections if shape.protocol == "tcp" else 0,
+            pattern=shape.pattern,
+            on_seconds=shape.on_ms / 1000,
+            off_seconds=shape.off_ms / 1000,
+        )
 
     def stop(self, services: Sequence[Service]) -> None:
         self._running.withdraw(services)

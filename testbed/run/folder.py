@@ -24,6 +24,7 @@ from testbed.run.results.samples import write_samples
 from testbed.run.results.saved import write_results, write_tables
 from testbed.run.results.schema import FORMAT, FigureRow, Results, VnfReport
 from testbed.run.results.tables import build_tables
+from testbed.run.results.traffic import NetworkDrop, drop_rows, traffic_rows
 from testbed.scenario.file.reader import dump_scenario
 
 _UNFINISHED = "it is still running, or was killed"
@@ -34,8 +35,9 @@ _QUICK_SAVE_SECONDS = 0.25
 class RunFolder:
     """Use it in a `with`, and `add` each slot; afterwards `results` is results.json's content.
 
-    Set `platform`, `samples` and `vnf_reports` to the emulator's own objects, which are read at
-    each save. `extra` holds further top-level keys. Without a `path`, nothing is written.
+    Set `platform`, `samples`, `vnf_reports` and `network_drops` to the emulator's own objects,
+    which are read at each save. `extra` holds further top-level keys.
+    Without a `path`, nothing is written.
     """
 
     path: Path | None
@@ -50,6 +52,7 @@ class RunFolder:
     platform: Mapping[str, Any] = field(default_factory=dict)
     samples: Sequence[Mapping[str, Any]] = ()
     vnf_reports: Sequence[VnfReport] = ()
+    network_drops: Sequence[NetworkDrop] = ()
     extra: dict[str, Any] = field(default_factory=dict)
     results: Results = field(default_factory=dict, init=False)
 
@@ -111,6 +114,7 @@ class RunFolder:
             write_report(self.path, self.results)
 
     def _save(self, stopped_by: str | None, *, running: bool) -> None:
+        tables = build_tables(self.scenario, self.interference, self._records)
         self.results = {
             "format": FORMAT,
             "mode": "emulated" if self.emulated else "simulated",
@@ -126,9 +130,13 @@ class RunFolder:
             "notes": list(self.scenario.notes),
             "platform": _base_platform() | dict(self.platform),
             "figures": list(self._figures),
-            **build_tables(self.scenario, self.interference, self._records),
+            **tables,
             "alerts": alert_rows(self.vnf_reports),
             "vnf_reports": list(self.vnf_reports),
+            "traffic": traffic_rows(
+                self.scenario, tables["request_slots"] if self.emulated else ()
+            ),
+            "drops": drop_rows(self.vnf_reports, self.network_drops),
             **self.extra,
         }
         if self.path:

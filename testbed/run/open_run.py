@@ -18,6 +18,7 @@ from testbed.run.page.live import LiveView
 from testbed.run.plan import RunPlan, seeded_generators
 from testbed.run.results.schema import VnfReport
 from testbed.run.results.tables import SERVER_ROWS
+from testbed.run.results.traffic import NetworkDrop
 
 _REQUEST_ROWS = 50_000
 
@@ -47,11 +48,14 @@ class RecordingBackend(Backend, Protocol):
     @property
     def vnf_reports(self) -> Sequence[VnfReport]: ...
 
+    @property
+    def network_drops(self) -> Sequence[NetworkDrop]: ...
+
 
 class _RecordingSimulator(Simulator):
     def __init__(self) -> None:
         self.platform: Mapping[str, Any] = {}
-        self.samples = self.vnf_reports = ()
+        self.samples = self.vnf_reports = self.network_drops = ()
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,7 @@ def open_run(
 
     def tell_new_notes() -> None:
         run.platform, run.samples = backend.platform, backend.samples
-        run.vnf_reports = backend.vnf_reports
+        run.vnf_reports, run.network_drops = backend.vnf_reports, backend.network_drops
         for note in run.platform.get("notes", ()):
             if note not in told:
                 notify(note)

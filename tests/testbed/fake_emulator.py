@@ -113,7 +113,7 @@ class FakeEmulator:
             "notes": ["No Snort."],
         }
         self.samples = []
-        self.vnf_reports = []
+        self.vnf_reports, self.network_drops = [], []
         self.outages = {}  # by slot
         self._serving = {}
         self._before_slot = before_slot or (lambda slot: None)

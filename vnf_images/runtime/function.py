@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from typing import Any
 
+from vnf_images.runtime.frames import split_vlan_tags
 from vnf_images.runtime.state import StateTable
 
 CLIENT_SIDE, SERVER_SIDE = "eth0", "eth1"
@@ -28,7 +29,14 @@ class Function:
         self.state.clear()
 
     def handle(self, frame: bytes, reply: bool) -> bytes | None:
+        """The frame to send on, or what `drop` returns."""
         return frame
+
+    def handle_tagged(self, frame: bytes, reply: bool) -> bytes | None:
+        """Handle it without its VLAN tags, and put them back."""
+        untagged, tags = split_vlan_tags(frame)
+        result = self.handle(untagged, reply)
+        return result and result[:12] + tags + result[12:]
 
     def drop(self, reason: str) -> bytes | None:
         self.dropped[reason] += 1

@@ -3,8 +3,6 @@
 from vnf_images.runtime import frames
 from vnf_images.runtime.function import Function
 
-_LARGEST_FRAME_BYTES = 1514
-
 
 class Resizing(Function):
     """Rewrites the body of numbered packets; `gain` is the shares out ÷ the shares in."""
@@ -17,12 +15,13 @@ class Resizing(Function):
         body = frames.body(frame)
         if reply or not body:
             return frame
-        frame_bytes = min(_LARGEST_FRAME_BYTES, round(len(frame) * self.settings["gain"]))
+        largest_bytes = 14 + self.settings.get("mtu", 1500)
+        frame_bytes = min(largest_bytes, round(len(frame) * self.settings["gain"]))
         try:
             new_body = self.transform(body, max(1, frame_bytes - frames.BODY_OFFSET))
         except ValueError as error:
             return self.drop(str(error))
-        if frames.BODY_OFFSET + len(new_body) > _LARGEST_FRAME_BYTES:
+        if frames.BODY_OFFSET + len(new_body) > largest_bytes:
             return self.drop("too large")
         return frames.with_body(frame, new_body)
 

@@ -25,8 +25,9 @@ class Snort(Function):
     def start(self) -> str | None:
         self._direct = not self.settings.get("extra_work")
         if not self._direct:
+            mtu = self.settings.get("mtu", 1500)
             commands = (
-                f"link add {_OURS} type veth peer name {_ENGINES}\n"
+                f"link add {_OURS} mtu {mtu} type veth peer name {_ENGINES} mtu {mtu}\n"
                 f"link set {_OURS} up\nlink set {_ENGINES} up\n"
             )
             subprocess.run(["ip", "-batch", "-"], input=commands, text=True, check=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from controller.engine.backend import RequestMeasurement
 from controller.openflow.addresses import FENCE_TAG
-from testbed.catalog.packet_rates import declared_gain
+from testbed.catalog.packet_rates import TCP_HEADER_BYTES, declared_gain
 from testbed.emulator.host.channel import DYING_SECONDS, NoAnswer
 from testbed.emulator.network.mininet_slice import interface_packets
 from testbed.emulator.slice.infrastructure import Infrastructure
@@ -169,10 +169,11 @@ class Observation:
             for size, lane in zip(counts.lane_bytes, service.lanes, strict=True)
         )
         latency_s, stretch = max(counts.lane_latency_s, default=None), service.running.latency_scale
+        payload_bytes = sum(counts.lane_bytes) - TCP_HEADER_BYTES * counts.delivered
         shortages = map(self.interval.shortage, service.instances.values())
         short_of_cpu = tuple(dict.fromkeys(filter(None, shortages)))
         return RequestMeasurement(
-            sent=counts.sent,
+            sent=sum(counts.lane_sent),  # with the messages that TCP had no room for
             delivered=counts.delivered,
             throughput_mbps=8e-6 * weighted_bytes / seconds / wire_scale,
             latency_ms=None if latency_s is None else 1000 * latency_s / stretch,
@@ -182,6 +183,14 @@ class Observation:
             wire_mbps=8e-6 * sum(counts.lane_bytes) / seconds,
             wire_pps=counts.delivered / seconds,
             short_of_cpu=short_of_cpu,
+            lost_on_links=counts.lost_on_links,
+            latency_spread_ms=None
+            if latency_s is None
+            else 1000 * counts.latency_spread_s / stretch,
+            goodput_mbps=None
+            if counts.retransmitted is None
+            else 8e-6 * payload_bytes / seconds / wire_scale,
+            retransmitted=counts.retransmitted,
         )
 
 

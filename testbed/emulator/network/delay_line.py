@@ -36,7 +36,7 @@ _CATCH_UP_SPEED = 4  # times the speed at which held packets came
 _STRAGGLER_SECONDS = 15  # for so long, a request's last replies are no fault
 _IPV4 = 0x0800
 _IPV6_PREFIX = IPv6Address(addresses.IPV6_PREFIX).packed[:12]
-_HEADERS_BYTES = 80
+_HEADERS_BYTES = 128
 _SERVER_ADDRESSES = addresses.STREAMS * addresses.BUCKETS
 
 
@@ -62,7 +62,11 @@ def _classify(rows: np.ndarray, reply: int) -> np.ndarray:
     if np.count_nonzero(unusual := replayed | (batches.field(rows, 12, ">u2") != _IPV4)):
         found[replayed] = replay.addresses_of(rows)[replayed]
         for index in np.flatnonzero(unusual & ~replayed):
-            server = _server_address(rows[index, :_HEADERS_BYTES].tobytes(), reply)
+            headers = rows[index, :_HEADERS_BYTES].tobytes()
+            if reply:  # over IPv6, Linux sends errors from the host's address, not the server's
+                headers = frames.from_quoted_destination(headers)
+                rows[index, :_HEADERS_BYTES] = np.frombuffer(headers, np.uint8)
+            server = _server_address(headers, reply)
             found[index] = server - addresses.FIRST_SERVER_ADDRESS
     return found
 

@@ -69,7 +69,7 @@ def _buckets_by_routes(
     request: Request, lanes: Sequence[Lane], deployment: Deployment
 ) -> dict[tuple[Route, ...], list[int]]:
     """The buckets that take each sequence of routes."""
-    route_of = {}
+    route_of: dict[tuple[Flow, int], Route] = {}
     for flow in request.flows:
         routes = routes_of(flow, deployment)
         shares = route_buckets(flow, lanes, [route.rate_mbps for route in routes])

@@ -28,6 +28,7 @@ from testbed.emulator.network.switches import OpenVSwitch
 from testbed.emulator.traffic.agent import receiving_interface, sending_interface
 
 OPENFLOW_PORT = 6653  # in the run's own namespace, so it is always free
+_GATEWAY_MAC = "02:00:00:00:00:fe"
 DELAY_LINE_INLETS = {"client": "line-client", "server": "line-server"}
 DELAY_LINE_OUTLETS = {port: f"line{port}" for port in DELAY_LINE_PORTS}
 
@@ -72,6 +73,9 @@ def build_network(stack: ExitStack, fabric: Fabric, ovs: OpenVSwitch) -> Any:
     _wire_host(net["server"], addresses.SERVER_MAC, addresses.SERVER_IP)
     with inside_namespace_of(net["server"].pid):
         ip(f"route add local {addresses.SERVER_RANGE} dev lo")
+    if Path("/proc/sys/net/ipv6").exists():
+        _add_ipv6(net["client"], addresses.CLIENT_IP)
+        _add_ipv6(net["server"], addresses.SERVER_IP, addresses.SERVER_RANGE)
     ovs.adopt_ports()
     return net
 
@@ -94,10 +98,43 @@ def _wire_host(host: Any, mac: str, address: str) -> None:
             f"link set {inward} address {mac} up",
             f"link set {outward} address {mac} up",
             f"addr add {address}/32 dev {inward}",
-            f"neigh add {gateway} lladdr 02:00:00:00:00:fe dev {outward} nud permanent",
+            f"neigh add {gateway} lladdr {_GATEWAY_MAC} dev {outward} nud permanent",
             f"route add 10.0.0.0/8 via {gateway} dev {outward} onlink src {address}",
         )
         send_whole_frames(outward)
+
+
+def _add_ipv6(host: Any, address: str, served: str | None = None) -> None:
+    """The twins of its IPv4 addresses. They stand on `lo`, so that no interface announces them."""
+    twin, outward = addresses.IPV6_PREFIX, sending_interface(host.name)
+    with inside_namespace_of(host.pid):
+        for interface in ("lo", receiving_interface(host.name), outward):
+            for name, value in (("addr_gen_mode", "1"), ("accept_ra", "0"), ("disable_ipv6", "0")):
+                Path("/proc/sys/net/ipv6/conf", interface, name).write_text(value)
+        Path("/proc/sys/net/ipv6/ip_nonlocal_bind").write_text("1")
+        first, _, bits = (served or f"{address}/32").partition("/")
+        ip(
+            f"addr add {twin}{address}/128 dev lo nodad",
+            f"neigh add fe80::fe lladdr {_GATEWAY_MAC} dev {outward} nud permanent",
+            f"route add {twin}/96 via fe80::fe dev {outward}",
+            *([f"route add local {twin}{first}/{96 + int(bits)} dev lo"] if served else []),
+        )
+
+
+def set_mtu(net: Any, mtu: int) -> None:
+    """Of the hosts, the hub and the delay line."""
+    outlets = [*DELAY_LINE_OUTLETS.values()]
+    names = [*DELAY_LINE_INLETS.values(), *outlets, *(f"hub-{outlet}" for outlet in outlets)]
+    names += [net["hub"].intfs[port].name for port in (CLIENT_PORT, SERVER_PORT)]
+    ip(*(f"link set {name} mtu {mtu}" for name in names))
+    for host in DELAY_LINE_INLETS:
+        with inside_namespace_of(net[host].pid):
+            ip(
+                *(
+                    f"link set {name(host)} mtu {mtu}"
+                    for name in (receiving_interface, sending_interface)
+                )
+            )
 
 
 def send_whole_frames(interface: str) -> None:

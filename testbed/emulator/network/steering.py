@@ -79,12 +79,12 @@ class Steering:
     def version(self) -> str:
         return str(self._call("version"))
 
-    def limit_links(self, fabric: Fabric, wire_kbps_per_mbps: float) -> None:
+    def limit_links(self, fabric: Fabric, wire_kbps_per_mbps: float, mtu: int) -> None:
         """Give links their bandwidth and loss. Meters work in both datapaths, and at any rate."""
         meters = []
         for wire in fabric.wires:
             kbps = min(_LARGEST_METER, math.ceil(wire.link.bandwidth_mbps * wire_kbps_per_mbps))
-            burst_kbit = max(_SMALLEST_BURST_KBIT, round(kbps * _BURST_SECONDS))
+            burst_kbit = max(_SMALLEST_BURST_KBIT, 16 * mtu // 1000, round(kbps * _BURST_SECONDS))
             meters.append((fabric.dpids[wire.link.a], wire.meter, max(1, kbps), burst_kbit))
             self._metered[wire.meter] = fabric.dpids[wire.link.a], wire.label
         self._call("add_meters", meters=meters)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from controller.model.errors import OlaiaError
 from testbed.emulator.host.ownership import environment
+from testbed.emulator.host.pidfd import open_pidfd
 from testbed.emulator.host.processes import Daemon, run
 from vnf_images.runtime import sockets
 
@@ -103,7 +104,7 @@ class OpenVSwitch:
             line.split() for line in Path("/proc/thread-self/net/packet").read_text().split("\n")
         ]
         live = {f"socket:[{row[8]}]" for row in rows[1:] if row and row[3] == "0003"}
-        pidfd = os.pidfd_open(self._switch.pid)
+        pidfd = open_pidfd(self._switch.pid)
         try:
             for path in Path(f"/proc/{self._switch.pid}/fd").iterdir():
                 with suppress(FileNotFoundError):

@@ -9,10 +9,13 @@ from controller.model.interference import Interference
 from controller.model.request import Request
 from controller.model.scenario import Scenario
 from controller.run import run_slots
+from testbed.catalog.packet_rates import with_traffic
 
 
 def served_requests(scenario: Scenario) -> list[Request]:
-    return [request for request in scenario.requests if request.arrival < scenario.slots]
+    return [
+        with_traffic(r, scenario.traffic) for r in scenario.requests if r.arrival < scenario.slots
+    ]
 
 
 def placeable_requests(scenario: Scenario) -> list[Request]:

@@ -71,4 +71,5 @@ def _typical_pps(scenario: Scenario, options: EmulationOptions) -> float:
     if options.extra_work or not requests:
         return SYNTHETIC_PPS
     rate_scale = stated_scales(scenario, replace(options, frame_bytes=None)).rate_scale
-    return rate_scale * statistics.median(request.rate_mbps for request in requests)
+    size = packet_rates.frame_bytes(scenario)
+    return rate_scale * statistics.median(packet_rates.load_mbps(r, size) for r in requests)

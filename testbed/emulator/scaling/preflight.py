@@ -5,7 +5,7 @@ import statistics
 from controller.model.errors import InputError
 from controller.model.request import Vnf
 from controller.model.scenario import Scenario
-from testbed.catalog.packet_rates import LARGEST_FRAME_BYTES, SMALLEST_FRAME_BYTES
+from testbed.catalog.packet_rates import JUMBO_FRAME_BYTES, SMALLEST_FRAME_BYTES
 from testbed.catalog.permissions import check_permissions
 from testbed.common.invocation import olaia_command
 from testbed.emulator.host.cores import Cores
@@ -27,9 +27,10 @@ def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
     check_permissions(scenario.kinds, options.allow)
     if any(request.changes for request in scenario.requests):
         raise InputError("requests with `changes` cannot be emulated yet. Use `olaia simulate`")
-    size, low, high = options.frame_bytes, SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES
+    size, low, high = options.frame_bytes, SMALLEST_FRAME_BYTES, JUMBO_FRAME_BYTES
     if size is not None and not low <= size <= high:
         raise InputError(f"frame_bytes must be from {low} to {high}, but is {size}")
+    _refuse_routed_replays(scenario)
     if (nodes := len(scenario.slice.nodes)) > MAX_NODES:
         raise InputError(f"{nodes} nodes are too many to emulate (at most {MAX_NODES}). {advice}")
     if not (vnfs := _fitting_vnfs(scenario)):
@@ -46,6 +47,17 @@ def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
             f"{_live_cpu(scenario, vnfs):.0f} CPU units at once are too many for the {cores} "
             f"core(s) that this machine has for VNFs. {advice}"
         )
+
+
+def _refuse_routed_replays(scenario: Scenario) -> None:
+    routers = {kind.name for kind in scenario.kinds if kind.addresses}
+    for request in served_requests(scenario):
+        routed = routers.intersection(vnf.kind for vnf in request.vnfs)
+        if routed and request.traffic and request.traffic.pcap:
+            raise InputError(
+                f"request {request.name} cannot replay a pcap through kind {min(routed)}, which "
+                f"routes: replayed frames are counted by their MAC address, and it rewrites that"
+            )
 
 
 def synthetic_cpu_scale(scenario: Scenario, vnf_cores: float) -> float:

@@ -99,15 +99,15 @@ def _most_carried(
     scenario: Scenario, options: EmulationOptions, machine: Machine, demands: Demands
 ) -> float:
     """The largest rate scale that the switch, the VNFs' cores and each VNF's thread can carry."""
-    slots = busy_slots(scenario)
+    slots, size = busy_slots(scenario), packet_rates.frame_bytes(scenario)
 
     def peak(amount: Callable[[Request], float]) -> float:
         return max([1e-12, *(sum(map(amount, requests)) for requests in slots)])
 
     idle_cores = peak(lambda r: sum(d.cost.per_second for d in demands[r.name]))
     carried = machine.measured.most_carried(
-        peak(lambda r: r.rate_mbps * packet_rates.entry_share(r)),
-        peak(lambda r: r.rate_mbps * packet_rates.hop_share(r)),
+        peak(lambda r: packet_rates.load_mbps(r, size) * packet_rates.entry_share(r)),
+        peak(lambda r: packet_rates.load_mbps(r, size) * packet_rates.hop_share(r)),
         machine.testbed_cores,
     )
     limits = [
@@ -127,6 +127,7 @@ def _frame_bytes(scenario: Scenario, size: int, most_rate_scale: float) -> int:
         traffic.frame_bytes
         or traffic.rate_scale
         or any(map(packet_rates.resizes, scenario.requests))
+        or any(map(packet_rates.has_own_size, served_requests(scenario)))
     ):
         return size
     sizes = (size, _LARGER_FRAME_BYTES)
@@ -158,7 +159,8 @@ def neediest(scenario: Scenario, demands: Demands, rate_scale: float) -> tuple[s
 
 
 def _typical_mbps(scenario: Scenario) -> float:
-    return statistics.median(request.rate_mbps for request in served_requests(scenario))
+    size = packet_rates.frame_bytes(scenario)
+    return statistics.median(packet_rates.load_mbps(r, size) for r in served_requests(scenario))
 
 
 def _fewest_rate_scale(scenario: Scenario) -> float:
@@ -174,7 +176,10 @@ def _synthetic_rate_scale(scenario: Scenario, demands: Demands, cpu_scale: float
         if demand.rate_mbps
     ]
     scale = min([_SYNTHETIC_PPS / _typical_mbps(scenario), *affordable])
-    hops_mbps = peak_offered(scenario, lambda r: r.rate_mbps * packet_rates.hop_share(r))
+    size = packet_rates.frame_bytes(scenario)
+    hops_mbps = peak_offered(
+        scenario, lambda r: packet_rates.load_mbps(r, size) * packet_rates.hop_share(r)
+    )
     most = _SYNTHETIC_HOPS_PER_SECOND / hops_mbps
     return round_down(min(max(scale, _fewest_rate_scale(scenario)), most))
 

@@ -9,7 +9,7 @@ from testbed.catalog import packet_rates
 from testbed.catalog.vnf_costs import cost_key, cost_table
 from testbed.emulator.scaling.demand import served_requests
 from testbed.emulator.scaling.self_measurement import MeasuredCost, Specimen
-from testbed.emulator.traffic.packets import payload_of
+from testbed.emulator.traffic.packets import SMALLEST_FRAME_BYTES, payload_of
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,9 @@ class VnfDemand:
 def _specimens(scenario: Scenario, request: Request, size: int) -> Iterator[Specimen]:
     payload = payload_of(request, scenario.traffic)
     for vnf in request.vnfs:
-        arriving_bytes = packet_rates.arriving_frame_bytes(request, vnf.name, size)
+        arriving_bytes = max(
+            SMALLEST_FRAME_BYTES, packet_rates.arriving_frame_bytes(request, vnf.name, size)
+        )
         yield Specimen(vnf, arriving_bytes, payload, packet_rates.gain(request, vnf.name))
 
 
@@ -69,7 +71,7 @@ def vnf_demands(
         shares = packet_rates.packet_shares(request)
         both = (_specimens(scenario, request, each) for each in (size, sent_bytes or size))
         demands[request.name] = [
-            demand(own, sent, request.rate_mbps * shares[own.vnf.name])
+            demand(own, sent, packet_rates.load_mbps(request, size) * shares[own.vnf.name])
             for own, sent in zip(*both, strict=True)
         ]
     return demands

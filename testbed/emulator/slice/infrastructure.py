@@ -24,6 +24,7 @@ from testbed.emulator.network.mininet_slice import (
     DELAY_LINE_INLETS,
     DELAY_LINE_OUTLETS,
     build_network,
+    set_mtu,
 )
 from testbed.emulator.network.steering import Steering
 from testbed.emulator.network.switches import OpenVSwitch
@@ -129,7 +130,13 @@ class Infrastructure:
     def enforce_links(self, latency_scale: float, wire_kbps_per_mbps: float) -> None:
         """Call it once, before any request crosses a link."""
         self.latency_scale = latency_scale
-        self.steering.limit_links(self.fabric, wire_kbps_per_mbps)
+        self.steering.limit_links(self.fabric, wire_kbps_per_mbps, self.containers.mtu)
+
+    def set_mtu(self, mtu: int) -> None:
+        """Of the hosts, and of the VNFs that start from now on."""
+        if mtu != self.containers.mtu:
+            set_mtu(self.net, mtu)
+            self.containers.mtu = mtu
 
     def enforce_budgets(self) -> bool:
         """Put back the CPU limits that changes lifted. True if there were any."""

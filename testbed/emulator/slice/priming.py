@@ -47,7 +47,8 @@ def prime(service: Service, layout: Layout) -> bool:
 def _primer(service: Service, tag: str, bucket: int, reply: bool) -> bytes:
     ends = addresses.PROBE_IP, addresses.server_ip(service.stream, bucket)
     source, destination = ends[:: -1 if reply else 1]
-    ethernet = Ether(src=addresses.SERVER_MAC if reply else addresses.CLIENT_MAC, dst=tag)
+    client_mac = addresses.replay_mac(bucket) if service.replays else addresses.CLIENT_MAC
+    ethernet = Ether(src=addresses.SERVER_MAC if reply else client_mac, dst=tag)
     # The wrong checksum makes the host at the chain's end drop it without an answer.
     header = IP(src=source, dst=destination, proto=_EXPERIMENTAL_PROTOCOL, chksum=0)
     return bytes(ethernet / header / (os.urandom(8) + PRIMER))

@@ -80,6 +80,10 @@ class Service:
         self.running.containers.start(list(standbys.values()), self.running.sizing)
 
     @property
+    def replays(self) -> bool:
+        return bool(self.request.traffic and self.request.traffic.pcap)
+
+    @property
     def all_instances(self) -> list[Instance]:
         return [*self.standbys.values(), *self.instances.values()]  # the last report counts
 
@@ -118,7 +122,7 @@ class Service:
         }
         number, generation = next(running.numbers), next(self._generations)
         steering = rules.layout_rules(
-            running.fabric, self.stream, self.lanes, legs, number, generation
+            running.fabric, self.stream, self.lanes, legs, number, generation, self.replays
         )
         (cookie,) = running.steering.add(
             [addressed_to_routers(steering, running.fabric, instances.values())]

@@ -1,7 +1,8 @@
 """The paced sender and the sink, a program that takes `SOCKET CLIENT_PID SERVER_PID`.
 
 One process with sockets in both hosts, so that both ends read one clock. The sink is an ordinary
-UDP socket: a packet counts only if the server's kernel accepts it.
+UDP or TCP socket: a packet counts only if the server's kernel accepts it. A replayed frame has
+addresses of its own, and counts when it reaches the server's interface.
 """
 
 import gc
@@ -20,17 +21,19 @@ import numpy as np
 
 from controller.openflow import addresses
 from testbed.emulator.host.namespaces import inside_namespace_of
+from testbed.emulator.traffic import replay
 from testbed.emulator.traffic.batches import Batch, Inbox, Outbox, field, groups
+from testbed.emulator.traffic.control import StreamSettings
+from testbed.emulator.traffic.pacer import Pacer
 from testbed.emulator.traffic.stream import (
-    FLAGS_AT,
     HEADER_BYTES,
-    SENT_AT,
-    SEQUENCE_AT,
     SINK_PORT,
-    WANTS_REPLY,
+    ReplayStream,
     Stream,
+    read_numbering,
 )
 from testbed.emulator.traffic.tally import Arrivals
+from testbed.emulator.traffic.tcp import TcpSink, TcpStream
 from vnf_images.runtime import sockets
 from vnf_images.runtime.control import ControlLoop, Later
 from vnf_images.runtime.frames import DESTINATION_IP, PROBE, PROBE_MAGIC, SOURCE_IP
@@ -42,7 +45,6 @@ _REST_SECONDS = 0.04  # arrivals bear the kernel's time, so only a reply's start
 # The switch may reorder a batch of 32. A slot at a low rate cannot wait for so many.
 _EXACT_MARGIN, _QUICK_MARGIN = 64, 4
 _PROBE_IP = int(IPv4Address(addresses.PROBE_IP))
-_MAGIC = np.frombuffer(PROBE_MAGIC, np.uint8)
 
 
 def receiving_interface(host: str) -> str:
@@ -63,25 +65,9 @@ class _Window:
     closed: bool = False
 
 
-def _read(
-    batch: Batch, payloads: np.ndarray, sizes: np.ndarray, servers: np.ndarray, clients: np.ndarray
-) -> tuple[np.ndarray, Arrivals]:
-    """Each packet's server address, or 0 if it is not numbered; and what its payload says."""
-    numbered = (payloads[:, : len(_MAGIC)] == _MAGIC).all(axis=1)
-    numbered &= sizes >= HEADER_BYTES + PROBE.size
-    servers = np.where(numbered, servers, 0).astype(np.int64)
-    return servers, Arrivals(
-        sequences=field(payloads, SEQUENCE_AT, ">i8").astype(np.int64),
-        buckets=servers % addresses.BUCKETS,
-        sizes=sizes,
-        sent_s=field(payloads, SENT_AT, ">f8"),
-        arrived_s=batch.arrivals_s,
-        clients=clients,
-        wants_reply=payloads[:, FLAGS_AT] == WANTS_REPLY,
-    )
-
-
 class Agent:
+    """Its public methods, but for `run`, are the calls that `control.Traffic` makes."""
+
     def __init__(self, control_path: str, client_pid: str, server_pid: str) -> None:
         with inside_namespace_of(int(client_pid)):
             self._outbox = Outbox(sockets.open_port(sending_interface("client"), listen=False))
@@ -100,33 +86,66 @@ class Agent:
         calls = (self.add, self.set_rate, self.remove, self.open, self.close, self.judge_order)
         queries = (self.closed, self.arrived, self.settled, self.take, self.timeline, self.mappings)
         self._loop = ControlLoop(control_path, (*calls, *queries, self.restart_mapping_check))
-        self._inboxes = (
+        self._inboxes: list[Inbox | TcpSink] = [
             Inbox(self._loop, self._sink, PROBE.size, _REST_SECONDS, self._receive),
             Inbox(self._loop, client, HEADER_BYTES + PROBE.size, _REST_SECONDS, self._take_replies),
-        )
+        ]
+        self._client_pid, self._server_pid = int(client_pid), int(server_pid)
+        self._tcp_sink: TcpSink | None = None
+        self._replay_sink: Inbox | None = None
 
-    def add(self, number: int, frames: list[str], seconds: float, **shape: Any) -> None:
-        """Send for at most `seconds`."""
-        self._streams[number] = Stream(list(map(bytes.fromhex, frames)), **shape)
-        self._schedule(number)
-        self._ends[number] = time.time() + seconds
+    def add(
+        self, number: int, frames: list[str], seconds: float, lanes: list[list[int]], **given: Any
+    ) -> None:
+        """Send for at most `seconds`. `given` has the fields of `StreamSettings`."""
+        how, made = StreamSettings(**given), list(map(bytes.fromhex, frames))
+        pacer = Pacer(
+            how.pps, how.burst_seconds, how.pattern, how.on_seconds, how.off_seconds, number
+        )
+        stream: Stream
+        if how.connections:
+            self._open_tcp_sink()
+            stream = TcpStream(made, pacer, lanes, how.connections, self._client_pid, number)
+        elif how.numbered:
+            stream = Stream(made, pacer, lanes, how.flows, how.reply_every, how.watched)
+        else:
+            self._open_replay_sink()
+            stream = ReplayStream(made, pacer, lanes)
+        self._streams[number], self._ends[number] = stream, time.time() + seconds
+        self.set_rate(number, how.pps)
+
+    def _open_tcp_sink(self) -> None:
+        if not self._tcp_sink:
+            with inside_namespace_of(self._server_pid):
+                self._tcp_sink = TcpSink(self._loop, self._streams, self._count)
+            self._inboxes.append(self._tcp_sink)
+
+    def _open_replay_sink(self) -> None:
+        """Only when it is needed, since the kernel shows it every frame."""
+        if not self._replay_sink:
+            with inside_namespace_of(self._server_pid):
+                port = sockets.open_port(receiving_interface("server"))
+            replay.admit_only_replayed(port)
+            self._replay_sink = Inbox(self._loop, port, 32, _REST_SECONDS, self._receive_replayed)
+            self._inboxes.append(self._replay_sink)
 
     def set_rate(self, number: int, pps: float) -> None:
-        """0 pauses the stream."""
-        self._streams[number].pps = pps
-        self._next_send.pop(number, None)
+        """0 pauses the stream. One that is running keeps its next burst, unless that is far off."""
+        stream, planned = self._streams[number], self._next_send.pop(number, float("inf"))
+        stream.set_rate(pps)
         if pps:
-            self._schedule(number)
-
-    def _schedule(self, number: int) -> None:
-        phase_s = self._random.random() * self._streams[number].interval_s
-        self._next_send[number] = time.time() + phase_s
+            soon = planned < time.time() + stream.pacer.longest_silence_s(1)
+            self._next_send[number] = planned if soon else time.time() + stream.pacer.first_wait_s()
 
     def remove(self, number: int) -> int:
         """How many packets it sent in all."""
         self._next_send.pop(number, None)
         del self._ends[number]
-        return self._streams.pop(number).sequence
+        stream = self._streams.pop(number)
+        stream.close()
+        if self._tcp_sink:
+            self._tcp_sink.forget(stream)
+        return stream.sequence
 
     def open(self, window: int, seconds: float, replies_seconds: float) -> None:
         """Count the packets sent from now on as `window`'s. Windows may overlap."""
@@ -197,15 +216,15 @@ class Agent:
                 continue
             self._note_trouble(lag_s=now - at)
             if now - at > _MAX_CATCH_UP_SECONDS:
-                self._note_trouble(unsent=round((now - at) * stream.pps))
+                self._note_trouble(unsent=round((now - at) * stream.pacer.pps))
                 at = now
             while at <= now:
                 # By when it was due, so that a late wake-up moves no packet to another window.
                 inside = {n: w for n, w in self._windows.items() if w.start <= at < w.end}
                 may_ask = all(at < window.replies_end for window in inside.values())
-                frames = stream.next_frames(stream.next_burst(), list(inside), may_ask)
-                self._note_trouble(unsent=self._outbox.send(*frames))
-                at += stream.interval_s
+                count, wait_s = stream.pacer.next_burst()
+                self._note_trouble(unsent=stream.send(self._outbox, count, list(inside), may_ask))
+                at += wait_s
             self._next_send[number] = at
         for window in self._windows.values():
             window.closed = now >= window.end
@@ -222,8 +241,19 @@ class Agent:
 
     def _receive(self, batch: Batch) -> None:
         clients = batch.sources["address"].astype(np.int64) << 16 | batch.sources["port"]
-        read = _read(batch, batch.rows, HEADER_BYTES + batch.sizes, batch.destinations, clients)
-        for number, stream, arrivals in self._by_stream(*read):
+        sizes = HEADER_BYTES + batch.sizes
+        self._count(
+            *read_numbering(batch.rows, sizes, batch.arrivals_s, batch.destinations, clients)
+        )
+
+    def _receive_replayed(self, batch: Batch) -> None:
+        for number, index in groups(replay.addresses_of(batch.rows) // addresses.BUCKETS):
+            if isinstance(stream := self._streams.get(number), ReplayStream):
+                read = stream.read(batch.rows[index], batch.sizes[index], batch.arrivals_s[index])
+                stream.forward.note_arrivals(read[stream.has_sent(read)])
+
+    def _count(self, servers: np.ndarray, came: Arrivals) -> None:
+        for number, stream, arrivals in self._by_stream(servers, came):
             fresh = stream.forward.note_arrivals(arrivals)
             if stream.watched:
                 stream.watch(fresh)
@@ -250,7 +280,9 @@ class Agent:
         clients = field(rows, DESTINATION_IP.start, ">u4").astype(np.int64) << 16
         clients |= field(rows, _DESTINATION_PORT_AT, ">u2")
         servers = field(rows, SOURCE_IP.start, ">u4")
-        read = _read(batch, rows[:, HEADER_BYTES:], batch.sizes, servers, clients)
+        read = read_numbering(
+            rows[:, HEADER_BYTES:], batch.sizes, batch.arrivals_s, servers, clients
+        )
         for _, stream, arrivals in self._by_stream(*read):
             # One that a NAT gave to the wrong address or port has not reached its client.
             expected = _PROBE_IP << 16 | stream.source_ports(arrivals.sequences)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from controller.model.emulation_settings import Pattern
 from controller.openflow.addresses import BUCKETS, STREAMS
 from controller.openflow.buckets import Lane
 from testbed.emulator.host.channel import Channel, NoAnswer
@@ -14,14 +15,18 @@ _LONGEST_STREAM_SECONDS = 24 * 3600
 
 @dataclass(frozen=True)
 class StreamSettings:
-    """How a stream is sent. `watched` keeps a timeline of arrivals."""
+    """How a stream is sent. Frames that are not `numbered` come from `packets.replayed_frames`."""
 
     pps: float
     flows: int = BUCKETS
     reply_every: int = 0
     burst_seconds: float = 0.0
     numbered: bool = True
-    watched: bool = False
+    watched: bool = False  # keeps a timeline of arrivals
+    connections: int = 0  # for each lane; with any, the stream is TCP
+    pattern: Pattern = "steady"
+    on_seconds: float = 0.0
+    off_seconds: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -36,9 +41,10 @@ class Counts:
     lane_bytes: list[int]
     lane_packets: list[int]
     lane_latency_s: list[float]  # the median of each lane that delivered anything
-    lane_sent: list[int] = field(default_factory=list)
+    lane_sent: list[int] = field(default_factory=list)  # for TCP: offered, whether taken or not
     latency_spread_s: float = 0.0  # the standard deviation, on the lane where it is largest
     lost_on_links: int = 0  # by their declared loss
+    retransmitted: int | None = None  # segments; None unless it is TCP
 
     @property
     def lost(self) -> int:

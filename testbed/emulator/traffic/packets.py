@@ -41,7 +41,7 @@ BODIES: dict[str, Body] = {
 
 
 def payload_of(request: Request, traffic: TrafficShape) -> Payload:
-    return traffic.payload or ("picture" if resizes(request) else "vehicle")
+    return (request.traffic or traffic).payload or ("picture" if resizes(request) else "vehicle")
 
 
 def numbered_frames(stream: int, frame_bytes: int, body: Body = vehicle_body) -> list[bytes]:

@@ -34,7 +34,7 @@ class Tally:
 
     def __init__(self, lanes: int) -> None:
         self.first = self.end = 0
-        self.sent = self.delivered = self.duplicated = self.reordered = 0
+        self.sent = self.delivered = self.duplicated = self.reordered = self.retransmitted = 0
         self.longest_gap_s = 0.0
         self.lane_sent = np.zeros(lanes, np.int64)
         self.lane_bytes, self.lane_packets = [0] * lanes, [0] * lanes
@@ -63,12 +63,16 @@ class Direction:
     """
 
     def __init__(self, lane_of: np.ndarray, spacing_s: list[float]) -> None:
-        self._lane_of, self._spacing_s = lane_of, spacing_s
+        self._lane_of = lane_of
+        self.spacing_s = spacing_s  # the longest silence that the sender leaves, on each lane
+        self.irregular = False  # most of its silences are shorter
+        self.reliable = False  # TCP: what is missing may yet come, however late
         self._seen = np.zeros(_REMEMBERED, np.int64)  # each sequence number + 1
         self._highest = [-1] * len(spacing_s)
         self.block_of = np.zeros(BUCKETS, np.int64)
         self._block_highest = [-1] * BUCKETS
         self._last_arrival = [0.0] * len(spacing_s)
+        self._last_sent = [0.0] * len(spacing_s)
         self.windows: dict[int, Tally] = {}
 
     @property
@@ -83,6 +87,12 @@ class Direction:
             lanes = self._lane_of[buckets[tally.holds(sequences)]]
             tally.sent += len(lanes)
             tally.lane_sent += np.bincount(lanes, minlength=len(tally.lane_sent))
+
+    def note_tcp(self, windows: list[int], bucket: int, refused: int, retransmitted: int) -> None:
+        """What TCP refused is not sent, yet a lane that delivers nothing of its offer is dead."""
+        for window in self.windows.keys() & windows:
+            self.windows[window].lane_sent[self._lane_of[bucket]] += refused
+            self.windows[window].retransmitted += retransmitted
 
     def note_arrivals(self, arrivals: Arrivals) -> Arrivals:
         """Returns those that are no duplicates."""
@@ -113,6 +123,12 @@ class Direction:
         times = arrivals.arrived_s
         silences_s = times - np.concatenate(([self._last_arrival[lane] or times[0]], times[:-1]))
         self._last_arrival[lane] = times[-1]
+        if self.irregular:
+            waits_s = np.diff(arrivals.sent_s, prepend=self._last_sent[lane])
+            gaps_s = silences_s - waits_s.clip(0, self.spacing_s[lane])
+            self._last_sent[lane] = arrivals.sent_s[-1]
+        else:
+            gaps_s = silences_s - self.spacing_s[lane]
         self._highest[lane] = max(self._highest[lane], int(arrivals.sequences.max()))
         for tally in self.windows.values():
             inside = tally.holds(arrivals.sequences)
@@ -121,8 +137,7 @@ class Direction:
             tally.delivered += count
             tally.lane_packets[lane] += count
             tally.lane_bytes[lane] += int(arrivals.sizes[inside].sum())
-            gap_s = float(silences_s[inside].max()) - self._spacing_s[lane]
-            tally.longest_gap_s = max(tally.longest_gap_s, gap_s)
+            tally.longest_gap_s = max(tally.longest_gap_s, float(gaps_s[inside].max()))
             tally.note_latencies(lane, (times - arrivals.sent_s)[inside])
 
     def settled(self, window: int, margin: int) -> bool:
@@ -130,7 +145,7 @@ class Direction:
         tally = self.windows[window]
         used = np.flatnonzero(tally.lane_sent)
         passed = all(self._highest[lane] >= tally.end + margin for lane in used)
-        return tally.delivered == tally.sent or passed
+        return tally.delivered == tally.sent or (passed and not self.reliable)
 
     def take(self, window: int) -> dict[str, Any]:
         tally = self.windows.pop(window)
@@ -141,6 +156,7 @@ class Direction:
             "sequences": (tally.first, tally.end),
             "lane_sent": tally.lane_sent.tolist(),
             "latency_spread_s": max((float(each.std()) for each in latencies_s), default=0.0),
+            "retransmitted": tally.retransmitted if self.reliable else None,
             "longest_gap_s": tally.longest_gap_s,
             "lane_latency_s": [float(np.median(each)) for each in latencies_s],
         }

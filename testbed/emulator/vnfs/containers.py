@@ -20,6 +20,7 @@ from controller.model.errors import InputError, OlaiaError
 from controller.model.request import BUILT_IN_KINDS
 from controller.openflow.fabric import Fabric
 from controller.openflow.rules import marker_rules
+from testbed.catalog.packet_rates import STANDARD_MTU
 from testbed.catalog.permissions import DEFAULT_CAPABILITIES, check_permissions
 from testbed.emulator.host.channel import DYING_SECONDS, Channel
 from testbed.emulator.host.docker_client import docker_errors
@@ -67,6 +68,7 @@ class Containers:
         self._kind_numbers = {kind: itertools.count() for kind in BUILT_IN_KINDS}
         self._namespace = f"/proc/{os.getpid()}/task/{threading.get_native_id()}/ns/net"
         self._pidfds: set[int] = set()
+        self.mtu = STANDARD_MTU
         self.on_wired: Callable[[Instance], None] = lambda _: None
         self.logs, self.allow = logs, allow
         self._started: dict[Instance, None] = {}  # and not yet removed, in order
@@ -143,9 +145,12 @@ class Containers:
         path = folder / "control.sock"
         instance.channel = Channel(path, instance.label, lambda: self.exit_reason(instance))
         self._launch(instance)
-        wire(instance.pid, (CLIENT_SIDE, SERVER_SIDE), instance.interfaces, self._namespace)
+        wire(
+            instance.pid, (CLIENT_SIDE, SERVER_SIDE), instance.interfaces, self._namespace, self.mtu
+        )
         settings = {
             **instance.settings,
+            "mtu": self.mtu,
             "queue_frames": instance.queue and instance.queue.frames,
             "number": next(self._kind_numbers[instance.vnf.kind]),  # spreads a kind over the cores
         }
@@ -161,7 +166,7 @@ class Containers:
             instance, self._images.tag("firewall"), 0, suffix="-net", entrypoint=idle
         )
         holder_pid = self._start_process(instance.holder_id)
-        wire(holder_pid, kind.ports, instance.interfaces, self._namespace)
+        wire(holder_pid, kind.ports, instance.interfaces, self._namespace, self.mtu)
         configure_network(holder_pid, kind)
         mounts = [
             Mount(target, str(self.file_copies.of(source).path), "bind", read_only=True)

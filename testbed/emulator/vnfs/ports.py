@@ -19,13 +19,16 @@ ROUTER_MACS = ("02:00:00:00:02:01", "02:00:00:00:02:02")
 _AFTER_MAIN_TABLE = 40_000  # a rule's priority; the VNF's own routes come first
 
 
-def wire(pid: int, ports: Sequence[str], switch_ends: Sequence[str], switch_namespace: str) -> None:
+def wire(
+    pid: int, ports: Sequence[str], switch_ends: Sequence[str], switch_namespace: str, mtu: int
+) -> None:
     """Join the network of process `pid` to the switches' by a veth pair for each port."""
     with inside_namespace_of(pid):
         quieten()
         ip(
             *(
-                f"link add name {port} type veth peer {end} netns {switch_namespace}"
+                f"link add name {port} mtu {mtu} type veth peer {end} mtu {mtu} "
+                f"netns {switch_namespace}"
                 for port, end in zip(ports, switch_ends, strict=True)
             ),
             *(f"link set dev {port} up" for port in ports),

@@ -16,10 +16,10 @@ from testbed.common.page import render_page
 from testbed.run.page.demo_findings import demo_findings
 from testbed.run.page.view import MOST_REQUESTS, build_view, shown_requests, subtitle
 from testbed.run.results.headline import headlines, run_warnings
-from testbed.run.results.incidents import drop_rows
 from testbed.run.results.lateness import mobility_sentences
 from testbed.run.results.methods import methods_paragraph
 from testbed.run.results.schema import FigureRow, Results
+from testbed.run.results.traffic import drop_rows
 from testbed.run.results.verdicts import throttled_legend, verdict_sentences
 from testbed.run.results.vnf_cpu import HOW_JUDGED, cpu_sentences
 from testbed.run.results.wire import run_wire_sentences
@@ -101,7 +101,26 @@ def _incidents(results: Results) -> dict[str, Any]:
             for row in results["outages"]
         ],
         "alerts": [["–" if row[key] is None else row[key] for key in alert_keys] for row in alerts],
-        "drops": drop_rows(results["vnf_reports"]),
+        "drops": [
+            (row["place"], row["request"] or "–", row["reason"], f"{row['packets']:,}")
+            for row in results["drops"] or drop_rows(results["vnf_reports"])  # as in older folders
+        ],
+        "traffic": [
+            (
+                *(row["request"], row["sends"]),
+                *(
+                    "–" if n is None else f"{n:,}"
+                    for n in (
+                        row["sent"],
+                        row["delivered"],
+                        row["lost_on_links"],
+                        row["retransmitted"],
+                    )
+                ),
+                *(number(row["goodput_mbps"]), number(row["latency_spread_ms"])),
+            )
+            for row in results["traffic"]
+        ],
     }
 
 

@@ -1,4 +1,4 @@
-"""What went wrong in a run, as rows: planned faults, outages, and the VNFs' alerts and drops."""
+"""What went wrong in a run, as rows: planned faults, outages, and the VNFs' alerts."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -40,7 +40,7 @@ def outage_rows(records: Iterable[SlotRecord]) -> list[OutageRow]:
 def alert_rows(reports: Iterable[VnfReport]) -> list[AlertRow]:
     """One row for each rule that fired at a VNF, with how often it did."""
     counts: Counter[tuple[str, str, int | None, str, str | None]] = Counter()
-    for request, vnf, counters in _counters(reports):
+    for request, vnf, counters in vnf_counters(reports):
         alerts = counters.get("alerts", ())
         counts.update((request, vnf, a["sid"], a["message"], a["action"]) for a in alerts)
         total = counters.get("totals", {}).get("alerts", 0)
@@ -50,16 +50,6 @@ def alert_rows(reports: Iterable[VnfReport]) -> list[AlertRow]:
         {"request": request, "vnf": vnf, "sid": sid, "message": text, "action": action, "count": n}
         for (request, vnf, sid, text, action), n in counts.items()
     ]
-
-
-def drop_rows(reports: Iterable[VnfReport]) -> list[tuple[str, str, str, int]]:
-    """Request, VNF, reason and packets, the largest count first."""
-    counts: Counter[tuple[str, str, str]] = Counter()
-    for request, vnf, counters in _counters(reports):
-        counts[request, vnf, "full queue"] += counters.get("queue_drops") or 0
-        for reason, count in (counters.get("dropped") or {}).items():
-            counts[request, vnf, reason] += count
-    return [(*key, count) for key, count in counts.most_common() if count]
 
 
 def incident_sentences(results: Results) -> Iterator[str]:
@@ -75,7 +65,7 @@ def incident_sentences(results: Results) -> Iterator[str]:
         yield f"IDS alerts: {alerts:,}; see alerts.csv."
 
 
-def _counters(reports: Iterable[VnfReport]) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
+def vnf_counters(reports: Iterable[VnfReport]) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
     for report in reports:
         for vnf, counters in report["vnfs"].items():
             yield report["request"], vnf, counters

@@ -162,6 +162,28 @@ class RequestSlotRow(TypedDict):
     late: NotRequired[bool]
     measured_late: NotRequired[bool | None]
     measured_late_mbps: NotRequired[float | None]
+    lost_on_links: NotRequired[int | None]
+    latency_spread_ms: NotRequired[float | None]
+    goodput_mbps: NotRequired[float | None]
+    retransmitted: NotRequired[int | None]
+
+
+class TrafficRow(TypedDict):
+    request: str
+    sends: str
+    sent: int
+    delivered: int
+    lost_on_links: int | None
+    retransmitted: int | None
+    goodput_mbps: float | None
+    latency_spread_ms: float | None
+
+
+class DropRow(TypedDict):
+    place: str
+    request: str | None
+    reason: str
+    packets: int
 
 
 class VnfCpuRow(TypedDict):
@@ -344,3 +366,5 @@ class Document(TypedDict):
     outages: list[OutageRow]
     alerts: list[AlertRow]
     vnf_reports: list[VnfReport]
+    traffic: list[TrafficRow]
+    drops: list[DropRow]

@@ -224,6 +224,10 @@ def _request_slot_rows(
             "late": name in record.late,
             "measured_late": late,
             "measured_late_mbps": late_mbps if real else None,
+            "lost_on_links": real.lost_on_links if real else None,
+            "latency_spread_ms": real.latency_spread_ms if real else None,
+            "goodput_mbps": real.goodput_mbps if real else None,
+            "retransmitted": real.retransmitted if real else None,
         }
 
 

@@ -1,18 +1,16 @@
-"""Reads the keys that only the emulator uses: `kinds`, `traffic` and a VNF's `rules`."""
+"""Reads the keys that only the emulator uses: `kinds` and a VNF's `rules`."""
 
 import os
 import re
 import shlex
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
 
-from controller.model.emulation_settings import CustomKind, Payload, TrafficShape
+from controller.model.emulation_settings import CustomKind
 from controller.model.errors import InputError
 from controller.model.messages import quoted
 from controller.model.request import BUILT_IN_KINDS
 from testbed.catalog.ids_rules import LIGHT
-from testbed.catalog.packet_rates import LARGEST_FRAME_BYTES, SMALLEST_FRAME_BYTES
 from testbed.catalog.rule_files import read_rules
 from testbed.common.named_files import list_named
 from testbed.common.privileges import as_user
@@ -25,17 +23,10 @@ _KIND_KEYS = (
     *("save_state", "load_state", "passes_markers", "entrypoint", "addresses"),
     *("scratch", "capabilities", "sysctls", "devices", "privileged"),
 )
-_TRAFFIC_KEYS = (
-    *("frame_bytes", "payload", "bursts_per_second"),
-    *("flows", "reply_every", "rate_scale"),
-)
 _IMAGE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.:/@-]*")
 _INTERFACE = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}")
 # Linux keeps these for itself.
 _RESERVED_INTERFACES = ("lo", "all", "default")
-_FRAME_BYTES = (SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES)
-_BURST_STEP, _MOST_BURSTS = 4, 1_000
-_FLOW_STEP, _MOST_FLOWS = 256, 16_384
 
 
 class NamedFiles:
@@ -169,30 +160,3 @@ def _ports(fields: Fields) -> tuple[str, str]:
             rule = "use up to 15 letters, digits, '_', '.' or '-', but not lo, all or default"
             raise fields.mistake("ports", f"{quoted(port)} cannot name an interface; {rule}")
     return ports[0], ports[1]
-
-
-def read_traffic(top: Fields) -> TrafficShape:
-    if not top.has("traffic"):
-        return TrafficShape()
-    fields = top.mapping("traffic", _TRAFFIC_KEYS)
-    given: dict[str, Any] = {}
-    if fields.has("frame_bytes"):
-        given["frame_bytes"] = fields.whole("frame_bytes", *_FRAME_BYTES)
-    if fields.has("payload"):
-        given["payload"] = fields.choice("payload", get_args(Payload), "payload")
-    for key, step, most in (
-        ("bursts_per_second", _BURST_STEP, _MOST_BURSTS),
-        ("flows", _FLOW_STEP, _MOST_FLOWS),
-    ):
-        if fields.has(key):
-            given[key] = value = fields.whole(key, step, most)
-            if value % step:
-                raise fields.mistake(key, f"{key} must be a multiple of {step}, but is {value}")
-    if fields.has("reply_every"):
-        given["reply_every"] = value = fields.whole("reply_every", 0, 1_000_000)
-        if value and value % 2 == 0:
-            cause = "must be odd, so that replies take every path, or 0 for no replies"
-            raise fields.mistake("reply_every", f"reply_every {cause}, but is {value}")
-    if fields.has("rate_scale"):
-        given["rate_scale"] = fields.number("rate_scale")
-    return TrafficShape(**given)

@@ -23,10 +23,11 @@ from testbed.scenario.checks.replicas import expand_replicas
 from testbed.scenario.checks.request_graph import find_graph_fault
 from testbed.scenario.checks.values import tidy_name
 from testbed.scenario.file.changes import notes_on_changes, read_changes
-from testbed.scenario.file.emulation_keys import NamedFiles, read_kinds, read_traffic
+from testbed.scenario.file.emulation_keys import NamedFiles, read_kinds
 from testbed.scenario.file.faults import read_faults
 from testbed.scenario.file.fields import Fields
 from testbed.scenario.file.slice_keys import read_slice
+from testbed.scenario.file.traffic_keys import TrafficReader
 from testbed.scenario.file.writer import FILE_ORIGIN, FORMAT, dump_scenario
 from testbed.scenario.file.yaml_tree import parse_yaml
 from testbed.scenario.listed_requests import check_implied_length
@@ -42,7 +43,7 @@ _INTERFERENCE_KEYS = ("k0", "k1", "k2", "knee", "label", "origin", "cautions", "
 _KNEE_KEYS = ("onset", "slope", "mem_slope")
 _REQUEST_KEYS = (
     *("name", "ingress", "arrival", "duration"),
-    *("rate_mbps", "latency_limit_ms", "vnfs", "flows", "changes"),
+    *("rate_mbps", "latency_limit_ms", "vnfs", "flows", "changes", "traffic"),
 )
 _VNF_KEYS = ("name", "kind", "cpu", "mem", "latency_ms", "rules", "replicas")
 _FLOW_KEYS = ("from", "to", "share", "at")
@@ -67,6 +68,7 @@ class _Known:
     nodes: Collection[str]
     kinds: Collection[str]
     files: NamedFiles
+    traffic: TrafficReader
     only_templates: bool  # then a request needs no ingress and no window
 
 
@@ -100,11 +102,13 @@ def parse_scenario(text: str, path: str | Path, supplied: Supplied | None = None
         files = NamedFiles(path)
         kinds = read_kinds(top, files)
         kind_names = dict.fromkeys((*BUILT_IN_KINDS, *(kind.name for kind in kinds)))
-        known = _Known(dict.fromkeys(slice_.nodes), kind_names, files, supplied.keeps_templates)
+        nodes, shapes = dict.fromkeys(slice_.nodes), TrafficReader(top, files)
+        known = _Known(nodes, kind_names, files, shapes, supplied.keeps_templates)
         has_requests = not supplied.workload or (supplied.keeps_templates and top.has("requests"))
         requests = _requests(top, known) if has_requests else ()
-        traffic = read_traffic(top)
+        traffic = shapes.scenario
         notes = (*_notes(top, path), *_replaced(top, supplied), *slice_notes)
+        notes += tuple(note for note in shapes.notes if note not in notes)
         notes += tuple(note for note in notes_on_changes(requests) if note not in notes)
         if any(map(has_auto_cpu, requests)):
             requests = _with_declared_cpu(top, requests, traffic)
@@ -266,6 +270,7 @@ def _request(fields: Fields, name: str, known: _Known) -> Request:
         vnfs=vnfs,
         flows=flows,
         changes=() if timeless else read_changes(fields, known.nodes),
+        traffic=known.traffic.of_request(fields),
     )
 
 

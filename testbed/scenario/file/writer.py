@@ -5,7 +5,6 @@ The layout is fixed, and formatting it directly takes a fraction of a general em
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from functools import lru_cache
 
 from controller.model.emulation_settings import CustomKind, TrafficShape
@@ -14,6 +13,7 @@ from controller.model.interference import Interference, Provenance
 from controller.model.request import Request
 from controller.model.scenario import Scenario
 from controller.model.slice import Slice
+from testbed.scenario.file.traffic_keys import stated_traffic
 
 FORMAT = 1
 FILE_ORIGIN = "the scenario file"
@@ -53,6 +53,8 @@ def _lines(scenario: Scenario) -> Iterator[str]:
     yield "requests:" if scenario.requests else "requests: []"
     for request in scenario.requests:
         yield "\n".join(_request_lines(request))
+        if request.traffic:
+            yield f"    traffic: {_traffic(request.traffic, scenario.traffic)}"
 
 
 def _interference(model: Interference, provenance: Provenance | None) -> str:
@@ -74,11 +76,10 @@ def _interference(model: Interference, provenance: Provenance | None) -> str:
     return "{" + ", ".join(parts) + "}"
 
 
-def _traffic(shape: TrafficShape) -> str:
+def _traffic(shape: TrafficShape, scenario: TrafficShape | None = None) -> str:
     parts = (
-        f"{key}: {value if isinstance(value, str) else _number(value)}"
-        for key, value in asdict(shape).items()
-        if value is not None
+        f"{key}: {_text(value) if isinstance(value, str) else _number(value)}"
+        for key, value in stated_traffic(shape, scenario).items()
     )
     return "{" + ", ".join(parts) + "}"
 

@@ -2,8 +2,15 @@ import importlib
 import random
 
 import pytest
-from scapy.layers.inet import ICMP, IP, TCP, UDP
-from scapy.layers.l2 import Ether
+from scapy.layers.inet import ICMP, IP, TCP, UDP, defragment, fragment
+from scapy.layers.inet6 import (
+    ICMPv6DestUnreach,
+    IPv6,
+    IPv6ExtHdrFragment,
+    IPv6ExtHdrHopByHop,
+    fragment6,
+)
+from scapy.layers.l2 import Dot1AD, Dot1Q, Ether
 
 from controller.model.request import BUILT_IN_KINDS
 from testbed.emulator.traffic.packets import numbered_frames, picture_body
@@ -13,6 +20,7 @@ from vnf_images.runtime.state import StateTable
 
 ETHER = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
 OUTWARD, INWARD = IP(src="10.0.0.1", dst="10.128.0.1"), IP(src="10.128.0.1", dst="10.0.0.1")
+OUTWARD6, INWARD6 = IPv6(src="fd00::1", dst="fd00::2"), IPv6(src="fd00::2", dst="fd00::1")
 
 
 def create(kind, gain=1.0):
@@ -45,7 +53,7 @@ def test_nat_hides_the_client_and_undoes_that_for_replies(layer):
         assert Ether(translated)[IP].src.startswith("10.1.0.")
         assert has_right_checksums(translated)
         assert nat.handle(answer(translated), True) == answer(sent)
-    assert len(nat.state) == 2
+    assert len(nat.state) == 4  # the client and the connection, each way
     assert create("nat").handle(answer(translated), True) is None
 
 
@@ -63,6 +71,45 @@ def test_firewall_admits_only_connections_that_a_client_opened():
     assert [passes(*step) for step in steps] == [False, False, True, True, True]
     assert not passes(INWARD, "A")
     assert firewall.dropped == {"no connection": 3}
+
+
+def test_firewall_keeps_state_for_ipv6_and_behind_vlan_tags():
+    firewall, tagged = create("firewall"), ETHER / Dot1AD(vlan=7) / Dot1Q(vlan=8)
+    asking = OUTWARD6 / IPv6ExtHdrFragment() / UDP(sport=5, dport=6) / bytes(3000)
+    coming = [INWARD6 / UDP(sport=6, dport=5), INWARD6 / ICMPv6DestUnreach() / bytes(asking)[:99]]
+    assert not any(firewall.handle(bytes(tagged / packet), True) for packet in coming)
+    for reply, packets in ((False, fragment6(asking, 1280)), (True, coming)):
+        for frame in (bytes(tagged / packet) for packet in packets):
+            assert firewall.handle(frame, reply) == frame
+    assert firewall.dropped == {"no connection": 1, "ICMP error about no connection": 1}
+
+
+def test_nat_translates_fragments_in_any_order_and_both_ways():
+    nat = create("nat")
+
+    def through(frame, reply):
+        parts = [bytes(ETHER / part) for part in fragment(Ether(frame)[IP], 1000)]
+        last_first = [Ether(nat.handle(part, reply)) for part in parts[::-1]]
+        return bytes(defragment(last_first[::-1])[0])
+
+    sent = bytes(ETHER / OUTWARD / UDP(sport=5, dport=6) / bytes(range(250)) / bytes(3000))
+    translated = through(sent, False)
+    assert translated == nat.handle(sent, False) != sent
+    assert through(answer(translated), True) == answer(sent)
+
+
+@pytest.mark.parametrize("layer", [UDP(sport=5, dport=6), TCP(sport=5, dport=6), ICMP(id=5)])
+@pytest.mark.parametrize("quoted_bytes", [28, 99])
+def test_nat_translates_the_packet_that_an_icmp_error_quotes(layer, quoted_bytes):
+    def error_about(frame):
+        ends = IP(src=Ether(frame)[IP].dst, dst=Ether(frame)[IP].src)
+        return bytes(ETHER / ends / ICMP(type=3, code=3) / frame[14 : 14 + quoted_bytes])
+
+    nat, sent = create("nat"), bytes(ETHER / OUTWARD / layer / b"odd")
+    translated = nat.handle(sent, False)
+    assert nat.handle(error_about(translated), True) == error_about(sent)
+    assert nat.handle(error_about(answer(sent)), False) == error_about(answer(translated))
+    assert nat.handle(error_about(sent), True) is None
 
 
 def test_driving_keeps_good_positions_and_drops_bad_messages():
@@ -104,6 +151,8 @@ def test_a_mangled_frame_is_forwarded_or_a_counted_drop(kind):
     picture = numbered_frames(1, 300, picture_body)[0]
     seeds = [numbered_frames(1, 100)[0], picture, create("compress", 0.5).handle(picture, False)]
     seeds += [bytes(ETHER / OUTWARD / layer / bytes(9)) for layer in (TCP(), ICMP())]
+    quoting = ETHER / INWARD / ICMP(type=3) / OUTWARD / TCP()
+    seeds += map(bytes, (quoting, ETHER / Dot1Q() / OUTWARD6 / IPv6ExtHdrHopByHop() / UDP()))
     dropped = 0
     for _ in range(4000):
         frame = bytearray(rng.choice(seeds))

@@ -7,8 +7,10 @@ import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 
-from testbed.emulator.traffic.packets import numbered_frames
-from testbed.emulator.traffic.stream import WANTS_REPLY, Stream
+from controller.openflow.addresses import REPLAY_SEQUENCES
+from testbed.emulator.traffic.pacer import Pacer
+from testbed.emulator.traffic.packets import numbered_frames, replayed_frames
+from testbed.emulator.traffic.stream import WANTS_REPLY, ReplayStream, Stream
 from testbed.emulator.traffic.tally import Arrivals, Direction
 from vnf_images.runtime.frames import PROBE, PROBE_MAGIC
 
@@ -74,7 +76,7 @@ def test_batches_of_any_size_count_as_single_packets_would(seed):
 
 
 def test_windows_may_overlap():
-    stream = Stream(numbered_frames(5, 100), 100, ONE_LANE)
+    stream = Stream(numbered_frames(5, 100), Pacer(100), ONE_LANE)
     for window in (1, 2):
         stream.forward.open(window)
     for windows in ([], [1], [1, 2], [2], [2], []):
@@ -85,7 +87,7 @@ def test_windows_may_overlap():
 
 
 def test_frames_are_valid_numbered_and_spread_over_the_flows():
-    stream = Stream(numbered_frames(5, 100), 100, ONE_LANE, flows=300, reply_every=7)
+    stream = Stream(numbered_frames(5, 100), Pacer(100), ONE_LANE, flows=300, reply_every=7)
     flows = Counter()
     for sequence, row in enumerate(r for n in (1, 599) for r in stream.next_frames(n, [], True)[0]):
         packet = Ether(frame := row.tobytes())
@@ -98,15 +100,25 @@ def test_frames_are_valid_numbered_and_spread_over_the_flows():
     assert (len(flows), set(flows.values())) == (300, {2})
 
 
-def test_replayed_frames_keep_their_bytes_and_sizes():
-    frames = [b"a" * 60, b"b" * 90]
-    rows, sizes = Stream(frames, 1, ONE_LANE, numbered=False).next_frames(3, [], True)
-    assert [row[:n].tobytes() for row, n in zip(rows, sizes, strict=True)] == [*frames, frames[0]]
+def test_replayed_frames_keep_all_but_their_mac_addresses_and_are_numbered_in_those():
+    there, back = IP(src="1.1.1.1", dst="2.2.2.2"), IP(src="2.2.2.2", dst="1.1.1.1")
+    ether = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
+    packets = there / UDP(sport=1, dport=2), back / UDP(sport=2, dport=1), there / UDP() / "more"
+    frames = [bytes(ether / packet) for packet in packets]
+    stream = ReplayStream(replayed_frames(32_767, frames), Pacer(1), ONE_LANE)
+    stream.sequence = first = 3 * REPLAY_SEQUENCES - 3
+    rows, sizes = stream.next_frames(6, [], True)
+    assert [r[12:n].tobytes() for r, n in zip(rows, sizes, strict=True)] == [
+        f[12:] for f in frames * 2
+    ]
+    read = stream.read(rows, sizes, np.zeros(6))
+    assert read.sequences.tolist() == list(range(first, first + 6))
+    assert read.buckets[0] == read.buckets[1] != read.buckets[2]
 
 
 def test_a_straggler_of_an_earlier_stream_is_not_counted():
     earlier = time.time()
-    stream = Stream(numbered_frames(5, 100), 100, ONE_LANE)
+    stream = Stream(numbered_frames(5, 100), Pacer(100), ONE_LANE)
     stream.next_frames(1, [], False)
     later = time.time() + 0.01
     came = arrivals([0, 0, 1, -1], [later, earlier, later, later])
@@ -114,11 +126,43 @@ def test_a_straggler_of_an_earlier_stream_is_not_counted():
 
 
 def test_only_flows_seen_twice_are_checked_for_a_changed_mapping():
-    stream = Stream([b"x"], 100, ONE_LANE, flows=3, watched=True)
+    stream = Stream([b"x"], Pacer(100), ONE_LANE, flows=3, watched=True)
     stream.watch(arrivals([0, 1, 2, 3, 4], clients=[7, 8, 9, 7, 5]))
     assert (stream.checked_flows, stream.remapped) == ({0, 1}, 1)
 
 
 def test_bursts_keep_the_rate():
-    stream = Stream([b"x"], 130, [[0]], burst_seconds=1 / 24)
-    assert sum(stream.next_burst() for _ in range(240)) == 1300
+    pacer = Pacer(130, burst_seconds=1 / 24)
+    assert sum(pacer.next_burst()[0] for _ in range(240)) == 1300
+
+
+def send_times(pacer, seconds):
+    times, now = [], 0.0
+    while now < seconds:
+        count, wait_s = pacer.next_burst()
+        times += [now] * count
+        now += wait_s
+    return np.array(times)
+
+
+@pytest.mark.parametrize("pps", [40, 5000])
+def test_poisson_counts_have_a_variance_equal_to_their_mean(pps):
+    counts, _ = np.histogram(send_times(Pacer(pps, pattern="poisson"), 100), 400, (0, 100))
+    assert counts.mean() == pytest.approx(pps / 4, rel=0.05)
+    assert counts.var() == pytest.approx(pps / 4, rel=0.3)
+
+
+@pytest.mark.parametrize("on_s", [0.01, 0.1])
+def test_on_off_keeps_the_mean_rate_and_is_silent_while_off(on_s):
+    times = send_times(Pacer(100, 1 / 24, "on-off", on_s, 0.5 - on_s), 49.99)
+    assert len(times) == 5000
+    assert ((times + 1e-6) % 0.5).max() < on_s
+
+
+def test_a_silence_of_the_senders_own_is_no_gap():
+    direction = direction_that_sent(3)
+    direction.spacing_s, direction.irregular = [0.5], True
+    came = arrivals([0, 1, 2], [1.0, 1.5, 1.54])
+    came.sent_s[2] = 1.505
+    direction.note_arrivals(came)
+    assert direction.take(1)["longest_gap_s"] == pytest.approx(0.03)

@@ -1,0 +1,88 @@
+"""What each request of an emulation sent, and where packets were dropped."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from controller.model.emulation_settings import TrafficShape
+from controller.model.scenario import Scenario
+from testbed.common.numbers import number
+from testbed.run.results.incidents import vnf_counters
+from testbed.run.results.schema import DropRow, RequestSlotRow, Results, TrafficRow, VnfReport
+
+NetworkDrop = tuple[str, str, int]  # place, reason and packets
+_MOST_NAMED = 3
+
+
+def describe(shape: TrafficShape) -> str:
+    if shape.pcap:
+        what = f"replay of {Path(shape.pcap.path).name}"
+    elif shape.protocol == "tcp":
+        what = f"TCP, {shape.connections} connection{'s' * (shape.connections > 1)} a path"
+    else:
+        what = "UDP"
+
+    on_off = f"{shape.on_ms} ms on and {shape.off_ms} ms off"
+    return f"{what}, " + {"steady": "steady", "poisson": "Poisson"}.get(shape.pattern, on_off)
+
+
+def traffic_rows(scenario: Scenario, request_slots: Iterable[RequestSlotRow]) -> list[TrafficRow]:
+    """Sums and means over each request's measured slots."""
+    measured = defaultdict(list)
+    for row in request_slots:
+        if row["sent"] is not None:
+            measured[row["request"]].append(row)
+    return [
+        _traffic_row(request.name, request.traffic or scenario.traffic, measured[request.name])
+        for request in scenario.requests
+        if request.name in measured
+    ]
+
+
+def _traffic_row(name: str, shape: TrafficShape, slots: Sequence[RequestSlotRow]) -> TrafficRow:
+    def values(key: str) -> list[Any]:
+        return [value for row in slots if (value := row.get(key)) is not None]
+
+    goodputs, spreads = values("goodput_mbps"), values("latency_spread_ms")
+    return {
+        "request": name,
+        "sends": describe(shape),
+        "sent": sum(values("sent")),
+        "delivered": sum(values("delivered")),
+        "lost_on_links": None if goodputs else sum(values("lost_on_links")),
+        "retransmitted": sum(values("retransmitted")) if goodputs else None,
+        "goodput_mbps": fmean(goodputs) if goodputs else None,
+        "latency_spread_ms": fmean(spreads) if spreads else None,
+    }
+
+
+def drop_rows(reports: Iterable[VnfReport], network: Iterable[NetworkDrop] = ()) -> list[DropRow]:
+    """The largest count first. Outside a VNF, a drop is not told apart by request."""
+    counts: Counter[tuple[str, str | None, str]] = Counter()
+    for request, vnf, counters in vnf_counters(reports):
+        counts[f"VNF {vnf}", request, "full queue"] += counters.get("queue_drops") or 0
+        for reason, count in (counters.get("dropped") or {}).items():
+            counts[f"VNF {vnf}", request, reason] += count
+    for place, reason, count in network:
+        counts[place, None, reason] += count
+    return [
+        {"place": place, "request": request, "reason": reason, "packets": count}
+        for (place, request, reason), count in counts.most_common()
+        if count
+    ]
+
+
+def traffic_sentences(results: Results) -> Iterator[str]:
+    if tcp := [row for row in results["traffic"] if row["goodput_mbps"] is not None]:
+        named = "; ".join(f"{r['request']} {number(r['goodput_mbps'])}" for r in tcp[:_MOST_NAMED])
+        more = "; traffic.csv has the rest" * (len(tcp) > _MOST_NAMED)
+        yield f"Measured TCP goodput, in Mbit/s: {named}{more}."
+    if drops := results["drops"]:
+        named = "; ".join(
+            f"{row['packets']:,} at {' of '.join(filter(None, (row['place'], row['request'])))} "
+            f"({row['reason']})"
+            for row in drops[:_MOST_NAMED]
+        )
+        yield f"Dropped packets: {named}{'; drops.csv has the rest' * (len(drops) > _MOST_NAMED)}."
