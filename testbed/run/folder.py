@@ -133,7 +133,7 @@ class RunFolder:
             **tables,
             "alerts": alert_rows(self.vnf_reports),
             "vnf_reports": list(self.vnf_reports),
-            "traffic": traffic_rows(
+            "request_traffic": traffic_rows(
                 self.scenario, tables["request_slots"] if self.emulated else ()
             ),
             "drops": drop_rows(self.vnf_reports, self.network_drops),

@@ -119,7 +119,7 @@ def _incidents(results: Results) -> dict[str, Any]:
                 ),
                 *(number(row["goodput_mbps"]), number(row["latency_spread_ms"])),
             )
-            for row in results["traffic"]
+            for row in results["request_traffic"]
         ],
     }
 

@@ -27,12 +27,12 @@ TABLES = {
     "recoveries": schema.RecoveryRow,
     "outages": schema.OutageRow,
     "alerts": schema.AlertRow,
-    "traffic": schema.TrafficRow,
+    "request_traffic": schema.TrafficRow,
     "drops": schema.DropRow,
 }
 _OPTIONAL_LISTS = (  # which older folders lack
     *("faults", "recoveries", "outages", "alerts"),
-    *("vnf_reports", "vnf_cpu", "changes", "handovers", "traffic", "drops"),
+    *("vnf_reports", "vnf_cpu", "changes", "handovers", "request_traffic", "drops"),
 )
 
 

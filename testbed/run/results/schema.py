@@ -366,5 +366,5 @@ class Document(TypedDict):
     outages: list[OutageRow]
     alerts: list[AlertRow]
     vnf_reports: list[VnfReport]
-    traffic: list[TrafficRow]
+    request_traffic: list[TrafficRow]
     drops: list[DropRow]

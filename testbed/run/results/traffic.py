@@ -75,9 +75,9 @@ def drop_rows(reports: Iterable[VnfReport], network: Iterable[NetworkDrop] = ())
 
 
 def traffic_sentences(results: Results) -> Iterator[str]:
-    if tcp := [row for row in results["traffic"] if row["goodput_mbps"] is not None]:
+    if tcp := [row for row in results["request_traffic"] if row["goodput_mbps"] is not None]:
         named = "; ".join(f"{r['request']} {number(r['goodput_mbps'])}" for r in tcp[:_MOST_NAMED])
-        more = "; traffic.csv has the rest" * (len(tcp) > _MOST_NAMED)
+        more = "; request_traffic.csv has the rest" * (len(tcp) > _MOST_NAMED)
         yield f"Measured TCP goodput, in Mbit/s: {named}{more}."
     if drops := results["drops"]:
         named = "; ".join(
