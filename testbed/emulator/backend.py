@@ -208,6 +208,7 @@ class Emulator:
         return SlotMeasurement(measured, bottlenecks, outages, cpu_use)
 
     def finish(self) -> None:
+        """Withdraw what is still in service, so that the VNFs' reports are complete."""
         for service in list(self.services.values()):
             self.release(service.request)
         self.apply_changes()
@@ -218,6 +219,7 @@ class Emulator:
 def open_emulator(
     scenario: Scenario, options: EmulationOptions, folder: Path, notify: Callable[[str], None]
 ) -> Iterator[Emulator]:
+    """A running slice at this machine's scales, as the controller's back end."""
     check_emulable(scenario, options)
     places = resolve_places(scenario, options.capture)
     with open_slice(scenario.slice, options, folder / "logs", notify, scaled=True) as running:

@@ -24,7 +24,7 @@ from testbed.common.privileges import require_root
 from testbed.emulator.host.channel import Channel
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.host.ownership import remove_dead_runs, uninterrupted
-from testbed.emulator.measure.observation import Observation, observe
+from testbed.emulator.measure.observation import MeasuredWindow, observe
 from testbed.emulator.migration.measured_move import measured_move
 from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.slice.infrastructure import Infrastructure
@@ -105,6 +105,7 @@ class RunningSlice(Infrastructure):
         self._sending.add(service)
 
     def set_rate(self, service: Service, pps: float) -> None:
+        """0 pauses its traffic."""
         self.traffic.set_rate(service.stream, pps)
 
     @cached_property
@@ -121,7 +122,7 @@ class RunningSlice(Infrastructure):
         drain_s: float = _DRAIN_SECONDS,
         all_replies: bool = False,
         supervise: Callable[[float], None] | None = None,
-    ) -> Observation:
+    ) -> MeasuredWindow:
         """What befalls the packets of the next `seconds`, for each service that is sending."""
         sending = [service for service in self.services if service in self._sending]
         return observe(self, sending, seconds, drain_s, supervise, all_replies)

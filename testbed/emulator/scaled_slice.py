@@ -78,6 +78,7 @@ class ScaledSlice:
         return packet_mbps * packet_rates.entry_share(request) * self.scales.rate_scale
 
     def offered_pps(self, service: Service) -> dict[str, float]:
+        """What each of its VNFs gets if none before it loses anything."""
         pps, shares = (
             packet_rates.packet_mbps(service.request, self.scales.frame_bytes)
             * self.scales.rate_scale,
@@ -93,6 +94,7 @@ class ScaledSlice:
             measured.give_work(instance, cost, vnf.cpu * self.scales.cpu_scale, pps)
 
     def start(self, services: Sequence[Service]) -> None:
+        """Deploy them with queues for their rates, and begin their traffic."""
         frame_bytes = self.scales.frame_bytes
         for service in services:
             shape = service.request.traffic or self._shape
@@ -126,6 +128,7 @@ class ScaledSlice:
         )
 
     def stop(self, services: Sequence[Service]) -> None:
+        """Withdraw them, and add their VNFs' counts to `reports`."""
         self._running.withdraw(services)
         self.reports += [
             {"request": each.request.name, "packets_sent": each.packets_sent, "vnfs": each.reports}
@@ -133,6 +136,7 @@ class ScaledSlice:
         ]
 
     def cpu_use(self, interval: Interval) -> Iterator[VnfCpu]:
+        """Each VNF's use, in the model's CPU units."""
         for instance, use in interval.vnfs.items():
             yield VnfCpu(
                 request=instance.request,

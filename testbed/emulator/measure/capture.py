@@ -23,6 +23,8 @@ _FIRST_TAP_PORT = 1500
 
 @dataclass(frozen=True)
 class CapturePoint:
+    """A request's VNF, or a link."""
+
     stem: str  # of its files
     vnf: tuple[str, str] | None = None
     link: Link | None = None

@@ -24,6 +24,8 @@ _THROTTLED_SHARE = 0.1
 
 @dataclass(frozen=True)
 class VnfUse:
+    """One VNF's counters, or how much they grew."""
+
     offered: int  # packets that the switch sent it
     processed: int  # packets that it sent on
     cpu_seconds: float
@@ -38,6 +40,8 @@ class VnfUse:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The counters of the VNFs, the cores and the switch at one moment."""
+
     at: float
     vnfs: Mapping[Instance, VnfUse]
     core_ticks: Mapping[int, tuple[int, int, int]]  # in all, idle, stolen
@@ -117,6 +121,7 @@ def _switch_lag_s(running: Infrastructure) -> float:
 
 
 def between(running: Infrastructure, first: Snapshot, last: Snapshot) -> Interval:
+    """What happened from one snapshot to the next, and whether the testbed was the limit."""
     vnfs = {i: use.since(first.vnfs[i]) for i, use in last.vnfs.items() if i in first.vnfs}
     overflows, found = [], []
     if dropped := last.switch_drops - first.switch_drops:
@@ -138,6 +143,7 @@ def between(running: Infrastructure, first: Snapshot, last: Snapshot) -> Interva
 
 
 def sender_bottlenecks(window: Window) -> tuple[str, ...]:
+    """Why the sender did not offer its rate; empty if it did."""
     if window.unsent:
         return (f"the sender could not keep its rate, and left {window.unsent} packets unsent",)
     if window.longest_lag_s > _LONGEST_LAG_SECONDS:
@@ -146,8 +152,8 @@ def sender_bottlenecks(window: Window) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True)
-class Observation:
-    """One measured window: what the sink counted, and what the VNFs and the machine did."""
+class MeasuredWindow:
+    """What the sink counted, and what the VNFs and the machine did meanwhile."""
 
     window: Window
     interval: Interval
@@ -183,6 +189,10 @@ class Observation:
             wire_mbps=8e-6 * sum(counts.lane_bytes) / seconds,
             wire_pps=counts.delivered / seconds,
             short_of_cpu=short_of_cpu,
+            dead_paths=sum(
+                sent > 0 and not delivered
+                for sent, delivered in zip(counts.lane_sent, counts.lane_packets, strict=False)
+            ),
             lost_on_links=counts.lost_on_links,
             latency_spread_ms=None
             if latency_s is None
@@ -201,7 +211,7 @@ def observe(
     drain_s: float,
     supervise: Callable[[float], None] | None = None,
     all_replies: bool = False,
-) -> Observation:
+) -> MeasuredWindow:
     """Traffic flows before and after, so the window shows a steady state.
 
     `supervise` waits in place of a sleep, and sees to VNFs that die. Replies are asked for early
@@ -213,4 +223,4 @@ def observe(
     (supervise or time.sleep)(seconds)
     interval = between(running, first, snapshot(running, services, skip_dead))
     streams = [service.stream for service in services]
-    return Observation(running.traffic.collect(number, streams, drain_s, all_replies), interval)
+    return MeasuredWindow(running.traffic.collect(number, streams, drain_s, all_replies), interval)

@@ -16,6 +16,8 @@ _MOST_RESTARTS_A_SLOT = 5
 
 
 class Recovery:
+    """Restarts dead VNFs as cold moves, and keeps their outages until they are taken."""
+
     def __init__(
         self, running: Infrastructure, prepare: Callable[[Service, Instance], None]
     ) -> None:
@@ -34,6 +36,7 @@ class Recovery:
         return bool(dead)
 
     def watch(self, services: Sequence[Service], seconds: float) -> None:
+        """Sleep, but wake to restart any VNF that dies."""
         deadline = time.monotonic() + seconds
         while (left_s := deadline - time.monotonic()) > 0:
             deaths = select.poll()

@@ -13,6 +13,7 @@ from testbed.catalog.packet_rates import with_traffic
 
 
 def served_requests(scenario: Scenario) -> list[Request]:
+    """Those that arrive before the run ends."""
     return [
         with_traffic(r, scenario.traffic) for r in scenario.requests if r.arrival < scenario.slots
     ]
@@ -25,6 +26,7 @@ def placeable_requests(scenario: Scenario) -> list[Request]:
 
 
 def peak_offered(scenario: Scenario, amount: Callable[[Request], float]) -> float:
+    """The largest sum of `amount` in a slot, if every request were admitted."""
     changes: defaultdict[int, float] = defaultdict(float)
     for request in served_requests(scenario):
         offered = amount(request)

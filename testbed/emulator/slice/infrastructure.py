@@ -108,6 +108,7 @@ class Infrastructure:
         self._daemons.append(daemon)
 
     def start_program(self, name: str, module: str, *arguments: object) -> Channel:
+        """Start one of our modules on the testbed's cores, until the slice closes."""
         stem = module.rpartition(".")[2]
         path = self._run.folder / f"{stem}.sock"
         command = [*python_module(module), path, *arguments]
@@ -156,6 +157,7 @@ class Infrastructure:
         )
 
     def check(self) -> None:
+        """Raise if a daemon or Docker has died; start the OpenFlow controller again if it has."""
         self.ovs.check()
         for daemon in self._daemons:
             daemon.check()
@@ -165,6 +167,7 @@ class Infrastructure:
             self._client.ping()
 
     def describe(self) -> dict[str, object]:
+        """The versions and settings that the results keep under `platform`."""
         from mininet.net import VERSION
 
         return {

@@ -130,6 +130,7 @@ class Service:
         return Layout(number, cookie, deployment, dict(instances), legs)
 
     def hold(self) -> None:
+        """The delay line keeps its packets, both ways, until `release`."""
         self.running.delay_line.call("hold", stream=self.stream)
 
     def release(self, layout: Layout) -> None:
@@ -172,6 +173,7 @@ class Service:
         raise OlaiaError(f"no marker frame came through the VNFs of {self.request.name}{hint}")
 
     def reroute(self, deployment: Deployment) -> None:
+        """New routes for the same instances, at once."""
         old = self.layout
         if old is None:
             self.deployment = deployment
@@ -203,6 +205,7 @@ class Service:
 
     @property
     def latency_s(self) -> float:
+        """Of its slowest path, in wall time."""
         return self.deployment.latency_ms * self.running.latency_scale / 1000
 
     def retire(self, instance: Instance) -> None:

@@ -58,7 +58,7 @@ def test_a_link_offered_twice_its_bandwidth_carries_its_bandwidth(running, nodes
     flow = (IN, "v") if nodes[0] == "e1" else ("v", OUT)
     service = running.deploy(chain, {"v": "c1"}, via={flow: {nodes: 1}})
     running.send(service, 1000)
-    running.measure(0.5)  # spends the meter's burst
+    time.sleep(0.5)  # spends the meter's burst
     counts = running.measure(2).forward(service)
     assert 8 * sum(counts.lane_bytes) / 2 == pytest.approx(0.8e6, rel=0.1)
 
@@ -166,22 +166,24 @@ def back_by(running, vnf_cores, server_cores):
 
 
 def test_packets_alone_exhaust_a_servers_cpu_and_only_then_are_some_lost(running):
-    def add():
-        service = running.deploy(request({"v": "nat"}), queue=Queue.for_rate(4000, 200))
-        running.send(service, 4000, burst_seconds=BURST_SECONDS)
-        running.measure(0.3)
-        return service
+    def add(count):
+        queue = Queue.for_rate(4000, 200)
+        services = [running.place(request({"v": "nat"}), queue=queue) for _ in range(count)]
+        running.start(services)
+        for service in services:
+            running.send(service, 4000, burst_seconds=BURST_SECONDS)
+        time.sleep(0.3)  # a program's first packets cost more
+        return services
 
-    first = add()
+    (first,) = add(1)
     instance, interval = first.instances["v"], running.measure(0.5).interval
     room = 1.6 * interval.vnfs[instance].cpu_seconds / interval.seconds
     back_by(running, room, room)
     running.enforce_budgets()
     assert running.measure(1).forward(first).lost == 0
-    for _ in range(5):
-        add()
+    add(5)
     running.enforce_budgets()
-    running.measure(0.5)
+    time.sleep(0.5)
     seen = running.measure(2)
     window, interval = seen.window, seen.interval
     shares = [counts.delivered / counts.sent for counts in window.forward.values()]
@@ -228,7 +230,32 @@ def test_a_switch_that_falls_behind_is_reported(running):
 
 def test_a_sender_that_cannot_keep_up_is_reported(running):
     service = running.deploy(request({"v": "firewall"}))
-    running.send(service, 5_000_000, burst_seconds=0.001)
-    window = running.traffic.collect(running.traffic.open_window(0.7), [], 0.1)
+    running.send(service, 2_000_000, burst_seconds=0.001)
+    window = running.traffic.collect(running.traffic.open_window(0.3), [], 0.1)
     running.stop(service)
     assert "sender" in sender_bottlenecks(window)[0]
+
+
+def test_a_lost_tail_is_counted_and_a_dead_branch_is_seen(running):
+    graph = request(dict.fromkeys("abcd", "firewall"), DIAMOND)
+    service = running.deploy(graph)
+    running.send(service, 500)
+
+    def stall_half_way(vnf):
+        def supervise(seconds):
+            time.sleep(seconds / 2)
+            os.kill(service.instances[vnf].pid, signal.SIGSTOP)
+            time.sleep(seconds / 2)
+
+        return running.measure(0.4, drain_s=0.1, supervise=supervise)
+
+    try:
+        assert stall_half_way("c").in_model_units(service).dead_paths == 0
+        last = stall_half_way("a")
+    finally:
+        for instance in service.instances.values():
+            os.kill(instance.pid, signal.SIGCONT)
+    assert last.in_model_units(service).dead_paths == 1
+    counts = last.forward(service)  # nothing arrived after its first half
+    assert counts.sent == pytest.approx(200, abs=2)
+    assert counts.lost == pytest.approx((0.3 + 0.7 / 2) * counts.sent, abs=30)
