@@ -1,4 +1,4 @@
-# Four requests, each with its own traffic. Only the last two cross the lossy link.
+# Four requests, each with its own traffic. The last two cross the lossy link.
 name: traffic
 slots: 3
 servers:

@@ -65,6 +65,9 @@ def _emulation(results: Results) -> Iterator[str]:
     platform, summary = results["platform"], results["summary"]
     scaling = platform.get("scaling") or {}
     traffic = _traffic(results.get("traffic", {}), scaling)
+    if any(row["own_shape"] for row in results["request_traffic"]):
+        shapes = dict.fromkeys(row["sends"] for row in results["request_traffic"])
+        traffic = f"Each request's own traffic ({'; '.join(shapes)})"
     tools = ", ".join(_filled(_TOOLS, platform))
     machine = platform.get("machine") or platform.get("system")
     yield (

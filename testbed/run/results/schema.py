@@ -171,6 +171,7 @@ class RequestSlotRow(TypedDict):
 class TrafficRow(TypedDict):
     request: str
     sends: str
+    own_shape: bool
     sent: int
     delivered: int
     lost_on_links: int | None

@@ -7,6 +7,7 @@ from statistics import fmean
 from typing import Any
 
 from controller.model.emulation_settings import TrafficShape
+from controller.model.request import Request
 from controller.model.scenario import Scenario
 from testbed.common.numbers import number
 from testbed.run.results.incidents import vnf_counters
@@ -16,7 +17,7 @@ NetworkDrop = tuple[str, str, int]  # place, reason and packets
 _MOST_NAMED = 3
 
 
-def describe(shape: TrafficShape) -> str:
+def _describe(shape: TrafficShape, with_size: bool) -> str:
     if shape.pcap:
         what = f"replay of {Path(shape.pcap.path).name}"
     elif shape.protocol == "tcp":
@@ -24,6 +25,8 @@ def describe(shape: TrafficShape) -> str:
     else:
         what = "UDP"
 
+    if with_size and shape.frame_bytes and not shape.pcap:
+        what += f", {shape.frame_bytes}-byte frames"
     on_off = f"{shape.on_ms} ms on and {shape.off_ms} ms off"
     return f"{what}, " + {"steady": "steady", "poisson": "Poisson"}.get(shape.pattern, on_off)
 
@@ -35,20 +38,23 @@ def traffic_rows(scenario: Scenario, request_slots: Iterable[RequestSlotRow]) ->
         if row["sent"] is not None:
             measured[row["request"]].append(row)
     return [
-        _traffic_row(request.name, request.traffic or scenario.traffic, measured[request.name])
+        _traffic_row(request, scenario.traffic, measured[request.name])
         for request in scenario.requests
         if request.name in measured
     ]
 
 
-def _traffic_row(name: str, shape: TrafficShape, slots: Sequence[RequestSlotRow]) -> TrafficRow:
+def _traffic_row(
+    request: Request, common: TrafficShape, slots: Sequence[RequestSlotRow]
+) -> TrafficRow:
     def values(key: str) -> list[Any]:
         return [value for row in slots if (value := row.get(key)) is not None]
 
     goodputs, spreads = values("goodput_mbps"), values("latency_spread_ms")
     return {
-        "request": name,
-        "sends": describe(shape),
+        "request": request.name,
+        "sends": _describe(request.traffic or common, with_size=bool(request.traffic)),
+        "own_shape": bool(request.traffic),
         "sent": sum(values("sent")),
         "delivered": sum(values("delivered")),
         "lost_on_links": None if goodputs else sum(values("lost_on_links")),
