@@ -1,113 +1,90 @@
-"""How fast AIA and OLAIA decide at the paper's scale.
+"""How fast AIA and OLAIA decide on 900 servers.
 
 python scripts/bench/placement.py [--only aia|olaia] [--cases ...] [--seed N] [--load L]
 """
 
 import argparse
-import resource
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-from pathlib import Path
+from collections.abc import Iterator
+from statistics import fmean
 from time import perf_counter
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-
-import numpy as np
+from plain import Plain, events_of, layout
+from targets import Target, between, judge
+from timed_runs import time_apart, time_run
 
 from controller.engine.backend import Simulator
-from controller.engine.records import Admitted, Migrated
 from controller.model.interference import Interference
 from controller.model.scenario import Scenario
 from controller.run import run_slots
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
-from tests.controller.plain import Plain, events_of, layout
 
 LEAST_SPEED_UP = 20
-MOST_GROWTH = 12
 PLAIN_SECONDS = 30
+MOST_VIDEO_TO_DRIVING = {"aia": 8, "olaia": 4}
+
+DecisionSeconds = dict[str, float]  # by use case
 
 
 def workload(case: str, seed: int, requests: int, slots: int, load: float | None) -> Scenario:
-    options = ScenarioOptions(seed, "paper", 300, requests, slots, load)
-    return resolve_scenario(case, options)
+    return resolve_scenario(case, ScenarioOptions(seed, "paper", 300, requests, slots, load))
 
 
-def bench_aia(case: str, seed: int, load: float | None) -> bool:
-    """The whole run is timed, with the slice's shortest paths and the scoring."""
-    scenario = workload(case, seed, 1_000, 1, None)
-    timings = []
-    for _ in range(3):
-        started = perf_counter()
-        records = list(run_slots(scenario, "aia", Interference(), Simulator(), detail=False))
-        timings.append((perf_counter() - started, records[0].decision_seconds))
-    seconds, decision_seconds = sorted(timings)[1]
-    expected: list[tuple[object, ...]] = []
-    started = perf_counter()
+def check_aia(case: str, given: argparse.Namespace, deciding: DecisionSeconds) -> Iterator[Target]:
+    size = (case, given.seed, 1_000, 1, None)
+    timing = sorted(time_run("aia", workload, *size) for _ in range(3))[1]
+    deciding[case] = sum(timing.decision_seconds)
+    what = f"{case}, AIA, 1,000 requests at once"
+    yield between(f"{what}: seconds, {deciding[case]:.3f} of them deciding", timing.seconds, None, 0.25)
+
+    scenario, expected, started = workload(*size), [], perf_counter()
     for job, reason in Plain(scenario).place_all(scenario.requests):
         expected.append((0, job.request.name, *((reason,) if reason else layout(job))))
         # On a congested slice the plain version takes many minutes; stop once the point is made.
-        if perf_counter() - started > max(PLAIN_SECONDS, LEAST_SPEED_UP * seconds):
+        if perf_counter() - started > max(PLAIN_SECONDS, LEAST_SPEED_UP * timing.seconds):
             break
     plain_seconds = perf_counter() - started
-    same = events_of(records)[: len(expected)] == expected
-    print(
-        f"{case}: AIA, 900 servers, 1,000 requests: {seconds:.3f} s "
-        f"({decision_seconds:.3f} s deciding); "
-        f"plain {plain_seconds:.1f} s for {len(expected):,} of them, "
-        f"{plain_seconds / seconds:.0f}× (target ≥ {LEAST_SPEED_UP}×); "
-        f"decisions {'the same' if same else 'DIFFER'}"
+    plain = f"the plain version's {plain_seconds:.1f} s for {len(expected):,} requests"
+    yield between(f"{what}: {plain} ÷ ours", plain_seconds / timing.seconds, LEAST_SPEED_UP, None)
+    events = events_of(run_slots(scenario, "aia", Interference(), Simulator(), detail=False))
+    yield Target(events[: len(expected)] == expected, f"{what}: the plain version's decisions")
+
+
+def check_olaia(case: str, given: argparse.Namespace, deciding: DecisionSeconds) -> Iterator[Target]:
+    small, large = (
+        time_apart("olaia", workload, case, given.seed, requests, requests // 5, given.load)
+        for requests in (3_000, 30_000)
     )
-    return same and plain_seconds >= LEAST_SPEED_UP * seconds
-
-
-def time_olaia(case: str, seed: int, requests: int, load: float | None) -> tuple[float, str]:
-    scenario = workload(case, seed, requests, requests // 5, load)
-    slot_ms, admitted, moves = [], 0, 0
-    started = perf_counter()
-    for record in run_slots(scenario, "olaia", Interference(), Simulator(), detail=False):
-        slot_ms.append(record.decision_seconds * 1e3)
-        admitted += sum(isinstance(each, Admitted) for each in record.decisions)
-        moves += sum(isinstance(each, Migrated) for each in record.decisions)
-    seconds = perf_counter() - started
-    peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return seconds, (
-        f"{case}: OLAIA, {requests:,} requests, {scenario.slots:,} slots: {seconds:.2f} s, "
-        f"{peak_mib:.0f} MiB; {np.mean(np.array(slot_ms) <= 10):.2%} of slots within 10 ms "
-        f"(99th percentile {np.percentile(slot_ms, 99):.1f} ms); "
-        f"{admitted:,} admitted, {moves:,} moves"
-    )
-
-
-def olaia_seconds(case: str, seed: int, requests: int, load: float | None) -> float:
-    """In a process of its own, so that the peak memory is this run's."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        seconds, line = pool.submit(time_olaia, case, seed, requests, load).result()
-    print(line)
-    return seconds
-
-
-def bench_olaia(case: str, seed: int, load: float | None) -> bool:
-    small, large = (olaia_seconds(case, seed, requests, load) for requests in (3_000, 30_000))
-    print(f"{case}: ten times the work takes {large / small:.1f}× (target ≤ {MOST_GROWTH}×)")
-    return large <= MOST_GROWTH * small
+    deciding[case] = sum(large.decision_seconds)
+    what = f"{case}, OLAIA, 30,000 requests in 6,000 slots"
+    quick = fmean(seconds <= 0.01 for seconds in large.decision_seconds)
+    yield between(f"{what}: seconds, {deciding[case]:.2f} of them deciding", large.seconds, None, 30)
+    yield between(f"{what}: peak MiB", large.peak_mib, None, 500)
+    yield between(f"{what}: share of slots decided within 10 ms", quick, 0.99, None)
+    growth = large.seconds / small.seconds
+    yield between(f"{what}: time ÷ a tenth's {small.seconds:.2f} s", growth, None, 12)
 
 
 def main() -> int:
-    benches = {"aia": bench_aia, "olaia": bench_olaia}
-    parser = argparse.ArgumentParser(description="Time AIA and OLAIA at the paper's scale.")
-    parser.add_argument("--only", choices=benches)
+    checks = {"aia": check_aia, "olaia": check_olaia}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--only", choices=checks)
     parser.add_argument("--cases", nargs="+", default=["autonomous", "video"])
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--load", type=float, help="stretch OLAIA's durations to reach this load")
-    arguments = parser.parse_args()
-    met = [
-        bench(case, arguments.seed, arguments.load)
-        for name, bench in benches.items()
-        if arguments.only in (None, name)
-        for case in arguments.cases
-    ]
-    return 0 if all(met) else 1
+    given = parser.parse_args()
+
+    def targets() -> Iterator[Target]:
+        for name in [given.only] if given.only else checks:
+            deciding: DecisionSeconds = {}
+            for case in given.cases:
+                yield from checks[name](case, given, deciding)
+            if deciding.keys() >= {"autonomous", "video"}:
+                ratio = deciding["video"] / deciding["autonomous"]
+                what = f"{name}: video's decision time ÷ driving's"
+                yield between(what, ratio, None, MOST_VIDEO_TO_DRIVING[name])
+
+    return judge(targets())
 
 
 if __name__ == "__main__":

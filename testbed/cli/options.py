@@ -91,7 +91,8 @@ Algorithm = Annotated[
     typer.Option(
         "--algorithm",
         metavar="NAME",
-        help="Who places the VNFs: a name from docs/algorithms.md, or FILE.py:Class.",
+        help="Who places the VNFs: a name from docs/algorithms.md, or FILE.py:Class. "
+        "Either takes keyword arguments: 'FILE.py:Class(a=1,b=x)'.",
     ),
 ]
 Calibration = Annotated[

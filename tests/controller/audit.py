@@ -12,7 +12,7 @@ from controller.engine.backend import MoveOutcome
 from controller.model.interference import Interference
 from controller.model.prediction import predict_mbps
 from controller.run import run_slots
-from tests.controller.plain import IN, OUT, path_throughput, paths_of
+from scripts.bench.plain import IN, OUT, path_throughput, paths_of
 
 SLACK = 1e-7
 

@@ -2,6 +2,7 @@
 
 from controller.algorithms.paper.last_vnf import LastVnfMover
 from controller.algorithms.paper.policies import PlaceOnce, Placer
+from controller.engine.books.confinement import Confinement
 from controller.engine.books.demand import Demand
 from controller.engine.books.embedding import Embedding
 from controller.engine.scores import throughput_on_mbps
@@ -17,6 +18,7 @@ class EagerMigration(PlaceOnce):
         super().__init__(state, placer)
         self._most_moves = most_moves  # in one slot
         self._mover = LastVnfMover(state)
+        self._confinements: dict[Demand, Confinement] = {}
         self._exhausted = False  # the last search passed over no VNF, and found nothing
 
     def decide(self) -> None:
@@ -39,6 +41,8 @@ class EagerMigration(PlaceOnce):
     def _first_gain(self, moved: set[tuple[Embedding, int]]) -> tuple[Embedding, int, int] | None:
         state = self._state
         waiting = self._placer.order(state.waiting.values())
+        known = self._confinements
+        self._confinements = {d: known.get(d) or Confinement(state.ledger, d) for d in waiting}
         for *_, vnf, embedding in self._mover.candidates():
             if (embedding, vnf) in moved:
                 continue
@@ -58,6 +62,12 @@ class EagerMigration(PlaceOnce):
         return None
 
     def _book_all(self, demands: list[Demand]) -> list[Embedding]:
-        ledger = self._state.ledger
-        results = [self._placer.embed(each) for each in demands if ledger.may_fit(each)]
-        return [each for each in results if not isinstance(each, str)]
+        """The retry, on trial. It runs for every candidate, so what cannot fit is passed over."""
+        ledger, booked = self._state.ledger, []
+        for demand in demands:
+            confinement = self._confinements[demand]
+            if confinement.holds() or confinement.search() or not ledger.may_fit(demand):
+                continue
+            if not isinstance(result := self._placer.embed(demand), str):
+                booked.append(result)
+        return booked

@@ -1,5 +1,6 @@
 """The books: what is free on every server and link. All amounts are in ticks."""
 
+from collections.abc import Iterable
 from typing import cast
 
 import numpy as np
@@ -43,6 +44,11 @@ class Ledger:
             return False
         needs = zip(demand.cpu, demand.mem, strict=True)
         return all(((cpu >= need_cpu) & (mem >= need_mem)).any() for need_cpu, need_mem in needs)
+
+    def spare(self, nodes: Iterable[int]) -> list[tuple[float, float]]:
+        """The free CPU and memory of each server among the nodes."""
+        count = self.network.server_count
+        return [(self._cpu[node], self._mem[node]) for node in nodes if node < count]
 
     def book(self, server: int, cpu: float, mem: float, vnf_count: int) -> None:
         """Take capacity; negative amounts give it back."""

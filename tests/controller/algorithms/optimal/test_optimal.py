@@ -10,7 +10,7 @@ from controller.model.errors import InputError
 from controller.model.interference import Interference, Knee
 from tests.controller.audit import Auditor, audited_run
 from tests.controller.builders import chain, decisions, random_scenario, scenario, server, simulate
-from tests.controller.plain import Job, Plain
+from scripts.bench.plain import Job, Plain
 
 MODELS = [Interference(), Interference(1.1, -1.2, 0.05), Interference(knee=Knee(0.3, 1.5))]
 
