@@ -35,7 +35,9 @@ def check_aia(case: str, given: argparse.Namespace, deciding: DecisionSeconds) -
     timing = sorted(time_run("aia", workload, *size) for _ in range(3))[1]
     deciding[case] = sum(timing.decision_seconds)
     what = f"{case}, AIA, 1,000 requests at once"
-    yield between(f"{what}: seconds, {deciding[case]:.3f} of them deciding", timing.seconds, None, 0.25)
+    yield between(
+        f"{what}: seconds, {deciding[case]:.3f} of them deciding", timing.seconds, None, 0.25
+    )
 
     scenario, expected, started = workload(*size), [], perf_counter()
     for job, reason in Plain(scenario).place_all(scenario.requests):
@@ -50,7 +52,9 @@ def check_aia(case: str, given: argparse.Namespace, deciding: DecisionSeconds) -
     yield Target(events[: len(expected)] == expected, f"{what}: the plain version's decisions")
 
 
-def check_olaia(case: str, given: argparse.Namespace, deciding: DecisionSeconds) -> Iterator[Target]:
+def check_olaia(
+    case: str, given: argparse.Namespace, deciding: DecisionSeconds
+) -> Iterator[Target]:
     small, large = (
         time_apart("olaia", workload, case, given.seed, requests, requests // 5, given.load)
         for requests in (3_000, 30_000)
@@ -58,7 +62,9 @@ def check_olaia(case: str, given: argparse.Namespace, deciding: DecisionSeconds)
     deciding[case] = sum(large.decision_seconds)
     what = f"{case}, OLAIA, 30,000 requests in 6,000 slots"
     quick = fmean(seconds <= 0.01 for seconds in large.decision_seconds)
-    yield between(f"{what}: seconds, {deciding[case]:.2f} of them deciding", large.seconds, None, 30)
+    yield between(
+        f"{what}: seconds, {deciding[case]:.2f} of them deciding", large.seconds, None, 30
+    )
     yield between(f"{what}: peak MiB", large.peak_mib, None, 500)
     yield between(f"{what}: share of slots decided within 10 ms", quick, 0.99, None)
     growth = large.seconds / small.seconds

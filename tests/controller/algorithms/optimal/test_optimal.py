@@ -8,9 +8,9 @@ from controller.algorithms.registry import check_algorithm
 from controller.engine.records import Rejected
 from controller.model.errors import InputError
 from controller.model.interference import Interference, Knee
+from scripts.bench.plain import Job, Plain
 from tests.controller.audit import Auditor, audited_run
 from tests.controller.builders import chain, decisions, random_scenario, scenario, server, simulate
-from scripts.bench.plain import Job, Plain
 
 MODELS = [Interference(), Interference(1.1, -1.2, 0.05), Interference(knee=Knee(0.3, 1.5))]
 

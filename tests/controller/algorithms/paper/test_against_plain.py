@@ -1,7 +1,7 @@
 import pytest
 
-from tests.controller.builders import random_scenario, simulate
 from scripts.bench.plain import events_of, plain_run
+from tests.controller.builders import random_scenario, simulate
 
 
 @pytest.mark.parametrize(
