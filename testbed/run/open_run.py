@@ -100,7 +100,6 @@ def open_run(
         live=live,
         warnings=plan.coefficients.warnings,
         extra={"algorithm_arguments": choose_algorithm(plan.algorithm).recorded_arguments},
-        extra={"algorithm_arguments": choose_algorithm(plan.algorithm).recorded_arguments},
     )
     told: set[str] = set()
 
