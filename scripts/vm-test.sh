@@ -26,7 +26,8 @@ read -ra extra <<<"${OLAIA_VM_QEMU_ARGUMENTS-}"
 kernel="root=/dev/vda rw console=ttyS0 quiet panic=-1 mitigations=off systemd.show_status=no"
 kernel+=" systemd.wants=vm-test.service systemd.mask=serial-getty@ttyS0.service"
 # With -icount the guest's clock counts its instructions, so a slow or busy host trips no timeout.
-qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -cpu Nehalem -smp 2 -m 3G \
+# With it, a guest of two CPUs does not get through its boot.
+qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -cpu Nehalem -smp 1 -m 3G \
     -nodefaults -nic none -display none -serial stdio -no-reboot \
     -kernel "$work/root/vmlinuz" -initrd "$work/root/initrd.img" -append "$kernel" \
     -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" "${extra[@]}" </dev/null |
