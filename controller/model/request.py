@@ -67,6 +67,10 @@ class Request:
     changes: tuple[Change, ...] = ()
     traffic: TrafficShape | None = None  # emulated only; None: the scenario's
 
+    @property
+    def peak_rate_mbps(self) -> float:
+        return max([self.rate_mbps, *(change.rate_mbps or 0 for change in self.changes)])
+
     def changed(self, change: Change) -> "Request":
         """The request after one change, with no word of those to come."""
         return replace(

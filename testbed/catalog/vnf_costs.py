@@ -68,7 +68,7 @@ def cpu_units(cores: float) -> float:
 
 
 def declare_cpu(requests: Sequence[Request], traffic: TrafficShape) -> tuple[Request, ...]:
-    """Gives each VNF with AUTO_CPU what its kind costs at its packet rate."""
+    """Gives each VNF with AUTO_CPU what its kind costs at its largest packet rate."""
     size = common_frame_bytes(requests, traffic)
     rate_scale = nominal_rate_scale(traffic, size)
     return tuple(
@@ -93,7 +93,7 @@ def unit_note(whose: str) -> str:
 
 
 def _declared(request: Request, rate_scale: float, size: int) -> tuple[Vnf, ...]:
-    pps = load_mbps(request, size) * rate_scale
+    pps = load_mbps(replace(request, rate_mbps=request.peak_rate_mbps), size) * rate_scale
     shares, costs = packet_shares(request), cost_table().costs
 
     def with_cpu(vnf: Vnf) -> Vnf:

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from controller.engine.backend import MoveOutcome, SlotMeasurement
+from controller.engine.backend import MoveMeasurement, MoveOutcome, SlotMeasurement
 from controller.model.deployment import Deployment
 from controller.model.fault import Fault
 from controller.model.request import Request
@@ -18,9 +18,10 @@ from testbed.catalog import packet_rates
 from testbed.emulator.measure.capture import resolve_places, start_capture
 from testbed.emulator.measure.observation import sender_bottlenecks
 from testbed.emulator.measure.sampling import oversized_vnfs, slot_samples
-from testbed.emulator.migration.measured_move import measured_move
+from testbed.emulator.migration.measured_move import measured_handover, measured_move
 from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.migration.recovery import Recovery
+from testbed.emulator.migration.switchover import Switchover
 from testbed.emulator.own_kinds import OwnKinds
 from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.scaled_slice import ScaledSlice
@@ -129,10 +130,22 @@ class Emulator:
             )
 
     def reroute(self, request: Request, deployment: Deployment) -> None:
-        self.services[request.name].reroute(deployment)
+        self.apply_changes()
+        Switchover(self.services[request.name], deployment).run()
 
-    def change(self, request: Request, deployment: Deployment) -> None:
-        raise AssertionError("`check_emulable` refuses requests with changes")
+    def change(self, request: Request, deployment: Deployment) -> MoveMeasurement | None:
+        self.apply_changes()
+        service, measured = self.services[request.name], None
+        old = service.request
+        # The old routes may have no room for a higher rate, nor the new ones for the old rate.
+        self._scaled.set_rate(service, min(old.rate_mbps, request.rate_mbps))
+        if request.ingress != old.ingress:
+            service.request = replace(service.request, ingress=request.ingress)
+            measured = measured_handover(service, deployment)
+        else:
+            Switchover(service, deployment).run()
+        self._scaled.set_rate(service, request.rate_mbps)
+        return measured
 
     def apply_changes(self) -> list[Service]:
         """Carry out the admissions and releases so far. Returns what is in service."""

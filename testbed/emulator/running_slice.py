@@ -9,11 +9,12 @@ with open_slice(slice_) as running:
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from controller.engine.backend import MoveOutcome
+from controller.engine.backend import MoveMeasurement, MoveOutcome
 from controller.model.emulation_settings import Payload
 from controller.model.errors import OlaiaError
 from controller.model.request import Request, Vnf
@@ -25,7 +26,7 @@ from testbed.emulator.host.channel import Channel
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.host.ownership import remove_dead_runs, uninterrupted
 from testbed.emulator.measure.observation import MeasuredWindow, observe
-from testbed.emulator.migration.measured_move import measured_move
+from testbed.emulator.migration.measured_move import measured_handover, measured_move
 from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.slice.infrastructure import Infrastructure
 from testbed.emulator.slice.options import EmulationOptions
@@ -132,6 +133,13 @@ class RunningSlice(Infrastructure):
         placement = {**service.deployment.placement, vnf: server}
         deployment = route_request(self.network, service.request, placement)
         return measured_move(service, vnf, deployment, MovePlan(**plan))
+
+    def hand_over(self, service: Service, ingress: str) -> MoveMeasurement | None:
+        """Have its traffic enter at another node, on the fastest routes. Its VNFs stay."""
+        request = replace(service.request, ingress=ingress)
+        deployment = route_request(self.network, request, service.deployment.placement)
+        service.request = request
+        return measured_handover(service, deployment)
 
     def stop(self, service: Service) -> int:
         """End its traffic, and wait for the last packet. Returns how many were sent."""

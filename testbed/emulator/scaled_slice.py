@@ -95,19 +95,34 @@ class ScaledSlice:
 
     def start(self, services: Sequence[Service]) -> None:
         """Deploy them with queues for their rates, and begin their traffic."""
-        frame_bytes = self.scales.frame_bytes
         for service in services:
-            shape = service.request.traffic or self._shape
-            peak = 1 + shape.off_ms / shape.on_ms if shape.pattern == "on-off" else 1
-            burst_seconds = peak / shape.bursts_per_second  # of traffic, in one burst
-            for name, pps in self.offered_pps(service).items():
-                size = packet_rates.arriving_frame_bytes(service.request, name, frame_bytes)
-                service.instances[name].queue = Queue.for_rate(pps, size, burst_seconds)
+            self._size_queues(service)
         self._running.start(services)
         for service in services:
             for instance in service.instances.values():
                 self.prepare(service, instance)
             self._send(service)
+
+    def set_rate(self, service: Service, rate_mbps: float) -> None:
+        """Of a service that is sending. Its queues and any synthetic work follow."""
+        if rate_mbps == service.request.rate_mbps:
+            return
+        service.request = replace(service.request, rate_mbps=rate_mbps)
+        service.lift_limits()  # the queues get their new length when the limits return
+        self._size_queues(service)
+        for instance in service.instances.values():
+            self.prepare(service, instance)
+        self._running.set_rate(service, self.ingress_pps(service.request))
+
+    def _size_queues(self, service: Service) -> None:
+        request, shape = service.request, service.request.traffic or self._shape
+        crest = 1 + shape.off_ms / shape.on_ms if shape.pattern == "on-off" else 1
+        burst_seconds = crest / shape.bursts_per_second  # of traffic, in one burst
+        growth = request.peak_rate_mbps / request.rate_mbps
+        for name, pps in self.offered_pps(service).items():
+            size = packet_rates.arriving_frame_bytes(request, name, self.scales.frame_bytes)
+            now, peak = (Queue.for_rate(each, size, burst_seconds) for each in (pps, growth * pps))
+            service.instances[name].queue = replace(now, peak_frames=peak.frames)
 
     def _send(self, service: Service) -> None:
         request, shape = service.request, service.request.traffic or self._shape

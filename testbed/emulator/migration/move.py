@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 from controller.model.deployment import Deployment
 from controller.model.errors import OlaiaError
-from testbed.emulator.host.processes import urgently
-from testbed.emulator.slice.priming import prime
+from testbed.emulator.migration.switchover import DRAIN_SECONDS, Switchover
 from testbed.emulator.slice.service import Layout, Service
 from testbed.emulator.vnfs.instance import Instance
 
@@ -20,41 +19,30 @@ class MovePlan:
     cold: bool = False
     copy_state: bool = True
     copy_seconds: float = 30.0
-    drain_seconds: float = 2.0
+    drain_seconds: float = DRAIN_SECONDS
     prepare: Callable[[Instance], None] = lambda _: None  # the new one, before any packet
     on_phase: Callable[[str, "Migration"], None] = lambda _phase, _move: None
 
 
-class Migration:
+class Migration(Switchover):
     """After `run`, the service is on the new instance, or `failure` says why it is not."""
 
     def __init__(self, service: Service, vnf: str, deployment: Deployment, plan: MovePlan) -> None:
-        assert service.layout, "only a deployed service can move"
-        self._service, self._deployment, self._plan = service, deployment, plan
-        self._running, self._vnf = service.running, vnf
+        super().__init__(service, deployment, plan.drain_seconds)
+        self._vnf, self._plan = vnf, plan
         server, standby = deployment.placement[vnf], service.standbys.get(vnf)
         self.old, self.new = service.instances[vnf], service.successor(vnf, server)
         self.to_standby = False
         if standby and standby.budget.server.name == server and not plan.cold:
             self.new, self.to_standby = service.standbys.pop(vnf), True
-        self._old_layout = service.layout
-        self._may_lose_tags = any(instance.custom for instance in service.instances.values())
-        self._layouts = [service.layout]  # those whose rules the switches have
-        self.phases_ms: dict[str, float] = {}
         self.bytes_copied = 0
-        self.pause_ms = self.switched_at = 0.0
         self.failure: str | None = None
 
     @contextmanager
     def _phase(self, name: str) -> Iterator[None]:
         self._plan.on_phase(name, self)
-        began = time.perf_counter()
-        try:
+        with super()._phase(name):
             yield
-        except OlaiaError as error:
-            raise OlaiaError(f"{name}: {error}") from error
-        finally:
-            self.phases_ms[name] = 1000 * (time.perf_counter() - began)
 
     def run(self) -> None:
         self.old.budget.lift()
@@ -65,11 +53,10 @@ class Migration:
             layout = self._start_new()
             with self._phase("pre-copy"):
                 self._pre_copy()
-            with urgently():
-                self._hand_over(layout)
+            self._switch(layout)
         except OlaiaError as error:
             self._running.check()
-            if self._service.layout is not self._old_layout:
+            if self.service.layout is not self._old_layout:
                 raise  # past the point of return
             self.failure = str(error)
             self._keep_only(self._old_layout)
@@ -80,32 +67,22 @@ class Migration:
         with self._phase("stop"):
             self._keep_only(layout)
             if self.to_standby:
-                self._service.standbys[self._vnf] = self.old
+                self.service.standbys[self._vnf] = self.old
                 self.old.channel.call("forget", _FORGET_SECONDS)
             else:
-                self._service.retire(self.old)
+                self.service.retire(self.old)
                 self._running.containers.remove([self.old])
 
     def _start_new(self) -> Layout:
-        service = self._service
         with self._phase("start"):
             if not self.to_standby:
                 self._running.containers.start([self.new], self._running.sizing)
-            if self._may_lose_tags:
-                self._running.ovs.refresh_caches_often()
             self._plan.prepare(self.new)
-            layout = service.add_layout(
-                self._deployment, {**service.instances, self._vnf: self.new}
-            )
-            self._layouts.append(layout)
-            service.await_ready([self.new])
-            if self._running.ovs.datapath == "kernel" and not self._plan.cold:
-                prime(service, layout)
+            layout = self._add_layout({**self.service.instances, self._vnf: self.new})
+            self.service.await_ready([self.new])
+            if not self._plan.cold:
+                self._prime(layout)
         return layout
-
-    def _keep_only(self, layout: Layout) -> None:
-        self._running.steering.remove([each.cookie for each in self._layouts if each is not layout])
-        self._layouts = [layout]
 
     def _copy(self, timeout_s: float, last: bool) -> int:
         """Returns how many entries are left."""
@@ -124,27 +101,14 @@ class Migration:
                 return
         raise OlaiaError(f"the state was not copied in {self._plan.copy_seconds:g} s")
 
-    def _hand_over(self, layout: Layout) -> None:
-        service, resumed = self._service, self._old_layout
-        began = time.perf_counter()
-        try:
-            with self._phase("drain"):
-                service.hold()
-                service.flush(self._plan.drain_seconds)
-            with self._phase("last copy"):
-                while self._copy(self._plan.drain_seconds, last=True):
-                    pass
-            with self._phase("switch"):
-                if self.new.has_died():
-                    raise self._running.containers.death(self.new)
-                resumed = layout
-                if self._may_lose_tags:  # such packets follow the oldest layout
-                    self._keep_only(layout)
-                    self._running.ovs.await_caches()
-                self.switched_at = time.time()
-        finally:
-            service.release(resumed)
-            self.pause_ms = 1000 * (time.perf_counter() - began)
+    def _while_drained(self) -> None:
+        with self._phase("last copy"):
+            while self._copy(self._plan.drain_seconds, last=True):
+                pass
+
+    def _before_switch(self) -> None:
+        if self.new.has_died():
+            raise self._running.containers.death(self.new)
 
     def _run_cold(self) -> None:
         began = time.perf_counter()
@@ -153,6 +117,6 @@ class Migration:
         layout = self._start_new()
         with self._phase("switch"):
             self.switched_at = time.time()
-            self._service.release(layout)
+            self.service.release(layout)
         self.pause_ms = 1000 * (time.perf_counter() - began)
         self._keep_only(layout)

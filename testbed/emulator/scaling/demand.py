@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 from controller.engine.backend import Simulator
 from controller.model.interference import Interference
@@ -13,9 +14,11 @@ from testbed.catalog.packet_rates import with_traffic
 
 
 def served_requests(scenario: Scenario) -> list[Request]:
-    """Those that arrive before the run ends."""
+    """Those that arrive before the run ends, each at its largest rate."""
     return [
-        with_traffic(r, scenario.traffic) for r in scenario.requests if r.arrival < scenario.slots
+        replace(with_traffic(request, scenario.traffic), rate_mbps=request.peak_rate_mbps)
+        for request in scenario.requests
+        if request.arrival < scenario.slots
     ]
 
 

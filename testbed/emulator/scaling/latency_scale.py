@@ -3,8 +3,12 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from controller.model.request import Request
 from controller.model.scenario import Scenario
+from controller.model.units import from_ticks
+from controller.routing.network import Network
 from testbed.common.numbers import listing
 from testbed.emulator.scaling.demand import served_requests
 
@@ -22,10 +26,14 @@ def choose_latency_scale(scenario: Scenario, hop_seconds: float) -> float:
     wanted = _MARGIN * 1000 * hop_seconds / hop_ms
     enough = min(wanted, _LONGEST_PATH_MS / min(limit_ms, 50 * hop_ms))
     scale = min(step for step in _steps_around(enough) if step >= enough)
-    # No request may take a link that is slower than every limit.
+    # No request may take a link that is slower than every limit, unless its user has left.
     usable_ms = [link.latency_ms for link in scenario.slice.links if link.latency_ms <= limit_ms]
-    if (link_ms := max(usable_ms, default=0)) * scale > _LONGEST_LINK_MS:
-        most = _LONGEST_LINK_MS / link_ms
+    link_ms, trail_ms = max(usable_ms, default=0), _longest_trail_ms(scenario)
+    most = min(
+        _LONGEST_LINK_MS / link_ms if link_ms else math.inf,
+        _LONGEST_PATH_MS / trail_ms if trail_ms else math.inf,
+    )
+    if scale > most:
         scale = max(step for step in _steps_around(most) if step <= most)
     return max(1.0, scale)
 
@@ -42,6 +50,16 @@ def stretch_cautions(scenario: Scenario, scale: float, hop_seconds: float) -> It
             f"At latency ×{scale:g} the testbed itself adds about {hop_ms:.2g} ms a hop, a large "
             f"part of the latency limit of {listing(tight)}. A larger --latency-scale shrinks it."
         )
+
+
+def _longest_trail_ms(scenario: Scenario) -> float:
+    """The farthest that a user gets from an ingress at which its VNFs may have stayed."""
+    network, longest = Network(scenario.slice), 0.0
+    for request in served_requests(scenario):
+        ingresses = {request.ingress, *(each.ingress for each in request.changes if each.ingress)}
+        apart = network.latencies_among(np.array([network.index[name] for name in ingresses]))
+        longest = max(longest, float(apart[np.isfinite(apart)].max()))
+    return from_ticks(longest)
 
 
 def _hop_ms(request: Request) -> float:

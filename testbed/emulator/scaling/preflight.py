@@ -25,8 +25,6 @@ def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
     advice = f"Use `{olaia_command('simulate')}`, or fewer servers or requests"
     resolve_places(scenario, options.capture)
     check_permissions(scenario.kinds, options.allow)
-    if any(request.changes for request in scenario.requests):
-        raise InputError("requests with `changes` cannot be emulated yet. Use `olaia simulate`")
     size, low, high = options.frame_bytes, SMALLEST_FRAME_BYTES, JUMBO_FRAME_BYTES
     if size is not None and not low <= size <= high:
         raise InputError(f"frame_bytes must be from {low} to {high}, but is {size}")

@@ -52,6 +52,7 @@ class Service:
         self.layout: Layout | None = None
         self.reports: dict[str, dict[str, Any]] = {name: {} for name in self.vnfs}
         self.packets_sent = 0  # once its traffic has stopped
+        self.latency_s = 0.0  # of its slowest path, in wall time
         self._generations = count()
 
     def new_instance(self, vnf: str, deployment: Deployment) -> Instance:
@@ -141,7 +142,7 @@ class Service:
         )
         running.delay_line.call("release", stream=self.stream, layout=layout.number, **conditions)
         self.layout, self.deployment = layout, layout.deployment
-        self.instances = dict(layout.instances)
+        self.instances, self.latency_s = dict(layout.instances), max(conditions["delays_s"])
 
     def blocks(self, coming: Deployment) -> list[range]:
         """Of buckets that take one way through the slice, both now and under `coming`."""
@@ -172,14 +173,18 @@ class Service:
         )
         raise OlaiaError(f"no marker frame came through the VNFs of {self.request.name}{hint}")
 
-    def reroute(self, deployment: Deployment) -> None:
-        """New routes for the same instances, at once."""
-        old = self.layout
-        if old is None:
-            self.deployment = deployment
-            return
-        self.release(self.add_layout(deployment, self.instances))
-        self.running.steering.remove([old.cookie])
+    def routed_lanes(self, deployment: Deployment) -> set[int]:
+        """A late request's other lanes end at the flow that has no route."""
+        return {
+            index
+            for index, lane in enumerate(self.lanes)
+            if all(routes_of(flow, deployment) for flow in lane.flows)
+        }
+
+    def lift_limits(self) -> None:
+        """Of CPU, on its servers, until `enforce_budgets`."""
+        for instance in self.instances.values():
+            instance.budget.lift()
 
     def flush(self, timeout_s: float = _PROBE_SECONDS, flowing: bool = False) -> None:
         """Wait until the packets that have left the delay line have left the slice too.
@@ -202,11 +207,6 @@ class Service:
         """Wait until the packets that were sent so far have left the slice."""
         self.running.delay_line.call("emptied", _PROBE_SECONDS + self.latency_s, stream=self.stream)
         self.flush()
-
-    @property
-    def latency_s(self) -> float:
-        """Of its slowest path, in wall time."""
-        return self.deployment.latency_ms * self.running.latency_scale / 1000
 
     def retire(self, instance: Instance) -> None:
         """Take an instance's last counts, and add those of the instances before it."""

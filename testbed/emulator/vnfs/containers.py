@@ -151,7 +151,8 @@ class Containers:
         settings = {
             **instance.settings,
             "mtu": self.mtu,
-            "queue_frames": instance.queue and instance.queue.frames,
+            "queue_frames": instance.queue
+            and max(instance.queue.frames, instance.queue.peak_frames),
             "number": next(self._kind_numbers[instance.vnf.kind]),  # spreads a kind over the cores
         }
         table_bytes = memory_bytes if instance.settings.get("extra_work") else 0

@@ -32,6 +32,7 @@ class Queue:
 
     frames: int
     frame_bytes: int
+    peak_frames: int = 0  # at the request's largest rate; an IDS cannot resize its ring
 
     @classmethod
     def for_rate(cls, pps: float, frame_bytes: int, burst_seconds: float = 0.0) -> Queue:

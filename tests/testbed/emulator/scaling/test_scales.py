@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from controller.model.errors import InputError
-from controller.model.request import Vnf
+from controller.model.request import Change, Vnf
 from controller.model.scenario import Scenario
 from controller.model.slice import Link, Server, Slice
 from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE, cost_table
@@ -155,6 +155,24 @@ def with_link(latency_ms, limit_ms=700):
 )
 def test_a_slow_link_is_not_stretched_unless_no_request_may_take_it(link_ms, scale):
     assert choose_latency_scale(with_link(link_ms), hop_seconds=0.0007) == scale
+
+
+def changing(scenario, change):
+    (request,) = scenario.requests
+    return replace(scenario, slots=2, requests=(replace(request, duration=2, changes=(change,)),))
+
+
+def test_the_way_back_to_the_vnfs_of_a_user_who_left_is_not_stretched_without_end():
+    sailed = changing(with_link(900), Change(1, ingress="shore"))
+    assert choose_latency_scale(sailed, hop_seconds=0.0007) == 2
+
+
+def test_the_machine_is_sized_for_a_requests_largest_rate():
+    growing = changing(with_link(1), Change(1, rate_mbps=7))
+    assert {request.rate_mbps for slot in busy_slots(growing) for request in slot} == {7}
+    costs = {"firewall": MeasuredCost(0, 1e-6)}
+    (demand,) = vnf_demands(growing, choose_specimens(growing), costs)["crew"]
+    assert demand.rate_mbps == 7
 
 
 def test_a_limit_too_tight_for_the_latency_scale_is_named():
