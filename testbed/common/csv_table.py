@@ -117,7 +117,8 @@ class Table:
         unknown = [name for name in self.header if name and name not in known]
         for name in unknown:
             if meant := _misspelling_of(name, absent):
-                raise self.header_mistake(f"unknown column {quoted(name)}; did you mean {meant!r}?")
+                hint = did_you_mean(meant, [meant])
+                raise self.header_mistake(f"unknown column {quoted(name)}{hint}")
         for name in known:
             if self.header.count(name) > 1:
                 raise self.header_mistake(f"the column {quoted(name)} is repeated")
@@ -206,6 +207,7 @@ class Table:
 def open_table(
     path: Path, starts_table: Callable[[Cells], bool], max_bytes: int = limits.TRACE_BYTES
 ) -> Table | None:
+    """`find_table` on a file, which may be gzipped."""
     return find_table(path, read_lines(path, max_bytes), starts_table)
 
 

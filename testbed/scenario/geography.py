@@ -30,6 +30,7 @@ def position_keys(position: Position, in_degrees: bool) -> dict[str, float]:
 
 
 def to_point(position: Position, in_degrees: bool) -> Point:
+    """On the plane z = 0, or on a sphere the size of the Earth."""
     if not in_degrees:
         return position[0], position[1], 0.0
     longitude, latitude = math.radians(position[0]), math.radians(position[1])

@@ -12,6 +12,7 @@ from testbed.scenario.builtin.arrivals import Size, Workload
 
 
 def cut_to_size(workload: Workload, size: Size, path: str | Path) -> Workload:
+    """The workload after `--requests` and `--slots`, with a note for each that had an effect."""
     if size.load is not None:
         raise InputError(f"{path}: --load cannot change requests that a file lists; leave it out")
     if size.requests is not None:

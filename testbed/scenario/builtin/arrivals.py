@@ -24,6 +24,8 @@ class Size:
 
 @dataclass(frozen=True)
 class Workload:
+    """The requests of a run, its length, and notes on where they came from."""
+
     requests: tuple[Request, ...]
     slots: int
     notes: tuple[str, ...]
@@ -54,6 +56,8 @@ class Draft:
 
 @dataclass(frozen=True)
 class Schedule:
+    """Drafts with the two numbers that settle their windows."""
+
     drafts: Sequence[Draft]
     slots: int
     mean_duration: float

@@ -89,6 +89,7 @@ def default_size(size: Size) -> tuple[int, int]:
 
 
 def drafts(case: UseCase, slice_: Slice, rng: Random) -> Iterator[Draft]:
+    """An endless supply of small requests."""
     ingresses = edge_names(slice_)[:_BUSY_INGRESSES]
     # One scale from Mbit/s to packets a second has to suit every request.
     lowest_mbps, highest_mbps = case.rate_mbps

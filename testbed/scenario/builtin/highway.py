@@ -44,6 +44,7 @@ _CHAINS = (
 
 
 def highway_preset(workload: str) -> Preset:
+    """The workload's preset, with the road as its slice and cars as its requests."""
     preset = PRESETS[workload]
     if workload == "paper":
         preset = replace(preset, edge_servers=_PAPER_SITES)

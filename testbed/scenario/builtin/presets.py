@@ -20,6 +20,8 @@ from testbed.scenario.builtin.use_cases import UseCase
 
 @dataclass(frozen=True)
 class Preset:
+    """How one choice of `--workload` draws a slice and requests."""
+
     edge_servers: int
     make_slice: Callable[[int, UseCase, Random], Slice]
     draw_server: Callable[[Random, str, Tier], Server]

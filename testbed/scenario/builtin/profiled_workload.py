@@ -48,6 +48,7 @@ def profiled_requests(
 
 
 def within_budget(requests: Sequence[Request]) -> tuple[Request, ...]:
+    """Ends the oldest windows early wherever the VNFs would cost more than LIVE_CORES."""
     return emulation_workload.within_budget(requests, _live_cpu())
 
 

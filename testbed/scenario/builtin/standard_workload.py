@@ -54,6 +54,7 @@ def default_size(size: Size) -> tuple[int, int]:
 
 
 def drafts(case: UseCase, slice_: Slice, rng: Random) -> Iterator[Draft]:
+    """An endless supply of requests from the paper's ranges."""
     ingresses = edge_names(slice_)
     while True:
         vnfs, flows = draw_graph(case, rng)

@@ -15,6 +15,8 @@ VNF_CPU, VNF_MEM = (1, 20), (1, 4)
 
 @dataclass(frozen=True)
 class UseCase:
+    """The ranges and settings of one built-in scenario."""
+
     name: str
     title: str
     request_prefix: str

@@ -47,6 +47,7 @@ def parse_whole(text: str, least: int, most: float = limits.LARGEST_NUMBER) -> i
 
 
 def parse_name(text: str) -> str:
+    """Any text that fits on one line of a table or a page."""
     if not text.strip():
         raise ValueError("is empty")
     if len(text) > limits.NAME_CHARACTERS:

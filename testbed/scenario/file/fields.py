@@ -148,6 +148,7 @@ class Fields:
 
 
 def repeated(first_line: int) -> str:
+    """The cause for a name that is used twice."""
     return f"the name is repeated; it is first used on line {first_line}"
 
 

@@ -35,6 +35,8 @@ class Null(str):
 
 
 class YamlMap(dict[str, "Node"]):
+    """A mapping that knows the line of each key."""
+
     __slots__ = ("anchor_holders", "later_lines", "line")
     line: int
     later_lines: dict[str, int] | None  # only keys below the first line, to save memory
@@ -49,6 +51,8 @@ class YamlMap(dict[str, "Node"]):
 
 
 class YamlList(list["Node"]):
+    """A list that knows the line of each item."""
+
     __slots__ = ("lines",)
     lines: list[int]
 

@@ -29,6 +29,7 @@ Demands = Callable[[Sequence[str]], Iterator[Request]]
 def load_mobility(
     path: str | Path, slice_: Slice, size: Size, step_s: float, demands: Demands
 ) -> Workload:
+    """One request for each vehicle, with a change of ingress at each hand-over."""
     file, coverage = open_mobility(Path(path), size.slots is not None), Coverage(slice_)
     tracker = Tracker(file, coverage, step_s, size.slots)
     tracker.read()

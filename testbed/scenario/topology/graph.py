@@ -17,6 +17,8 @@ Where = int | str  # a line, or words such as "link 3" for a format that has no 
 
 @dataclass(frozen=True, slots=True)
 class FileNode:
+    """None stands for what the file leaves out."""
+
     label: str = ""
     position: Position | None = None
     tier: Role | None = None

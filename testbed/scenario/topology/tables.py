@@ -30,6 +30,7 @@ _LONGEST_SITE_NAME = 40
 
 
 def read_table(text: str, path: Path) -> FileGraph | None:
+    """None if the text has no header of either kind."""
     table = find_table(path, io.StringIO(text), lambda row: _has_ends(row) or _has_position(row))
     if table is None:
         return None

@@ -47,6 +47,7 @@ def load_topology(
 
 
 def slice_of(graph: FileGraph, assume: Assumptions, rng: Random) -> tuple[Slice, tuple[str, ...]]:
+    """A connected slice, with notes on all that was read, assumed or left out."""
     graph.nodes = {node: graph.nodes[node] for node in sorted(graph.nodes, key=_id_order)}
     if graph.only_sites:
         build_network(graph, assume.case, assume.edge_servers)

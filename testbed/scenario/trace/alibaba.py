@@ -59,6 +59,8 @@ class TraceJob:
 
 @dataclass(frozen=True)
 class JobSample:
+    """The jobs that were picked, and the counts that the notes give of the rest."""
+
     jobs: list[TraceJob]  # in a seeded random order
     rows: int
     bad_rows: int

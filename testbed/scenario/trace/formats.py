@@ -15,7 +15,7 @@ from testbed.scenario.trace.job_workload import job_workload
 
 
 def load_trace(
-    path: str | Path, case: UseCase, slice_: Slice, size: Size, profile: Preset, seed: int
+    path: str | Path, case: UseCase, slice_: Slice, size: Size, preset: Preset, seed: int
 ) -> Workload:
     table = open_table(Path(path), lambda row: _is_alibaba(row) or request_list.is_header(row))
     if table is None:
@@ -24,8 +24,8 @@ def load_trace(
             "nor a CSV of requests, whose header has the columns arrival and duration"
         )
     if _is_alibaba(table.first_row):
-        return job_workload(table, case, slice_, size, profile, seed)
-    listed = request_list.request_list(table, case, slice_, profile, stream(seed, "requests"))
+        return job_workload(table, case, slice_, size, preset, seed)
+    listed = request_list.request_list(table, case, slice_, preset, stream(seed, "requests"))
     if size.slots is None:
         check_implied_length(listed.requests, path, "say how long with --slots")
     return cut_to_size(listed, size, path)

@@ -30,21 +30,22 @@ _JOBS_FOR_ONE_SHOT_LOAD = 30_000
 
 
 def job_workload(
-    table: Table, case: UseCase, slice_: Slice, size: Size, profile: Preset, seed: int
+    table: Table, case: UseCase, slice_: Slice, size: Size, preset: Preset, seed: int
 ) -> Workload:
+    """A seeded sample of the jobs, mapped onto the ranges and the length of the run."""
     load_sets_count = size.load is not None and size.slots == 1
-    wanted = _JOBS_FOR_ONE_SHOT_LOAD if load_sets_count else profile.default_size(size)[0]
-    sample = sample_jobs(table, wanted, profile.most_vnfs(case), seed)
+    wanted = _JOBS_FOR_ONE_SHOT_LOAD if load_sets_count else preset.default_size(size)[0]
+    sample = sample_jobs(table, wanted, preset.most_vnfs(case), seed)
     if not sample.jobs:
         causes = ["no job is usable.", *_skip_notes(sample)]
-        if sample.too_large and profile.most_vnfs(case) < limits.VNFS_IN_REQUEST:
+        if sample.too_large and preset.most_vnfs(case) < limits.VNFS_IN_REQUEST:
             causes.append("--workload paper takes larger jobs.")
         raise InputError(f"{table.path}: {' '.join(causes)}")
-    drafts = list(_drafts(sample.jobs, case, slice_, profile, stream(seed, "requests")))
+    drafts = list(_drafts(sample.jobs, case, slice_, preset, stream(seed, "requests")))
     if not load_sets_count:
-        size = Size(*profile.default_size(replace(size, requests=len(drafts))), size.load)
+        size = Size(*preset.default_size(replace(size, requests=len(drafts))), size.load)
     assert size.slots is not None
-    schedule = Schedule(drafts, size.slots, profile.mean_duration_slots)
+    schedule = Schedule(drafts, size.slots, preset.mean_duration_slots)
     if size.load is not None:
         schedule = schedule_for_load(iter(drafts), size, slice_, wanted, schedule.mean_duration)
     requests = schedule.requests(case)
@@ -55,22 +56,22 @@ def job_workload(
         *table.notes,
         *_choice_notes(sample, used, None if load_sets_count else wanted),
         *_skip_notes(sample),
-        *_mapping_notes(sample.jobs[:used], schedule, profile),
+        *_mapping_notes(sample.jobs[:used], schedule, preset),
     ]
-    if size.load is None and (fitted := profile.within_budget(requests)) != requests:
+    if size.load is None and (fitted := preset.within_budget(requests)) != requests:
         requests = fitted
         notes.append("Some windows end early, to keep the live VNFs within an emulation's budget.")
     return Workload(requests, schedule.slots, tuple(notes))
 
 
 def _drafts(
-    jobs: Sequence[TraceJob], case: UseCase, slice_: Slice, profile: Preset, rng: Random
+    jobs: Sequence[TraceJob], case: UseCase, slice_: Slice, preset: Preset, rng: Random
 ) -> Iterator[Draft]:
     tasks = [task for job in jobs for task in job.tasks]
-    cpu = _by_rank((task.plan_cpu for task in tasks), profile.vnf_cpu)
-    mem = _by_rank((task.plan_mem for task in tasks), profile.vnf_mem)
+    cpu = _by_rank((task.plan_cpu for task in tasks), preset.vnf_cpu)
+    mem = _by_rank((task.plan_mem for task in tasks), preset.vnf_mem)
     first_s, period_s, mean_span_s = _times_s(jobs)
-    for job, drawn in zip(jobs, profile.drafts(case, slice_, rng), strict=False):
+    for job, drawn in zip(jobs, preset.drafts(case, slice_, rng), strict=False):
         # Only kinds that leave the rate alone come twice, so it stays within a factor of two.
         kinds = rng.sample(case.kinds, min(len(job.tasks), len(case.kinds)))
         kinds += rng.choices(COMMON_KINDS, k=len(job.tasks) - len(kinds))
@@ -94,7 +95,7 @@ def _drafts(
             arrival_fraction=(job.start_s - first_s) / period_s,
             relative_duration=max(1.0, job.span_s) / mean_span_s,
         )
-        yield profiled_draft(draft, case) if profile.cpu_from_costs else draft
+        yield profiled_draft(draft, case) if preset.cpu_from_costs else draft
 
 
 def _times_s(jobs: Sequence[TraceJob]) -> tuple[float, float, float]:
@@ -135,7 +136,7 @@ def _skip_notes(sample: JobSample) -> Iterator[str]:
         )
 
 
-def _mapping_notes(jobs: Sequence[TraceJob], schedule: Schedule, profile: Preset) -> Iterator[str]:
+def _mapping_notes(jobs: Sequence[TraceJob], schedule: Schedule, preset: Preset) -> Iterator[str]:
     if count := sum(job.several_roots for job in jobs):
         yield f"Jobs with several roots: {count:,}. The first root is the entry and feeds the rest."
     if count := sum(not job.has_graph for job in jobs):
@@ -152,9 +153,9 @@ def _mapping_notes(jobs: Sequence[TraceJob], schedule: Schedule, profile: Preset
             f"Spans have their own scale, {mean_span_s / duration:,.2f} s a slot, "
             f"for a mean duration of {duration:.4g} slots."
         )
-    (least_cpu, most_cpu), (least_mem, most_mem) = profile.vnf_cpu, profile.vnf_mem
+    (least_cpu, most_cpu), (least_mem, most_mem) = preset.vnf_cpu, preset.vnf_mem
     mapped = f"Planned CPU and memory are mapped by rank onto {least_cpu} to {most_cpu} and"
-    if profile.cpu_from_costs:
+    if preset.cpu_from_costs:
         mapped = "Planned CPU is not used, and planned memory is mapped by rank onto"
     yield (
         f"{mapped} {least_mem} to {most_mem} units. "

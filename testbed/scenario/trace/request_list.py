@@ -39,14 +39,14 @@ is_header = names_two_of((*_REQUIRED, *_OPTIONAL))
 
 
 def request_list(
-    table: Table, case: UseCase, slice_: Slice, profile: Preset, rng: Random
+    table: Table, case: UseCase, slice_: Slice, preset: Preset, rng: Random
 ) -> Workload:
     """Its `slots` reach the end of the last window, however far that is."""
     rows = table.rows(table.columns(_REQUIRED, _OPTIONAL))
-    reader = _RowReader(table, case, dict.fromkeys(slice_.nodes), profile, rng)
+    reader = _RowReader(table, case, dict.fromkeys(slice_.nodes), preset, rng)
     requests: dict[str, Request] = {}
     left_out = Counter[str]()
-    for row, drawn in zip(rows, profile.drafts(case, slice_, rng), strict=False):
+    for row, drawn in zip(rows, preset.drafts(case, slice_, rng), strict=False):
         row.refuse_totals("name")
         try:
             if len(requests) == limits.REQUESTS:
@@ -66,7 +66,7 @@ def request_list(
         notes.append(f"Values that the file leaves out are synthetic ({listed}).")
     slots = max(each.arrival + each.duration for each in requests.values())
     listed_requests = tuple(requests.values())
-    if profile.cpu_from_costs:
+    if preset.cpu_from_costs:
         listed_requests = profiled_requests(listed_requests, case, reader.stated_cpu)
         if reader.stated_cpu:
             notes.append(
@@ -83,10 +83,10 @@ class _RowReader:
     """Raises ValueError with the cause of a row's mistake."""
 
     def __init__(
-        self, table: Table, case: UseCase, nodes: Collection[str], profile: Preset, rng: Random
+        self, table: Table, case: UseCase, nodes: Collection[str], preset: Preset, rng: Random
     ) -> None:
         self._table, self._case, self._nodes = table, case, nodes
-        self._profile, self._rng = profile, rng
+        self._profile, self._rng = preset, rng
         self._kinds = dict.fromkeys((*BUILT_IN_KINDS, *case.kinds))
         self.drawn_demands = 0
         self.stated_cpu: set[tuple[str, str]] = set()  # names of request and VNF
