@@ -2,12 +2,13 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from controller.algorithms.choice import choose_algorithm
 from controller.engine.view import Algorithm
 from controller.model.errors import InputError, OlaiaError
 from controller.model.scenario import PathLoss, Scenario
@@ -21,6 +22,8 @@ from testbed.run.plan import RunPlan, plan_run, prepare_machine
 from testbed.run.results.saved import TABLES, read_results
 from testbed.scenario.file.reader import parse_scenario
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
+from testbed.studies.compare.saved import Comparison, read_comparison
+from testbed.studies.compare.variants import GivenAlgorithm, make_lineup
 
 if TYPE_CHECKING:
     import networkx
@@ -28,12 +31,15 @@ if TYPE_CHECKING:
     from testbed.run.interactive.slice import InteractiveSlice
 
 __all__ = [
+    "Comparison",
     "EmulationOptions",
     "InputError",
     "OlaiaError",
     "Run",
     "Scenario",
+    "compare",
     "emulate",
+    "load_comparison",
     "load_run",
     "load_scenario",
     "scenario_from_graph",
@@ -147,10 +153,12 @@ def simulate(
     interference_model: Curve | None = None,
     report: bool = True,
     path_loss: PathLoss | None = None,
+    arguments: Mapping[str, object] | None = None,
 ) -> Run:
     """As `olaia simulate`, but silent. `seed` seeds the algorithm; the scenario is drawn."""
     model = ModelOptions(_text(calibration), interference_model, path_loss)
-    return _run(plan_run(_seeded(scenario, seed), algorithm, model), out, report)
+    choice = choose_algorithm(algorithm).with_arguments(**arguments or {})
+    return _run(plan_run(_seeded(scenario, seed), choice, model), out, report)
 
 
 def emulate(
@@ -164,10 +172,12 @@ def emulate(
     report: bool = True,
     options: EmulationOptions | None = None,
     path_loss: PathLoss | None = None,
+    arguments: Mapping[str, object] | None = None,
 ) -> Run:
     """As `olaia run`, but silent. It needs root and installs nothing: run `olaia setup` first."""
     model = ModelOptions(_text(calibration), interference_model, path_loss)
-    plan = plan_run(_seeded(scenario, seed), algorithm, model, options or EmulationOptions())
+    choice = choose_algorithm(algorithm).with_arguments(**arguments or {})
+    plan = plan_run(_seeded(scenario, seed), choice, model, options or EmulationOptions())
     return _run(plan, out, report)
 
 
@@ -183,13 +193,15 @@ def start_slice(
     report: bool = True,
     options: EmulationOptions | None = None,
     path_loss: PathLoss | None = None,
+    arguments: Mapping[str, object] | None = None,
 ) -> Iterator["InteractiveSlice"]:
     """As `emulate`, but a `with` block gets the running slice once it has traffic.
 
     Leaving the block serves the remaining slots. See docs/prompt.md.
     """
     model = ModelOptions(_text(calibration), interference_model, path_loss)
-    plan = plan_run(_seeded(scenario, seed), algorithm, model, options or EmulationOptions())
+    choice = choose_algorithm(algorithm).with_arguments(**arguments or {})
+    plan = plan_run(_seeded(scenario, seed), choice, model, options or EmulationOptions())
     with _prepared_folder(plan, out) as folder, open_run(plan, folder, report=report) as run:
         from testbed.run.interactive.slice import InteractiveSlice
 
@@ -201,6 +213,47 @@ def start_slice(
 def load_run(folder: str | Path) -> Run:
     """The run that a command or a script saved in `folder`."""
     return Run(Path(folder), read_results(Path(folder)))
+
+
+def compare(
+    scenario: str | Path | Scenario,
+    algorithms: Sequence[GivenAlgorithm] = ("olaia", "on+a", "sph", "gus"),
+    *,
+    seeds: int = 5,
+    vary: Mapping[str, Iterable[object]] | None = None,
+    eta: Sequence[float] | None = None,
+    out: str | Path | Literal[False] | None = None,
+    calibration: str | Path | None = None,
+    interference_model: Curve | None = None,
+    path_loss: PathLoss | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    emulate: bool | EmulationOptions = False,
+    run_reports: bool = False,
+    **options: Any,
+) -> Comparison:
+    """As `olaia compare`, but silent. `options` are the scenario flags, such as slots=100.
+
+    An algorithm is a name, a class, or a pair of either and its keyword arguments.
+    """
+    from testbed.studies.compare.execute import check_workers, compare_silently
+    from testbed.studies.compare.plan import plan_comparison
+
+    where = check_workers(workers, scheduler, emulated=bool(emulate))
+    plan = plan_comparison(
+        scenario if isinstance(scenario, Scenario) else str(scenario),
+        make_lineup(algorithms, eta, (vary or {}).items()),
+        seeds,
+        ScenarioOptions(**options),
+        ModelOptions(_text(calibration), interference_model, path_loss),
+        EmulationOptions() if emulate is True else emulate or None,
+    )
+    return compare_silently(plan, out, where, run_reports=run_reports)
+
+
+def load_comparison(folder: str | Path) -> Comparison:
+    """The comparison that a command or a script saved in `folder`."""
+    return read_comparison(Path(folder))
 
 
 def _text(path: str | Path | None) -> str | None:

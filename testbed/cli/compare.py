@@ -1,12 +1,16 @@
 """olaia compare"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
+from controller.model.errors import InputError
 from testbed.cli import options
 from testbed.emulator.slice.options import EmulationOptions
+
+if TYPE_CHECKING:
+    from testbed.studies.compare.grid import Axis
 
 Workers = Annotated[
     int | None, options.ranged("--workers", 1, 1024, "Local processes; by default one a core.")
@@ -26,7 +30,8 @@ _Algorithms = Annotated[
     typer.Option(
         "--algorithms",
         metavar="A,B,...",
-        help="Built-in names or FILE.py:Class. The others are set against the first.",
+        help="Built-in names, FILE.py:Class or 'FILE.py:Class(a=1,b=x)'. "
+        "The others are set against the first.",
     ),
 ]
 _Seeds = Annotated[int, options.ranged("--seeds", 1, 10_000, "How many, counting up from --seed.")]
@@ -34,8 +39,19 @@ _Eta = Annotated[
     str | None,
     typer.Option("--eta", metavar="X,Y,...", help="Run the lazy algorithms at each of these η."),
 ]
+_Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vary",
+        metavar="KEY=A,B,...",
+        help="Sweep a flag, a scenario setting or an algorithm's parameter; repeat it for a grid.",
+    ),
+]
 _Emulate = Annotated[
-    bool, typer.Option("--emulate", help="Measure on real packets, one run at a time (root).")
+    bool,
+    typer.Option(
+        "--emulate", help="Measure on real packets, one run at a time on a machine (root)."
+    ),
 ]
 _RunReports = Annotated[
     bool, typer.Option("--run-reports/--no-run-reports", help="Give each run a report.html too.")
@@ -48,6 +64,7 @@ def command(
     algorithms: _Algorithms = "olaia,on+a,sph,gus",
     seeds: _Seeds = 5,
     eta: _Eta = None,
+    vary: _Vary = None,
     out: SweepOut = None,
     run_reports: _RunReports = True,
     workers: Workers = None,
@@ -61,52 +78,58 @@ def command(
     """Set algorithms side by side on the same workloads, simulated or on real packets."""
     from dataclasses import asdict
 
-    from controller.model.errors import InputError, OlaiaError
-    from testbed.common.numbers import describe_coefficients
-    from testbed.run.plan import prepare_machine
-    from testbed.studies.compare import page as report
-    from testbed.studies.compare.comparison import plan_comparison, run_comparison
-    from testbed.studies.compare.findings import Findings
-    from testbed.studies.compare.variants import parse_variants
-    from testbed.studies.sweep.cluster import choose_workers
+    from testbed.studies.compare.execute import check_lemma1, check_workers, run_comparison
+    from testbed.studies.compare.grid import split_values
+    from testbed.studies.compare.plan import plan_comparison
+    from testbed.studies.compare.report import sentences
+    from testbed.studies.compare.report.tables import headline_tables
+    from testbed.studies.compare.variants import make_lineup
     from testbed.studies.sweep.progress import SweepTerminal
-    from testbed.studies.sweep.store import check_store, open_store
 
-    if emulate and (scheduler is not None or (workers or 1) > 1):
-        raise InputError("--emulate makes one run at a time; leave out --workers and --scheduler")
     for key, default in asdict(EmulationOptions()).items():
         # --extra-work has always been accepted here, so it only gets a warning.
-        if not emulate and getattr(emulation, key) != default and key != "extra_work":
+        if not emulate and getattr(emulation, key) not in (default, None) and key != "extra_work":
             raise InputError(f"--{key.replace('_', '-')} shapes an emulation; add --emulate")
-    where = choose_workers(1 if emulate else workers, scheduler)
-    variants = parse_variants(algorithms, eta)
-    comparison = plan_comparison(
-        scenario, scenario_options, variants, seeds, model, emulation if emulate else None
+    where = check_workers(workers, scheduler, emulated=emulate)
+    varied = [(key, split_values(text)) for key, _, text in (v.partition("=") for v in vary or ())]
+    etas = None if eta is None else split_values(eta)
+    lineup = make_lineup(algorithms, etas, varied)
+    for axis in lineup.axes:
+        _check_range(axis)
+    plan = plan_comparison(
+        scenario, lineup, seeds, scenario_options, model, emulation if emulate else None
     )
-    check_store(out, comparison.settings())
-    prepare_machine(comparison.plan(variants[0], min(comparison.workloads)), consent)
 
     terminal = SweepTerminal()
-    with open_store(out, f"compare-{comparison.name}", comparison.settings()) as store:
-        terminal.say(
-            f"Comparing {', '.join(variant.label for variant in comparison.variants)} on "
-            f"{comparison.name}, {report.describe_seeds(comparison)}, "
-            f"{'on real packets' if emulate else f'simulated on {where.describe()}'}.",
-            "bold",
-        )
-        terminal.say(describe_coefficients(asdict(comparison.interference)))
-        if emulation.extra_work and not emulate:
-            terminal.say("Warning: --extra-work has no effect without --emulate.", "yellow")
-        with terminal.sweeping(store.path):
-            findings = Findings(
-                run_comparison(comparison, store, where, terminal, run_reports=run_reports)
-            )
-            report.write_comparison(store.path, comparison, findings, store.order)
-    terminal.table(*report.headline_table(findings))
-    for sentence in report.conclusions(findings):
+    how = "on real packets" if emulate else f"simulated on {where.describe()}"
+    terminal.say(
+        f"Comparing {', '.join(each.name for each in lineup.algorithms)} on {plan.name}"
+        f"{sentences.describe_grid(plan)}; {sentences.describe_seeds(plan)}; "
+        f"{len(plan.variants) * seeds:,} runs, {how}.",
+        "bold",
+    )
+    if emulation.extra_work and not emulate:
+        terminal.warn("--extra-work has no effect without --emulate.")
+    folder, findings = run_comparison(
+        plan, out, where, terminal, run_reports=run_reports, consent=consent
+    )
+    for table in headline_tables(findings, sentences.deciding_rule(plan)):
+        terminal.table(*table)
+    for sentence in (*sentences.basis(plan), *sentences.conclusions(plan, findings)):
         terminal.say(sentence)
-    for warning in report.warnings(comparison, findings):
-        terminal.say(f"Warning: {warning}", "yellow")
-    terminal.say(f"Report: {store.path / 'report.html'}", "bold")
-    if findings.lemma1_breaches():
-        raise OlaiaError("a lazy run broke Lemma 1, so its figures are not to be trusted")
+    for warning in sentences.warnings(plan, findings):
+        terminal.warn(warning)
+    terminal.say(f"Report: {folder / 'report.html'}", "bold")
+    check_lemma1(findings)
+
+
+def _check_range(axis: "Axis") -> None:
+    """A varied flag has the range of a typed one."""
+    for group in (options.ScenarioFlags, options.EmulationFlags) if axis.kind == "flag" else ():
+        flag = get_args(group)[1].flags.get(axis.key)
+        if check := flag and get_args(flag)[1].callback:
+            try:
+                for value in axis.values:
+                    check(value)
+            except typer.BadParameter as error:
+                raise InputError(f"--vary {axis.key}: {error.message}") from None

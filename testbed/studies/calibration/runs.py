@@ -15,7 +15,7 @@ from testbed.studies.calibration.measure.plan import CalibrationRun, CrowdRun
 from testbed.studies.calibration.measure.settings import Settings
 from testbed.studies.sweep.engine import Listener, Sweep
 from testbed.studies.sweep.fingerprint import measuring_code
-from testbed.studies.sweep.inputs import file_settings, files_of
+from testbed.studies.sweep.inputs import file_settings, files_of, origin_setting
 from testbed.studies.sweep.job import Job
 from testbed.studies.sweep.store import Store, check_store
 
@@ -39,6 +39,7 @@ def check_out(out: Path | None, settings: Settings) -> dict[str, Any]:
         **{f"--{key.replace('_', '-')}": value for key, value in flags.items()},
         **file_settings(files_of(settings.scenario)),
         **measuring_code(),
+        **origin_setting(),
     }
     check_store(out, fixed)
     return fixed

@@ -7,6 +7,7 @@ from statistics import fmean
 from typing import Any
 
 from controller.model.errors import InputError
+from controller.model.throughput import reward_mbps
 from testbed.common.files import read_saved
 from testbed.run.results.wire import wire_scale
 from testbed.run.results.work import work_of
@@ -24,6 +25,8 @@ def shared_scales(extra_work: bool) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Outcome:
+    """One finished run."""
+
     variant: Variant
     seed: int
     eta: float
@@ -31,6 +34,7 @@ class Outcome:
     decision_seconds: float  # wall time, and so kept apart from what repeats exactly
     platform: Mapping[str, Any]
     warnings: tuple[str, ...] = ()
+    machine: str | None = None  # that emulated it
 
     @property
     def name(self) -> str:
@@ -45,7 +49,7 @@ def read_outcome(
     if results is None or results.get("complete") is not True:
         return None
     algorithm = str(results.get("algorithm"))
-    if results.get("seed") != seed or algorithm.split(":")[-1] != variant.algorithm.split(":")[-1]:
+    if results.get("seed") != seed or _without_file(algorithm) != _without_file(variant.algorithm):
         raise InputError(f"{folder} holds another run than its name says; move it away")
     try:
         figures = _figures(results, variant, eta, beta)
@@ -56,18 +60,25 @@ def read_outcome(
         return None
 
 
+def _without_file(algorithm: str) -> str:
+    """A user's file may have moved since, and arguments are in the folder's name."""
+    return algorithm.rpartition(".py:")[2].partition("(")[0].rpartition(":")[2]
+
+
 def _figures(
     results: Mapping[str, Any], variant: Variant, eta: float, beta: float
 ) -> dict[str, Any]:
     summary, slots = results["summary"], results["slots"]
-    penalty_mbps = beta * summary["migration_cost_mbps"]
+    cost_mbps = summary["migration_cost_mbps"]
     latencies = [row["latency_ms"] for row in results["requests"] if row["admitted"] is not None]
     figures = {
         "requests": summary["requests"],
         "accepted": summary["accepted"],
         "acceptance": summary["accepted"] / summary["requests"] if summary["requests"] else None,
         "reward_mbps": summary["reward_mbps"],
-        "bottleneck_reward_mbps": summary["bottleneck_throughput_mbps"] - penalty_mbps,
+        "bottleneck_reward_mbps": reward_mbps(
+            summary["bottleneck_throughput_mbps"], cost_mbps, beta
+        ),
         "throughput_mbps": summary["throughput_mbps"],
         "migration_cost_mbps": summary["migration_cost_mbps"],
         "non_migration_cost_mbps": summary["non_migration_cost_mbps"],
@@ -76,16 +87,20 @@ def _figures(
         "refused_decisions": sum(row["event"] == "refused" for row in results["decisions"]),
         "slots": summary["slots"],
         **guarantees(
-            variant.algorithm,
+            variant.choice.name,
             eta,
             [row["migration_cost_mbps"] for row in slots],
             [row["non_migration_cost_mbps"] for row in slots],
         ),
+        "bottleneck_throughput_mbps": summary["bottleneck_throughput_mbps"],
+        "late_request_slots": summary.get("late_request_slots", 0),
     }
     if results["mode"] == "emulated":
         scaling = results["platform"].get("scaling") or {}
         figures |= {
-            "measured_reward_mbps": summary["measured_throughput_mbps"] - penalty_mbps,
+            "measured_reward_mbps": reward_mbps(
+                summary["measured_throughput_mbps"], cost_mbps, beta
+            ),
             "measured_throughput_mbps": summary["measured_throughput_mbps"],
             "flagged_slots": summary["limited_slots"],
             "failed_migrations": summary["failed_migrations"],
@@ -94,5 +109,13 @@ def _figures(
             "wire_pps": summary.get("wire_pps"),
             "wire_scale": wire_scale(results["platform"]),
             "work": work_of(results["platform"]),
+            "measured_late_request_slots": summary.get("measured_late_request_slots", 0),
+            "overcommit": scaling.get("overcommit"),
+            "outages": len(results["outages"]),
+            "outage_ms": sum(row["outage_ms"] for row in results["outages"]),
+            **{
+                key: results["platform"].get(key)
+                for key in ("ids_engine", "datapath", "shared_cpus")
+            },
         }
     return figures

@@ -19,7 +19,8 @@ from testbed.studies.reproduce.online_claims import online_claims
 from testbed.studies.reproduce.plots import ablation_figure, paper_figures
 from testbed.studies.reproduce.reproduction import Evidence, Reproduction
 from testbed.studies.reproduce.verdicts import HOLDS, RULE_TEXT, RULES, VERDICTS, Claim, Effect
-from testbed.studies.sweep.figures import Table, name_prediction, plus_minus, save_figure
+from testbed.studies.sweep.figures import Table, name_prediction, save_figure
+from testbed.studies.sweep.intervals import plus_minus
 
 _TIMED_FIGURES = ("fig04", "fig05")  # measured, where the others are predicted
 _RUN_KEYS = ("servers", "requests", "slots", "eta")

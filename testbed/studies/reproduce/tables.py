@@ -7,8 +7,8 @@ from testbed.common.numbers import number
 from testbed.studies.reproduce.grid import ABLATION, CASES, LOADS, ONLINE, Setting
 from testbed.studies.reproduce.online_claims import describe_slice
 from testbed.studies.reproduce.reproduction import Evidence
-from testbed.studies.sweep.figures import Table, plus_minus
-from testbed.studies.sweep.intervals import gain, mean_of
+from testbed.studies.sweep.figures import Table
+from testbed.studies.sweep.intervals import gain, mean_of, plus_minus
 
 
 def _online_settings(evidence: Evidence, *, every_load: bool) -> Iterator[tuple[Setting, str]]:

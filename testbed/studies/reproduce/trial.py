@@ -69,8 +69,8 @@ def measure(scenario: Scenario, algorithm: str, interference: Interference) -> d
             elif isinstance(decision, Rejected):
                 reasons[decision.request] = decision.reason
             migrations += isinstance(decision, Migrated)
-        throughputs = {**record.throughputs_mbps, NO_INTERFERENCE: record.ideal_throughput_mbps}
-        for rule, throughput_mbps in throughputs.items():
+        ideal = NO_INTERFERENCE, record.ideal_throughput_mbps
+        for rule, throughput_mbps in (*record.throughputs_mbps.items(), ideal):
             reward = reward_mbps(throughput_mbps, record.migration_cost_mbps, scenario.beta)
             series[f"throughput_mbps/{rule}"].append(throughput_mbps)
             series[f"reward_mbps/{rule}"].append(reward)

@@ -84,7 +84,7 @@ class Cluster:
             warnings.filterwarnings("ignore", "Sending large graph")
             try:
                 if not client.nthreads():
-                    listener.note(f"The scheduler at {address} has no workers; waiting for one.")
+                    listener.warn(f"The scheduler at {address} has no workers; waiting for one.")
                 yield client
             except (CancelledError, OSError) as error:
                 raise OlaiaError(f"lost the Dask scheduler at {address}") from error

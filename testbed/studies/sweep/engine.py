@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
 from testbed.studies.sweep.job import Job
@@ -16,11 +18,18 @@ class Listener:
     def note(self, message: str) -> None:
         pass
 
+    def warn(self, message: str) -> None:
+        pass
+
     def begin(self, total: int, kept: int) -> None:
         """Also after finished runs were given up."""
 
     def finished(self, name: str) -> None:
         pass
+
+    def sweeping(self, folder: Path) -> AbstractContextManager[None]:
+        """Around the whole sweep."""
+        return nullcontext()
 
 
 class Workers(Protocol):

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from controller.model.interference import Interference
 from testbed.common.files import make_folder, write_atomic
-from testbed.common.numbers import number
 from testbed.common.plots import COLORS, figure_png, legend_text
 from testbed.studies.sweep.intervals import Estimate
 
@@ -45,7 +44,10 @@ def draw_line(
     xs: Sequence[float],
     estimates: Sequence[Estimate | None],
     scale: float = 1,
+    *,
+    joined: bool = True,
 ) -> None:
+    """Means with their intervals. `rank` picks a colour, a marker and a dash."""
     axes.errorbar(
         xs,
         means(estimates, scale),
@@ -53,7 +55,7 @@ def draw_line(
         label=legend_text(label),
         color=COLORS[rank % len(COLORS)],
         marker=_MARKERS[rank % len(_MARKERS)],
-        linestyle=_DASHES[rank % len(_DASHES)],
+        linestyle=_DASHES[rank % len(_DASHES)] if joined else "none",
         markerfacecolor="none" if rank else None,
         elinewidth=0.6,
         capsize=1.5,
@@ -69,19 +71,3 @@ def save_figure(figure: Figure, folder: Path, stem: str) -> bytes:
     write_atomic(folder / "figures" / f"{stem}.pdf", pdf.getvalue())
     write_atomic(folder / "figures" / f"{stem}.png", png)
     return png
-
-
-def plus_minus(
-    estimate: Estimate | None, scale: float = 1, unit: str = "", *, signed: bool = False
-) -> str:
-    """Such as 12.3 ± 0.4, both to the same place: the margin's second digit, at most."""
-    if estimate is None:
-        return "–"
-    mean, margin = estimate.mean * scale, estimate.margin * scale
-    size = max(abs(mean), margin if math.isfinite(margin) else 0)
-    decimals = len(number(size).partition(".")[2]) if size > 1e-6 else 0
-    if 1e-6 < margin < math.inf:
-        decimals = min(decimals, max(0, 1 - math.floor(math.log10(margin))))
-        decimals = max(decimals, min(4, -math.floor(math.log10(margin))))
-    text = f"{mean:{'+' if signed and mean else ''},.{decimals}f}".replace("-", "−")
-    return f"{text} ± {margin:,.{decimals}f}{unit}" if math.isfinite(margin) else text + unit

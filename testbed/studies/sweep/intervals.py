@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, stdev
 
-from scipy.special import stdtrit
+from testbed.common.numbers import number
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Estimate:
 
 def mean_of(values: Sequence[float]) -> Estimate:
     """Student's t."""
+    from scipy.special import stdtrit  # slow to import, and the API loads this module
+
     count = len(values)
     if count < 2:
         return Estimate(fmean(values), math.inf, count)
@@ -68,3 +70,19 @@ def saving(ours: Sequence[float], theirs: Sequence[float]) -> Estimate | None:
     """The share by which ours is the smaller."""
     more = gain(ours, theirs)
     return more and Estimate(-more.mean, more.margin, more.count)
+
+
+def plus_minus(
+    estimate: Estimate | None, scale: float = 1, unit: str = "", *, signed: bool = False
+) -> str:
+    """Such as 12.3 ± 0.4, both to the same place: the margin's second digit, at most."""
+    if estimate is None:
+        return "–"
+    mean, margin = estimate.mean * scale, estimate.margin * scale
+    size = max(abs(mean), margin if math.isfinite(margin) else 0)
+    decimals = len(number(size).partition(".")[2]) if size > 1e-6 else 0
+    if 1e-6 < margin < math.inf:
+        decimals = min(decimals, max(0, 1 - math.floor(math.log10(margin))))
+        decimals = max(decimals, min(4, -math.floor(math.log10(margin))))
+    text = f"{mean:{'+' if signed and mean else ''},.{decimals}f}".replace("-", "−")
+    return f"{text} ± {margin:,.{decimals}f}{unit}" if math.isfinite(margin) else text + unit

@@ -12,7 +12,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from multiprocessing.connection import Connection, Pipe
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from controller.model.errors import OlaiaError
+from testbed.common.signals import signals_interrupt
 from testbed.studies.sweep.fingerprint import PACKAGES_ROOT
 
 _Result = TypeVar("_Result")
@@ -28,7 +29,7 @@ _Result = TypeVar("_Result")
 _START = (
     "import sys; sys.path.insert(0, sys.argv[2]); import testbed, vnf_images; "
     "sys.path[:] = sys.argv[3:]; "
-    "from testbed.studies.sweep.process import _serve; _serve(int(sys.argv[1]))"
+    "from testbed.studies.sweep.process import _serve; _serve(*map(int, sys.argv[1].split()))"
 )
 # One core a process, and sets in the same order in every process.
 _ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONHASHSEED": "0"}
@@ -39,13 +40,23 @@ class ProcessLost(OlaiaError):
 
 
 class Process:
-    def __init__(self, *, own_group: bool) -> None:
-        """With `own_group`, Ctrl-C does not reach it, and `kill` also ends what it started."""
+    def __init__(self, *, own_group: bool, unwinds: bool = False) -> None:
+        """With `own_group`, Ctrl-C does not reach it, and `kill` also ends what it started.
+
+        With `unwinds` it cleans up, as after Ctrl-C, on `interrupt` and when its parent dies.
+        """
         self._own_group = own_group
         self._pipe, theirs = Pipe()
         with theirs:
             self._child = subprocess.Popen(
-                [sys.executable, "-c", _START, str(theirs.fileno()), PACKAGES_ROOT, *sys.path],
+                [
+                    sys.executable,
+                    "-c",
+                    _START,
+                    f"{theirs.fileno()} {unwinds:d}",
+                    PACKAGES_ROOT,
+                    *sys.path,
+                ],
                 stdin=subprocess.DEVNULL,
                 pass_fds=(theirs.fileno(),),
                 env=os.environ | _ENVIRONMENT,
@@ -66,6 +77,9 @@ class Process:
             raise error
         return result
 
+    def interrupt(self) -> None:
+        self._child.send_signal(signal.SIGTERM)
+
     def kill(self) -> None:
         """Safe from another thread, whose `call` then raises ProcessLost."""
         if self._child.poll() is None:
@@ -78,7 +92,7 @@ class Process:
         self._pipe.close()
 
 
-def _serve(descriptor: int) -> None:
+def _serve(descriptor: int, unwinds: int) -> None:
     os.set_inheritable(descriptor, False)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     pipe = Connection(descriptor)
@@ -88,13 +102,17 @@ def _serve(descriptor: int) -> None:
         with suppress(EOFError, OSError):
             while True:
                 messages.put(pipe.recv_bytes())
-        os._exit(0)  # the parent is gone
+        if unwinds:  # the parent is gone
+            os.kill(os.getpid(), signal.SIGTERM)
+        else:
+            os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    while True:
-        answer = _answer(messages.get())
-        sys.stdout.flush()
-        pipe.send(answer)
+    with signals_interrupt() if unwinds else nullcontext(), suppress(KeyboardInterrupt):
+        while True:
+            answer = _answer(messages.get())
+            sys.stdout.flush()
+            pipe.send(answer)
 
 
 def _answer(message: bytes) -> tuple[Any, OlaiaError | None]:

@@ -18,9 +18,10 @@ class SweepTerminal(Printer, Listener):
         self._total = self._done = 0
 
     def begin(self, total: int, kept: int) -> None:
+        resumes = kept and not self._total
         self._total, self._done = total, kept
         self._move_bar(kept, total)
-        if kept:
+        if resumes:
             self.note(f"Resuming: {kept:,} of {total:,} runs are already there.")
 
     def finished(self, name: str) -> None:

@@ -43,6 +43,17 @@ class Store:
         self.manifest["settings"].pop(setting, None)
         self.save()
 
+    def require(self, settings: Mapping[str, Any]) -> None:
+        """Add settings that were learned late. Raises InputError if one was different before."""
+        _merge(self.path, self.manifest, settings)
+        self.save()
+
+    def section(self, name: str) -> dict[str, Any]:
+        """What a study keeps about its runs across resumes. Call `save` after a change."""
+        if not isinstance(self.manifest.get(name), dict):
+            self.manifest[name] = {}
+        return self.manifest[name]
+
     def note_start(self, name: str) -> None:
         """Keep the order in which runs were really made, across resumes."""
         self.manifest["order"] = [*(each for each in self.order if each != name), name]
@@ -111,15 +122,21 @@ def _is_used(folder: Path | None) -> bool:
 
 
 def _merged_manifest(folder: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
-    wanted = json.loads(json.dumps(dict(settings)))
     if not _is_used(folder):
-        return {"format": _FORMAT, "settings": wanted}
+        return _merge(folder, {"format": _FORMAT, "settings": {}}, settings)
     manifest = _read_manifest(folder)
-    if ORIGIN in wanted and manifest["settings"].get(ORIGIN) != wanted[ORIGIN]:
+    origin = manifest["settings"].get(ORIGIN)
+    same_command = manifest["settings"]["the command"] == settings["the command"]
+    if same_command and settings.get(ORIGIN, origin) != origin:
         raise InputError(
             f"{folder} was not begun by you on this machine, so its runs are not taken for this "
             f"machine's; choose another --out"
         )
+    return _merge(folder, manifest, settings)
+
+
+def _merge(folder: Path, manifest: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    wanted = json.loads(json.dumps(dict(settings)))
     for key, value in wanted.items():
         if (known := manifest["settings"].get(key, value)) != value:
             raise InputError(

@@ -1,6 +1,10 @@
+import shlex
+from contextlib import closing
+
 import pytest
 
 from testbed.cli.main import main
+from tests.testbed.studies.dask_cluster import LoopbackCluster
 
 
 @pytest.fixture
@@ -10,13 +14,19 @@ def olaia(tmp_path, monkeypatch, capsys):
 
     def olaia(line):
         with pytest.raises(SystemExit) as ending:
-            main(line.split())
+            main(shlex.split(line))
         return (ending.value.code, *capsys.readouterr())
 
     return olaia
 
 
 @pytest.fixture
+def cluster(tmp_path):
+    with closing(LoopbackCluster(tmp_path)) as cluster:
+        yield cluster
+
+
+@pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes most of a small comparison's time."""
-    monkeypatch.setattr("testbed.studies.compare.page.comparison_figures", lambda findings: ())
+    monkeypatch.setattr("testbed.studies.compare.report.page.comparison_figures", lambda *_: ())

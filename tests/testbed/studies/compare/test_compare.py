@@ -1,20 +1,17 @@
-"""olaia compare, simulated and with a stand-in for the emulator."""
+"""olaia compare, simulated."""
 
 import csv
-import json
-import os
+import re
 import shutil
-import sys
-from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
+import yaml
 from scipy import stats
 
+from testbed.common.numbers import number
 from testbed.run.results.saved import read_results
-from testbed.studies.compare.outcomes import SCALES
-from tests.testbed.fake_emulator import MARKUP, SCENARIO, FakeEmulator
+from tests.testbed.fake_emulator import MARKUP, SCENARIO
 
 SMALL = "compare autonomous --no-run-reports --workers 1 --out c"
 
@@ -126,62 +123,27 @@ def test_a_lazy_run_that_breaks_lemma_1_fails_the_comparison(olaia, monkeypatch)
     assert (status, "Lemma 1 is broken in olaia-seed1" in out) == (1, True)
 
 
-@pytest.fixture
-def running(monkeypatch):
-    """Left to itself, this emulator would choose other scales for every run."""
-    running = SimpleNamespace(runs=[], shares={}, stop_at=None)
-
-    @contextmanager
-    def open_emulator(scenario, options, folder, notify):
-        if len(running.runs) == running.stop_at:
-            raise KeyboardInterrupt
-        running.runs.append(folder.name)
-        emulator = FakeEmulator(limited=(1,), share=running.shares.get(folder.name[:3], 1.0))
-        emulator.platform["scaling"] = {k: getattr(options, k) or len(running.runs) for k in SCALES}
-        size = options.frame_bytes or 300 + len(running.runs)
-        emulator.platform["scaling"]["frame_bytes"] = size
-        yield emulator
-
-    backend = SimpleNamespace(open_emulator=open_emulator)
-    monkeypatch.setitem(sys.modules, "testbed.emulator.backend", backend)
-    monkeypatch.setattr("testbed.install.machine.ensure_machine", lambda **flags: None)
-    monkeypatch.setattr(os, "geteuid", lambda: 0)
-    return running
-
-
-def test_emulated_runs_are_shuffled_and_keep_a_seeds_scales_across_a_resume(olaia, running):
-    line = f"{SMALL} --emulate --algorithms olaia,sph,gus --seeds 3 --slots 4 --slot-seconds 0.5"
-    running.stop_at = 4
-    status, out, _ = olaia(line)
-    assert (status, "Stopped with 4 of 9 runs kept" in out) == (130, True)
-    running.stop_at = None
-    status, out, _ = olaia(line)
-    assert (status, len(running.runs), "Flagged slots: 9 of" in out) == (0, 9, True)
-    assert len({tuple(name[:3] for name in running.runs[n : n + 3]) for n in (0, 3, 6)}) > 1
-    assert json.loads(Path("c/sweep.json").read_text())["order"] == running.runs
-    table = rows("c/runs.csv")
-    scales = {(row["seed"], row["rate_scale"], row["slot_seconds"]) for row in table}
-    assert scales == {("1", "1", "0.5"), ("2", "4", "0.5"), ("3", "7", "0.5")}
-    assert len({row["cpu_scale"] for row in table}) == 9  # it follows the machine in every run
-    assert "same scales" not in out
-    for row in table:
-        results = read_results(Path("c", row["folder"]))
-        assert results["platform"]["scaling"]["frame_bytes"] == 300 + int(row["rate_scale"])
-        summary = results["summary"]
-        assert float(row["measured_reward_mbps"]) == pytest.approx(summary["measured_reward_mbps"])
+@pytest.mark.usefixtures("no_figures")
+def test_the_table_leads_with_the_bottleneck_rule_and_names_the_coefficients(olaia):
+    out = olaia(f"{SMALL} --algorithms gus --seeds 1")[1]
+    (run,) = rows("c/runs.csv")
+    bottleneck, paper = (
+        number(float(run[key])) for key in ("bottleneck_reward_mbps", "reward_mbps")
+    )
+    assert bottleneck != paper
+    assert re.search(rf"bottleneck.*paper rule.*gus +{bottleneck} +{paper} ", out, re.S)
+    for text in (out, Path("c/report.html").read_text()):
+        assert "k0 = 1, k1 = -0.4, k2 = -0.1; assumed" in text
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_the_ranking_holds_only_if_the_packets_agree(olaia, running):
-    line = f"{SMALL} --emulate --algorithms olaia,gus --seeds 3 --slots 1 --requests 12"
-
-    def ranking(folder):
-        assert olaia(f"{line} --out {folder}")[0] == 0
-        found = json.loads(Path(folder, "comparison.json").read_text())["ranking"]
-        return found["held"], found["pairs"][0]["verdict"], found["predicted"]
-
-    best, worst = ranking("first")[2]
-    running.shares = {worst[:3]: 0.1}
-    assert ranking("agree")[:2] == (True, "confirmed")
-    running.shares = {best[:3]: 0.1}
-    assert ranking("disagree")[:2] == (False, "reversed")
+def test_a_resume_notices_an_edited_rules_file(olaia):
+    scenario = yaml.safe_load(SCENARIO)
+    scenario["requests"][0]["vnfs"][0] |= {"kind": "snort", "rules": "my.rules"}
+    Path("s.yaml").write_text(yaml.safe_dump(scenario))
+    line = "compare s.yaml --algorithms gus --seeds 1 --workers 1 --no-run-reports --out c"
+    for sid, status in ((1, 0), (1, 0), (2, 2)):
+        Path("my.rules").write_text(f'alert udp any any -> any any (msg:"m"; sid:{sid};)\n')
+        ending, _, error = olaia(line)
+        assert ending == status
+    assert "my.rules was" in error

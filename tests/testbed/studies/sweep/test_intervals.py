@@ -5,9 +5,8 @@ from random import Random
 import pytest
 from scipy import stats
 
-from testbed.studies.sweep.figures import plus_minus
 from testbed.studies.sweep.guarantees import guarantees
-from testbed.studies.sweep.intervals import Estimate, difference, gain, mean_of, saving
+from testbed.studies.sweep.intervals import Estimate, difference, gain, mean_of, plus_minus, saving
 
 
 def test_a_difference_has_the_interval_of_the_paired_t_test():

@@ -17,18 +17,15 @@ from controller.model.errors import OlaiaError
 from testbed.common.signals import signals_interrupt
 from testbed.run.options import ModelOptions
 from testbed.scenario.resolve import ScenarioOptions
-from testbed.studies.compare.comparison import plan_comparison, run_comparison
-from testbed.studies.compare.findings import Findings
-from testbed.studies.compare.page import write_comparison
-from testbed.studies.compare.variants import parse_variants
+from testbed.studies.compare.execute import run_comparison
+from testbed.studies.compare.plan import plan_comparison
+from testbed.studies.compare.variants import make_lineup
 from testbed.studies.sweep.cluster import Cluster
 from testbed.studies.sweep.engine import Listener
 from testbed.studies.sweep.json_sweep import JsonSweep, run_jobs
 from testbed.studies.sweep.pool import LocalCores
-from testbed.studies.sweep.progress import SweepTerminal
 from testbed.studies.sweep.store import open_store
-
-CHECKOUT = Path(__file__).parents[4]
+from tests.testbed.studies.dask_cluster import CHECKOUT, wait_for
 
 # It keeps state in a module, draws from the global generator and imports its neighbour.
 PLACER = """
@@ -51,56 +48,27 @@ class Chancy:
 """
 
 
-def wait_for(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler and two workers. Only the workers are told where olaia is."""
-    dask = [sys.executable, "-m", "dask"]
-    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    common += ["--scheduler-file", str(tmp_path / "scheduler.json")]
-    worker = ["worker", "--no-nanny", "--nthreads", "2", "--local-directory", str(tmp_path / "w")]
-    quiet = {"cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    environment = os.environ | {"PYTHONPATH": str(CHECKOUT)}
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *common], **quiet)]
-    try:
-        for _ in range(2):
-            processes.append(subprocess.Popen([*dask, *worker, *common], env=environment, **quiet))
-        file = tmp_path / "scheduler.json"
-        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        yield json.loads(file.read_text())["address"], processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
 @pytest.mark.usefixtures("no_figures")
 def test_a_cluster_that_loses_a_worker_and_lacks_the_file_agrees_with_local_cores(
     tmp_path, cluster, monkeypatch
 ):
-    address, (scheduler, *workers) = cluster
+    address, workers = cluster.address, [cluster.add_worker(), cluster.add_worker()]
     mine, trap = tmp_path / "mine", tmp_path / "trap"
     mine.mkdir()
     (mine / "placer.py").write_text(PLACER.format(trap=str(trap)))
     (mine / "neighbour.py").write_text("import random\ndice = random.Random(7)\n")
-    variants = parse_variants(f"olaia,{mine}/placer.py:Chancy", None)
-    comparison = plan_comparison("autonomous", ScenarioOptions(), variants, 2, ModelOptions("none"))
+    for folder in (mine, tmp_path):  # beside the algorithm, and where the workers start
+        (folder / "controller.py").write_text("raise SystemExit('the wrong controller')\n")
+    lineup = make_lineup(f"olaia,{mine}/placer.py:Chancy")
+    plan = plan_comparison("autonomous", lineup, 2, ScenarioOptions(), ModelOptions("none"))
 
     def tables(name, where):
-        with open_store(tmp_path / name, name, comparison.settings()) as store:
-            runs = run_comparison(comparison, store, where, SweepTerminal(), run_reports=False)
-            write_comparison(store.path, comparison, Findings(runs), ())
-        assert not store.scratch.exists()
-        results = json.loads((store.path / "Chancy-seed2/results.json").read_text())
-        assert results["algorithm"] == variants[1].algorithm
+        folder, _ = run_comparison(plan, tmp_path / name, where, Listener(), run_reports=False)
+        assert not (folder / ".scratch").exists()
+        results = json.loads((folder / "Chancy-seed2/results.json").read_text())
+        assert results["algorithm"] == f"{mine}/placer.py:Chancy"
         files = ("runs.csv", "summary.csv", "differences.csv", "Chancy-seed2/decisions.csv")
-        return [(store.path / file).read_bytes() for file in files]
+        return [(folder / file).read_bytes() for file in files]
 
     trap.touch()
     local = tables("local", LocalCores(2))
@@ -116,7 +84,7 @@ def test_a_cluster_that_loses_a_worker_and_lacks_the_file_agrees_with_local_core
             tables("stale", Cluster(address))
 
     listener = Listener()
-    listener.finished = lambda name: scheduler.kill()
+    listener.finished = lambda name: cluster.scheduler.kill()
     jobs = dict.fromkeys(map(str, range(50)), lambda scratch: {})
     with (
         open_store(tmp_path / "lost", "lost", {"the command": "test"}) as store,

@@ -1,0 +1,1 @@
+"""Where emulated runs are made: here, or on the machines of a Dask cluster."""
