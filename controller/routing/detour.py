@@ -1,4 +1,8 @@
-"""The search for a route around full links: the hottest loop on a congested slice."""
+"""The search for a route around full links: the hottest loop on a congested slice.
+
+It is written by hand because SciPy's Dijkstra cannot stop at a target. On 900 nodes that takes as
+long as our mean search, and it does not name the cut that blocked a flow.
+"""
 
 from collections.abc import Sequence
 from heapq import heappop, heappush

@@ -2,9 +2,11 @@
 
 from array import array
 from collections.abc import Collection
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
+from controller.routing.cuts import KnownCuts
 from controller.routing.detour import fastest_with_room
 from controller.routing.network import Network, Way
 
@@ -22,12 +24,28 @@ class Blockage(NamedTuple):
 
 UNEXPLAINED = Blockage()
 
+_MOST_CONGESTION = 16
+
 
 class Router:
     def __init__(self, network: Network) -> None:
         self._network = network
         self.free = array("d", network.bandwidth)  # quick by element, and numpy can view it
+        self.congestion = 0  # first choices of a server that were cut off, less those that were not
         self.blockage = UNEXPLAINED  # of the last `reserve`, if it failed
+
+    @cached_property
+    def known_cuts(self) -> KnownCuts:
+        return KnownCuts(self._network)
+
+    @property
+    def is_congested(self) -> bool:
+        """Most first choices have lately been cut off, so it pays to sift them beforehand."""
+        return 2 * self.congestion > _MOST_CONGESTION
+
+    def note_first_choice(self, *, cut_off: bool) -> None:
+        change = 1 if cut_off else -1
+        self.congestion = max(0, min(_MOST_CONGESTION, self.congestion + change))
 
     def take(self, reservations: tuple[Reservation, ...]) -> None:
         free = self.free

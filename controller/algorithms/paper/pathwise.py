@@ -7,7 +7,7 @@ import numpy as np
 from controller.engine.books.demand import Demand
 from controller.engine.books.embedding import NOWHERE, Embedding, Group
 from controller.engine.books.ledger import Ledger
-from controller.engine.books.shortlist import Shortlist
+from controller.engine.books.shortlist import FEWEST_WORTH_A_SWEEP, Shortlist, not_cut_off
 from controller.routing.network import Floats, Indices
 
 # Place a group on one of the candidates, or return False. The two numbers are the index of the
@@ -30,12 +30,24 @@ def place_on_best(
     embedding: Embedding, group: Group, servers: Indices, first: Floats, second: Floats
 ) -> bool:
     """Take the legal server with the highest `first`, then `second`, then the earliest."""
+    router = embedding.ledger.router
+    # Servers that nothing can reach stay empty, and so rank first again and again.
+    if sifted := router.is_congested and len(servers) >= FEWEST_WORTH_A_SWEEP:
+        keep = not_cut_off(embedding, group)[servers]
+        router.note_first_choice(cut_off=not keep[first.argmax()])
+        servers, first, second = servers[keep], first[keep], second[keep]
+        if not len(servers):
+            return False
     best = first.argmax()
     tied = (first == first[best]).nonzero()[0]
     if len(tied) > 1:
         best = tied[second[tied].argmax()]
     if embedding.place(group, int(servers[best])):
+        if router.congestion and not sifted:
+            router.note_first_choice(cut_off=False)
         return True
+    if not sifted and router.blockage.enclosed:
+        router.note_first_choice(cut_off=True)
     if len(servers) == 1:
         return False
     # Most choices succeed at once, so the rest are sorted only now.

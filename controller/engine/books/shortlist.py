@@ -6,7 +6,17 @@ from controller.engine.books.embedding import Embedding, Group
 from controller.routing.network import Indices, Mask
 
 # With fewer left, trying each is quicker than a pass over the whole slice.
-_FEWEST_WORTH_A_SWEEP = 12
+FEWEST_WORTH_A_SWEEP = 12
+
+
+def not_cut_off(embedding: Embedding, group: Group) -> Mask:
+    """The nodes whose own links, and every known cut, have room for an unplaced group's flows."""
+    router = embedding.ledger.router
+    flows = [(node, embedding.demand.rates[flow]) for flow, node in embedding.ties(group)]
+    free = np.asarray(router.free)
+    allowed = embedding.ledger.network.sum_at_nodes(free) >= sum([rate for _, rate in flows])
+    allowed[[node for node, _ in flows]] = True
+    return allowed & router.known_cuts.reachable(free, flows)
 
 
 class Shortlist:
@@ -15,7 +25,6 @@ class Shortlist:
         self._group = group
         self._servers = servers
         self._failures = 0
-        self._swept = False
         self._knows_detours = False
 
     def pop(self) -> int | None:
@@ -39,7 +48,10 @@ class Shortlist:
             return
         self._failures += 1
         ties = dict(embedding.ties(self._group))
-        if not self._drop_beyond_cut(ties) and len(self._servers) >= _FEWEST_WORTH_A_SWEEP:
+        explained = self._drop_beyond_cut(ties)
+        if self._failures == 1 and len(self._servers) >= FEWEST_WORTH_A_SWEEP:
+            self._keep(not_cut_off(embedding, self._group))
+        if not explained and len(self._servers) >= FEWEST_WORTH_A_SWEEP:
             self._sweep(ties, embedding.stuck_flow)
 
     def _keep(self, allowed: Mask) -> None:
@@ -55,21 +67,18 @@ class Shortlist:
         outside = sum([rates[flow] for flow, node in ties.items() if node not in side])
         room = ledger.router.room_around(side)
         if inside > room or outside > room:
+            if len(side) > 1 and len(self._servers) >= FEWEST_WORTH_A_SWEEP:
+                ledger.router.known_cuts.add(side)
             allowed = np.full(len(ledger.network.names), inside <= room)
             allowed[list(side)] = outside <= room
             self._keep(allowed)
-        return inside > room or (outside > room and self._failures != 2)
+        return inside > room or outside > room
 
     def _sweep(self, ties: dict[int, int], flow: int) -> None:
         embedding = self._embedding
         demand, network = embedding.demand, embedding.ledger.network
         blockage = embedding.ledger.router.blockage
         free = np.asarray(embedding.ledger.router.free)
-        if not self._swept:
-            self._swept = True
-            allowed = network.sum_at_nodes(free) >= sum(demand.rates[each] for each in ties)
-            allowed[list(ties.values())] = True
-            self._keep(allowed)
         node, rate = ties[flow], demand.rates[flow]
         budget = min(embedding.slack[path] for path in demand.paths_through[flow])
         # Only the flow that is routed first meets the links exactly as they are now.
