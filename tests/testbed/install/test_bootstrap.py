@@ -16,6 +16,7 @@ from testbed.scenario.builtin.use_cases import USE_CASES
 
 SCRIPTS = {
     **{name: f"run {name}" for name in USE_CASES},
+    "highway": "run highway",
     "calibration": "calibrate",
     "live_migration": "migrate",
 }

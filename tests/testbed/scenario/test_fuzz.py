@@ -51,7 +51,8 @@ def test_damage_gives_a_result_or_an_input_error(samples, save, sample):
     rng = random.Random(sample)
     flag = FLAGS.get(sample, "topology")
     loaded = 0
-    for _ in range(ROUNDS):
+    rounds = ROUNDS if flag else 3 * ROUNDS  # little damage leaves a scenario file valid
+    for _ in range(rounds):
         path = save(damaged(samples[sample], rng))
         try:
             if flag is None:
@@ -63,4 +64,4 @@ def test_damage_gives_a_result_or_an_input_error(samples, save, sample):
         else:
             assert parse_scenario(dump_scenario(scenario), path) == scenario
             loaded += 1
-    assert 0 < loaded < ROUNDS
+    assert 0 < loaded < rounds

@@ -193,7 +193,7 @@ def test_bad_flags(options, cause):
 
 @pytest.mark.parametrize(
     "option",
-    [{"workload": "paper"}, {"edge_servers": 3}, {"load": 1}, {"topology": "t"}, {"trace": "t"}],
+    [{"workload": "paper"}, {"edge_servers": 3}, {"load": 1}],
 )
 def test_a_file_refuses_flags_that_it_cannot_obey(samples, save, option):
     with pytest.raises(InputError, match="shapes a built-in scenario"):

@@ -12,9 +12,10 @@ from controller.model.emulation_settings import CustomKind, TrafficShape
 from controller.model.errors import InputError
 from controller.model.fault import Fault
 from controller.model.graph import ideal_throughput_mbps
+from testbed.scenario.builtin.use_cases import USE_CASES
 from testbed.scenario.checks.replicas import expand_replicas
 from testbed.scenario.file.reader import dump_scenario, load_scenario, parse_scenario
-from testbed.scenario.resolve import BUILT_IN_NAMES, resolve_scenario
+from testbed.scenario.resolve import resolve_scenario
 from tests.controller.builders import random_request
 
 TEXT = """\
@@ -197,7 +198,7 @@ def test_a_rate_scale_is_written_only_when_set(folder):
 
 
 def test_the_four_further_use_cases_have_traffic_of_their_own():
-    scenarios = [resolve_scenario(name) for name in BUILT_IN_NAMES]
+    scenarios = [resolve_scenario(name) for name in USE_CASES]
     assert [s.name for s in scenarios if s.traffic == TrafficShape()] == ["autonomous", "video"]
     assert len({scenario.traffic for scenario in scenarios}) == 5
     for scenario in scenarios:
