@@ -20,9 +20,11 @@ def measured_move(
 ) -> MoveOutcome:
     """The service's traffic must be flowing."""
     move = Migration(service, vnf, deployment, plan)
-    measured = _measure(move, ends_at_switch=plan.cold)
-    own = {"bytes_copied": move.bytes_copied, "cold": plan.cold, "standby": move.to_standby}
-    return MoveOutcome(move.failure, measured and replace(measured, **own))
+    if measured := _measure(move, ends_at_switch=plan.cold):
+        measured = replace(
+            measured, bytes_copied=move.bytes_copied, cold=plan.cold, standby=move.to_standby
+        )
+    return MoveOutcome(move.failure, measured)
 
 
 def measured_handover(service: Service, deployment: Deployment) -> MoveMeasurement | None:
