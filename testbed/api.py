@@ -1,7 +1,5 @@
 """Build a scenario, run it on either back end, and read the results. See docs/python-api.md."""
 
-import json
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
@@ -20,14 +18,12 @@ from testbed.run.options import Curve, ModelOptions
 from testbed.run.page.inline import inline_html
 from testbed.run.plan import RunPlan, plan_run, prepare_machine
 from testbed.run.results.saved import TABLES, read_results
-from testbed.scenario.file.reader import parse_scenario
+from testbed.scenario.from_graph import scenario_from_graph
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 from testbed.studies.compare.saved import Comparison, read_comparison
 from testbed.studies.compare.variants import GivenAlgorithm, make_lineup
 
 if TYPE_CHECKING:
-    import networkx
-
     from testbed.run.interactive.slice import InteractiveSlice
 
 __all__ = [
@@ -46,10 +42,6 @@ __all__ = [
     "simulate",
     "start_slice",
 ]
-
-_SOURCE = "scenario_from_graph"
-_SERVER_KEYS = ("tier", "cpu", "mem")
-_LINK_KEYS = ("latency_ms", "bandwidth_mbps")
 
 
 @dataclass(frozen=True)
@@ -78,71 +70,6 @@ def load_scenario(name_or_path: str | Path, **options: Any) -> Scenario:
     return resolve_scenario(str(name_or_path), ScenarioOptions(**options))
 
 
-def scenario_from_graph(
-    graph: "networkx.Graph[Any]", requests: Iterable[Mapping[str, Any]], **settings: Any
-) -> Scenario:
-    """A scenario that has passed the checks of a scenario file.
-
-    A node with `tier`, `cpu` and `mem` is a server, and one with none of them a switch. Edges
-    have `latency_ms` and `bandwidth_mbps`. `requests` and `settings` take the file's keys.
-    """
-    if graph.is_directed() or graph.is_multigraph():
-        raise InputError(f"{_SOURCE}: a slice is a plain, undirected networkx.Graph")
-    settings = {"name": str(graph.name or "graph"), **settings}
-    places, lines = zip(*_file_lines(graph, requests, settings), strict=True)
-    try:
-        return parse_scenario("\n".join(lines), _SOURCE)
-    except InputError as error:
-        # The caller never saw these lines, so name what each one stands for.
-        message = re.sub(
-            r"\bline (\d+)",
-            lambda found: dict(enumerate(places, 1)).get(int(found[1]), found[0]),
-            str(error),
-        )
-        raise InputError(message) from None
-
-
-def _file_lines(
-    graph: "networkx.Graph[Any]",
-    requests: Iterable[Mapping[str, Any]],
-    settings: Mapping[str, Any],
-) -> Iterator[tuple[str, str]]:
-    """The scenario as YAML, a line for each thing, with the caller's name for that thing."""
-
-    def only(attributes: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
-        return {key: attributes[key] for key in keys if key in attributes}
-
-    nodes = {node: only(data, _SERVER_KEYS) for node, data in graph.nodes(data=True)}
-    sections: dict[str, list[tuple[str, object]]] = {
-        "servers": [(f"node {n!r}", {"name": str(n), **data}) for n, data in nodes.items() if data],
-        "switches": [(f"node {n!r}", str(n)) for n, data in nodes.items() if not data],
-        "links": [
-            (f"edge {(a, b)!r}", {"a": str(a), "b": str(b), **only(data, _LINK_KEYS)})
-            for a, b, data in graph.edges(data=True)
-        ],
-        "requests": [(f"requests[{i}]", request) for i, request in enumerate(requests)],
-    }
-    for key, value in settings.items():
-        yield f"argument {key}", f"{_json(key, key)}: {_json(value, key)}"
-    for section, entries in sections.items():
-        yield f"its {section}", f"{section}:" if entries else f"{section}: []"
-        yield from ((place, f"  - {_json(entry, place)}") for place, entry in entries)
-
-
-def _json(value: object, place: str) -> str:
-    def plain(other: Any) -> Any:
-        if isinstance(other, Mapping):
-            return dict(other)
-        if hasattr(other, "tolist"):  # numpy's numbers and arrays
-            return other.tolist()
-        raise TypeError(f"a {type(other).__name__} has no place in a scenario")
-
-    try:
-        return json.dumps(value, ensure_ascii=False, default=plain)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{_SOURCE}, {place}: {error}") from None
-
-
 def simulate(
     scenario: Scenario,
     algorithm: str | type[Algorithm] = "olaia",
@@ -157,8 +84,7 @@ def simulate(
 ) -> Run:
     """As `olaia simulate`, but silent. `seed` seeds the algorithm; the scenario is drawn."""
     model = ModelOptions(_text(calibration), interference_model, path_loss)
-    choice = choose_algorithm(algorithm).with_arguments(**arguments or {})
-    return _run(plan_run(_seeded(scenario, seed), choice, model), out, report)
+    return _run(_plan(scenario, seed, algorithm, arguments, model), out, report)
 
 
 def emulate(
@@ -176,8 +102,7 @@ def emulate(
 ) -> Run:
     """As `olaia run`, but silent. It needs root and installs nothing: run `olaia setup` first."""
     model = ModelOptions(_text(calibration), interference_model, path_loss)
-    choice = choose_algorithm(algorithm).with_arguments(**arguments or {})
-    plan = plan_run(_seeded(scenario, seed), choice, model, options or EmulationOptions())
+    plan = _plan(scenario, seed, algorithm, arguments, model, options or EmulationOptions())
     return _run(plan, out, report)
 
 
@@ -200,8 +125,7 @@ def start_slice(
     Leaving the block serves the remaining slots. See docs/prompt.md.
     """
     model = ModelOptions(_text(calibration), interference_model, path_loss)
-    choice = choose_algorithm(algorithm).with_arguments(**arguments or {})
-    plan = plan_run(_seeded(scenario, seed), choice, model, options or EmulationOptions())
+    plan = _plan(scenario, seed, algorithm, arguments, model, options or EmulationOptions())
     with _prepared_folder(plan, out) as folder, open_run(plan, folder, report=report) as run:
         from testbed.run.interactive.slice import InteractiveSlice
 
@@ -260,10 +184,20 @@ def _text(path: str | Path | None) -> str | None:
     return None if path is None else str(path)
 
 
-def _seeded(scenario: Scenario, seed: int | None) -> Scenario:
-    if seed is not None and not 0 <= seed < 2**63:
-        raise InputError(f"seed must be from 0 to 2**63 - 1, but is {seed}")
-    return scenario if seed is None else replace(scenario, seed=seed)
+def _plan(
+    scenario: Scenario,
+    seed: int | None,
+    algorithm: str | type[Algorithm],
+    arguments: Mapping[str, object] | None,
+    model: ModelOptions,
+    emulation: EmulationOptions | None = None,
+) -> RunPlan:
+    if seed is not None:
+        if not 0 <= seed < 2**63:
+            raise InputError(f"seed must be from 0 to 2**63 - 1, but is {seed}")
+        scenario = replace(scenario, seed=int(seed))
+    choice = choose_algorithm(algorithm).with_arguments(**arguments or {})
+    return plan_run(scenario, choice, model, emulation)
 
 
 def _run(plan: RunPlan, out: str | Path | Literal[False] | None, report: bool) -> Run:

@@ -115,3 +115,30 @@ def test_a_run_needs_no_folder_and_shows_itself_in_a_notebook(graph):
     page = run._repr_html_()
     assert page.index("bottleneck rule") < page.index("per-vnf rule") < page.index("k0 = 1")
     assert "2.50" in page and "<b>x</b>" not in page and "<script" not in page
+
+
+def test_an_algorithm_gets_its_arguments_and_they_are_recorded(graph):
+    got = []
+
+    class Idle:
+        def __init__(self, depth, model):
+            got.append((depth, model))
+
+        def decide(self, view):
+            return []
+
+    scenario, model = api.scenario_from_graph(graph, [REQUEST]), object()
+    run = api.simulate(scenario, Idle, arguments={"depth": 3, "model": model}, report=False)
+    saved = api.load_run(run.folder).results
+    assert got == [(3, model)] and saved["algorithm"] == "Idle(depth=3,model=<object>)"
+    assert saved["algorithm_arguments"] == {"depth": 3, "model": "<object>"}
+
+
+def test_a_graph_gives_positions_and_loss(graph):
+    for node in graph:
+        graph.nodes[node].update(x_m=5, y_m=7)
+    for link in graph.edges:
+        graph.edges[link]["loss"] = 0.01
+    slice_ = api.scenario_from_graph(graph, [REQUEST]).slice
+    assert {(server.x_m, server.y_m) for server in slice_.servers} == {(5, 7)}
+    assert slice_.switches == ("0",) and {link.loss for link in slice_.links} == {0.01}
