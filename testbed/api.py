@@ -10,7 +10,7 @@ from controller.algorithms.choice import choose_algorithm
 from controller.engine.view import Algorithm
 from controller.model.errors import InputError, OlaiaError
 from controller.model.scenario import PathLoss, Scenario
-from testbed.common.files import check_folder, claim_folder
+from testbed.common.files import check_folder, claim_folder, hand_over
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.execute import execute_run
 from testbed.run.open_run import open_run
@@ -172,6 +172,8 @@ def compare(
         ModelOptions(_text(calibration), interference_model, path_loss),
         EmulationOptions() if emulate is True else emulate or None,
     )
+    if out:
+        hand_over(Path(out))
     return compare_silently(plan, out, where, run_reports=run_reports)
 
 
@@ -212,6 +214,8 @@ def _run(plan: RunPlan, out: str | Path | Literal[False] | None, report: bool) -
 
 def _prepared_folder(plan: RunPlan, out: str | Path | None) -> AbstractContextManager[Path]:
     requested = None if out is None else Path(out)
+    if requested:
+        hand_over(requested)
     check_folder(requested)
     prepare_machine(plan, consent=None)
     return claim_folder(requested, plan.scenario.name)

@@ -15,7 +15,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
@@ -121,6 +121,28 @@ def temporary_folder(inside: Path | None = None) -> Iterator[Path]:
     finally:
         with as_user():
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def hand_over(folder: Path) -> None:
+    """Give the user those folders on this path that root made where they could have.
+
+    A script under sudo makes its own folders as root. Nothing is given through a link.
+    """
+    user, folder = sudo_user(), folder.absolute()
+    if not user or ".." in folder.parts:
+        return
+    flags = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
+    with suppress(OSError), ExitStack() as stack:
+        above, is_theirs = None, False
+        for name in folder.parts:
+            above = os.open(name, flags, dir_fd=above)
+            stack.callback(os.close, above)
+            with as_user():
+                writable = os.access(".", os.W_OK, dir_fd=above, effective_ids=True)
+            if is_theirs and not writable and os.fstat(above).st_uid == 0:
+                os.fchown(above, *user)
+                writable = True
+            is_theirs = writable
 
 
 def is_own(path: Path) -> bool:

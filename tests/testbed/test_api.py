@@ -142,3 +142,16 @@ def test_a_graph_gives_positions_and_loss(graph):
     slice_ = api.scenario_from_graph(graph, [REQUEST]).slice
     assert {(server.x_m, server.y_m) for server in slice_.servers} == {(5, 7)}
     assert slice_.switches == ("0",) and {link.loss for link in slice_.links} == {0.01}
+
+
+@pytest.mark.emulation
+def test_a_script_under_sudo_may_pass_a_folder_that_it_made(sudo_home):
+    scenario, closed = api.load_scenario("autonomous"), sudo_home.parent / "closed"
+    Path("made/by-root").mkdir(mode=0o700, parents=True)
+    run = api.simulate(scenario, out="made/by-root/run", report=False)
+    assert (run.folder / "results.json").stat().st_uid == 4321
+    Path("link").symlink_to(closed)
+    for out in ("link/run", closed / "run"):
+        with pytest.raises(api.InputError, match="not writable"):
+            api.simulate(scenario, out=out)
+    assert closed.stat().st_uid == 0
