@@ -12,7 +12,7 @@ from testbed.emulator.slice.options import EmulationOptions
 if TYPE_CHECKING:
     from testbed.studies.compare.grid import Axis
 
-Workers = Annotated[
+WorkerCount = Annotated[
     int | None, options.ranged("--workers", 1, 1024, "Local processes; by default one a core.")
 ]
 Scheduler = Annotated[
@@ -67,7 +67,7 @@ def command(
     vary: _Vary = None,
     out: SweepOut = None,
     run_reports: _RunReports = True,
-    workers: Workers = None,
+    workers: WorkerCount = None,
     scheduler: Scheduler = None,
     scenario_options: options.ScenarioFlags,
     model: options.ModelFlags,

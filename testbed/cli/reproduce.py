@@ -7,7 +7,7 @@ import typer
 
 from controller.model.scenario import PathLoss
 from testbed.cli import options
-from testbed.cli.compare import Scheduler, SweepOut, Workers
+from testbed.cli.compare import Scheduler, SweepOut, WorkerCount
 
 _Quick = Annotated[bool, typer.Option("--quick", help="The same report from far smaller runs.")]
 _Seeds = Annotated[int, options.ranged("--seeds", 2, 1000, "How many, counting up from --seed.")]
@@ -43,7 +43,7 @@ def command(
     topology: _Topology = None,
     trace: _Trace = None,
     out: SweepOut = None,
-    workers: Workers = None,
+    workers: WorkerCount = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Redraw the paper's Figs. 4 to 19, and judge each of its claims."""

@@ -5,7 +5,7 @@ from itertools import combinations
 from typing import Any
 
 from testbed.run.results.work import synthetic_label
-from testbed.studies.compare.grid import Point
+from testbed.studies.compare.grid import GridPoint
 from testbed.studies.compare.outcomes import Outcome
 from testbed.studies.sweep import intervals
 from testbed.studies.sweep.intervals import Estimate
@@ -39,7 +39,7 @@ class Findings:
             self.runs.setdefault(outcome.variant.label, []).append(outcome)
         self.labels = tuple(self.runs)
         self.variants = {label: runs[0].variant for label, runs in self.runs.items()}
-        groups: dict[Point, list[str]] = {}
+        groups: dict[GridPoint, list[str]] = {}
         for label, variant in self.variants.items():
             groups.setdefault(variant.point, []).append(label)
         self.groups = tuple(groups.values())

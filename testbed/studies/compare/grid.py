@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from itertools import islice, product
+from numbers import Real
+from pathlib import Path
 from typing import Any, Literal, get_type_hints
 
 from pydantic import TypeAdapter, ValidationError
@@ -19,7 +21,7 @@ from testbed.scenario.resolve import ScenarioOptions
 from testbed.studies.sweep.fingerprint import digest
 
 Value = bool | int | float | str
-Point = tuple[tuple[str, Value], ...]  # one value for each of some keys
+GridPoint = tuple[tuple[str, Value], ...]  # one value for each of some keys
 
 PARAMETER_PREFIX, _SCENARIO_PREFIX = "algorithm.", "scenario."
 _NOT_FLAGS = ("seed", "mininet_cli", "capture", "frame_bytes", "allow")
@@ -106,10 +108,14 @@ def _flag_value(key: str, value: object) -> Value:
     except ValidationError as error:
         cause = error.errors()[0]["msg"].partition(", unable")[0].removeprefix("Input ")
         raise InputError(f"{quoted(str(value))} {cause}") from None
+    if checked is None:
+        raise InputError("None is no value; name the one that is meant")
     return checked if isinstance(checked, int | float) else str(checked)
 
 
 def _number_or_text(value: object) -> Value:
+    if not isinstance(value, Real | str | Path | list | tuple | dict | None):
+        raise InputError(f"a {type(value).__name__} is no number, text or list")
     for kind in (int, float):
         with suppress(ValueError):
             return kind(str(value))
@@ -129,7 +135,7 @@ def _distinct(values: Iterable[Value]) -> tuple[Value, ...]:
     return tuple(seen.values())
 
 
-def points_of(axes: Iterable[Axis]) -> list[Point]:
+def points_of(axes: Iterable[Axis]) -> list[GridPoint]:
     """Every combination; the last axis changes fastest. No axes give one empty point."""
     return list(product(*([(axis.key, value) for value in axis.values] for axis in axes)))
 
@@ -138,7 +144,7 @@ def shown(value: Value) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def describe_point(point: Point, before: str = "") -> str:
+def describe_point(point: GridPoint, before: str = "") -> str:
     """Such as load=0.7 beta=2. `before` is left out for an empty point."""
     return before + " ".join(f"{key}={shown(value)}" for key, value in point) if point else ""
 

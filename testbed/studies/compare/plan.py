@@ -15,7 +15,7 @@ from testbed.run.options import ModelOptions
 from testbed.run.plan import RunPlan, plan_run
 from testbed.scenario.file.edit import with_setting
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
-from testbed.studies.compare.grid import FLAGS, Axis, Point, describe_point, shown
+from testbed.studies.compare.grid import FLAGS, Axis, GridPoint, describe_point, shown
 from testbed.studies.compare.variants import Lineup, Variant
 from testbed.studies.sweep.fingerprint import content_digest, deciding_code, measuring_code
 from testbed.studies.sweep.inputs import named_files, origin_setting
@@ -44,7 +44,7 @@ class ComparisonPlan:
     axes: tuple[Axis, ...]
     variants: tuple[Variant, ...]
     seeds: range
-    conditions: Mapping[Point, Conditions]
+    conditions: Mapping[GridPoint, Conditions]
     flags: Mapping[str, Any]
 
     @property
@@ -137,7 +137,7 @@ def _check_axes(axes: Sequence[Axis], *given: Any) -> None:
 
 def _conditions(
     source: str | Scenario,
-    point: Point,
+    point: GridPoint,
     seeds: range,
     built_ins: Sequence[str],
     options: ScenarioOptions,
@@ -186,7 +186,7 @@ def _draw(source: str | Scenario, options: ScenarioOptions) -> Scenario:
     return replace(source, seed=options.seed)
 
 
-def _edited(plan: RunPlan, changes: Point) -> Interference:
+def _edited(plan: RunPlan, changes: GridPoint) -> Interference:
     """The chosen coefficients with some replaced, which makes them assumed."""
     chosen = plan.coefficients.interference
     scenario = replace(plan.scenario, interference=chosen, provenance=None)

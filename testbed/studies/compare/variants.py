@@ -20,7 +20,7 @@ from controller.model.errors import InputError
 from controller.model.scenario import Scenario
 from testbed.studies.compare.grid import (
     Axis,
-    Point,
+    GridPoint,
     Value,
     describe_point,
     file_stem,
@@ -44,8 +44,8 @@ class Variant:
     name: str  # short, and the same for every varied value
     code: PackedFile | PackedClass | None = None
     eta: float | None = None  # None keeps the scenario's
-    parameters: Point = ()  # those that are varied
-    point: Point = ()  # the varied flags and scenario settings
+    parameters: GridPoint = ()  # those that are varied
+    point: GridPoint = ()  # the varied flags and scenario settings
 
     @property
     def algorithm(self) -> str:

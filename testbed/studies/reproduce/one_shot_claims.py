@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from testbed.studies.reproduce.grid import CASES, ONE_SHOT
+from testbed.studies.reproduce.job import NO_INTERFERENCE
 from testbed.studies.reproduce.reproduction import Evidence
-from testbed.studies.reproduce.trial import NO_INTERFERENCE
 from testbed.studies.reproduce.verdicts import (
     Claim,
     Effect,

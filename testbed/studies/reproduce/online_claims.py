@@ -5,8 +5,8 @@ from itertools import pairwise
 from statistics import fmean
 
 from testbed.studies.reproduce.grid import CASES, ETAS, Setting
+from testbed.studies.reproduce.job import NO_INTERFERENCE
 from testbed.studies.reproduce.reproduction import Evidence
-from testbed.studies.reproduce.trial import NO_INTERFERENCE
 from testbed.studies.reproduce.verdicts import (
     Claim,
     Effect,

@@ -19,7 +19,7 @@ from testbed.studies.reproduce.online_claims import online_claims
 from testbed.studies.reproduce.plots import ablation_figure, paper_figures
 from testbed.studies.reproduce.reproduction import Evidence, Reproduction
 from testbed.studies.reproduce.verdicts import HOLDS, RULE_TEXT, RULES, VERDICTS, Claim, Effect
-from testbed.studies.sweep.figures import Table, name_prediction, save_figure
+from testbed.studies.sweep.figures import ShownTable, name_prediction, save_figure
 from testbed.studies.sweep.intervals import plus_minus
 
 _TIMED_FIGURES = ("fig04", "fig05")  # measured, where the others are predicted
@@ -105,7 +105,7 @@ def _verdict(claim: Claim, rule: str) -> str:
     return claim.verdict(rule)
 
 
-def claims_table(claims: Sequence[Claim], rule: str) -> Table:
+def claims_table(claims: Sequence[Claim], rule: str) -> ShownTable:
     """Without the invariants. The last column is filled where another rule changes a verdict."""
     return ["Fig.", "claim", "setting", "paper", f"ours, by {rule}", "verdict", "by other rules"], [
         [
@@ -196,7 +196,7 @@ def _write_claims(folder: Path, claims: Sequence[Claim], reproduction: Reproduct
     )
 
 
-def _write_markdown(folder: Path, sentences: Sequence[str], table: Table) -> None:
+def _write_markdown(folder: Path, sentences: Sequence[str], table: ShownTable) -> None:
     header, rows = table
     lines = [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)]
     # A calibration's name and cautions are a user's text.

@@ -10,7 +10,7 @@ from testbed.run.coefficients.store import choose_coefficients
 from testbed.run.options import ModelOptions
 from testbed.scenario.resolve import resolve_scenario
 from testbed.studies.reproduce.grid import Grid, PaperRun, Setting
-from testbed.studies.reproduce.trial import Trial
+from testbed.studies.reproduce.job import FiguresJob
 from testbed.studies.sweep.engine import Listener, Workers
 from testbed.studies.sweep.fingerprint import deciding_code
 from testbed.studies.sweep.json_sweep import JsonSweep
@@ -118,7 +118,7 @@ def gather_evidence(
     runs = reproduction.grid.runs(reproduction.seeds)
     scenarios, rule = reproduction.scenarios, reproduction.deciding_rule
     jobs = {
-        run.name: Trial(
+        run.name: FiguresJob(
             scenarios[run.setting, run.seed],
             run.algorithm,
             run.eta,

@@ -7,7 +7,7 @@ from testbed.common.numbers import number
 from testbed.studies.reproduce.grid import ABLATION, CASES, LOADS, ONLINE, Setting
 from testbed.studies.reproduce.online_claims import describe_slice
 from testbed.studies.reproduce.reproduction import Evidence
-from testbed.studies.sweep.figures import Table
+from testbed.studies.sweep.figures import ShownTable
 from testbed.studies.sweep.intervals import gain, mean_of, plus_minus
 
 
@@ -21,7 +21,7 @@ def _online_settings(evidence: Evidence, *, every_load: bool) -> Iterator[tuple[
             yield setting, f"{name}, {describe_slice(evidence, setting)}"
 
 
-def online_table(evidence: Evidence) -> Table:
+def online_table(evidence: Evidence) -> ShownTable:
     columns = {
         "reward, Mbit/s": (evidence.reward, 1),
         "accepted, %": ("acceptance", 100),
@@ -44,7 +44,7 @@ def online_table(evidence: Evidence) -> Table:
     ]
 
 
-def ablation_table(evidence: Evidence) -> Table:
+def ablation_table(evidence: Evidence) -> ShownTable:
     rows = []
     for case, name in CASES.items():
         for load in LOADS:
@@ -70,7 +70,7 @@ def ablation_table(evidence: Evidence) -> Table:
     ], rows
 
 
-def bounds_table(evidence: Evidence) -> Table:
+def bounds_table(evidence: Evidence) -> ShownTable:
     """Theorem 4 for OLAIA. ε and the bound are the largest over the seeds that define them."""
     rows = []
     for setting, where in _online_settings(evidence, every_load=True):
@@ -91,7 +91,7 @@ def bounds_table(evidence: Evidence) -> Table:
     return ["setting", "η", "slots that reject", "runs with an ε", "ε", "ε(1 + 1/η)"], rows
 
 
-def optimum_table(evidence: Evidence) -> Table:
+def optimum_table(evidence: Evidence) -> ShownTable:
     """Theorem 3. A run keeps the bound only if it does so against the solver's upper bound."""
     rows, throughput = [], f"throughput_mbps/{evidence.deciding_rule}"
     for case, name in CASES.items():

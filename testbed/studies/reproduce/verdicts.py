@@ -10,11 +10,11 @@ from testbed.studies.sweep.intervals import Estimate
 
 RULES: tuple[str, ...] = get_args(PathLoss)
 
-Verdict = Literal["holds", "holds in direction only", "unresolved", "does not hold"]
-HOLDS: Verdict = "holds"
-DIRECTION_ONLY: Verdict = "holds in direction only"
-UNRESOLVED: Verdict = "unresolved"
-DOES_NOT_HOLD: Verdict = "does not hold"
+ClaimVerdict = Literal["holds", "holds in direction only", "unresolved", "does not hold"]
+HOLDS: ClaimVerdict = "holds"
+DIRECTION_ONLY: ClaimVerdict = "holds in direction only"
+UNRESOLVED: ClaimVerdict = "unresolved"
+DOES_NOT_HOLD: ClaimVerdict = "does not hold"
 VERDICTS = (HOLDS, DIRECTION_ONLY, UNRESOLVED, DOES_NOT_HOLD)
 
 _SMALLEST_EFFECT = 0.01
@@ -37,7 +37,7 @@ class Within:
     low: float = -math.inf
     high: float = math.inf
 
-    def judge(self, ours: Estimate) -> Verdict:
+    def judge(self, ours: Estimate) -> ClaimVerdict:
         if self.low <= ours.low and ours.high <= self.high:
             return HOLDS
         return DOES_NOT_HOLD if ours.high < self.low or ours.low > self.high else UNRESOLVED
@@ -49,7 +49,7 @@ class Effect:
 
     size: float | None = None
 
-    def judge(self, ours: Estimate) -> Verdict:
+    def judge(self, ours: Estimate) -> ClaimVerdict:
         if self.size is None:
             return Within(_SMALLEST_EFFECT).judge(ours)
         verdict = Within(self.size / _SIZE_FACTOR, self.size * _SIZE_FACTOR).judge(ours)
@@ -75,7 +75,7 @@ class Claim:
     def scale(self) -> float:
         return 100 if self.unit in ("%", "points") else 1
 
-    def verdict(self, rule: str) -> Verdict:
+    def verdict(self, rule: str) -> ClaimVerdict:
         ours = self.ours[rule]
         return UNRESOLVED if ours is None else self.test.judge(ours)
 

@@ -113,6 +113,7 @@ def _portable_task() -> Callable[[bytes, object], tuple[Any, str | None]]:
 
         worker = get_worker()
         try:
+            from testbed.common.privileges import sudo_user
             from testbed.studies.sweep.fingerprint import deciding_code as theirs
             from testbed.studies.sweep.job import do_job
 
@@ -121,6 +122,7 @@ def _portable_task() -> Callable[[bytes, object], tuple[Any, str | None]]:
             name, job = loads(payload)
         except ImportError as error:
             return None, f"the worker at {worker.address} cannot load olaia ({error})"
-        return do_job(name, job, Path(worker.local_directory)), None
+        # Under sudo we write as the user, to whom Dask's own folder is closed.
+        return do_job(name, job, None if sudo_user() else Path(worker.local_directory)), None
 
     return olaia_run

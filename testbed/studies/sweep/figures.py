@@ -14,7 +14,7 @@ from testbed.common.files import make_folder, write_atomic
 from testbed.common.plots import COLORS, figure_png, legend_text
 from testbed.studies.sweep.intervals import Estimate
 
-Table = tuple[list[str], list[list[str]]]  # a header and rows, as they are shown
+ShownTable = tuple[list[str], list[list[str]]]  # a header and rows, as they are shown
 
 _MARKERS = "os^vDP<>"
 _DASHES = ("-", "--", "-.", ":")

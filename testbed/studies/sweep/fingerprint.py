@@ -21,7 +21,7 @@ _DECIDING = (
     "testbed/scenario/**/*.py",
     "testbed/run/*.py",
     "testbed/run/results/*.py",
-    "testbed/studies/reproduce/trial.py",
+    "testbed/studies/reproduce/job.py",
 )
 # What carries packets and counts them. An image's tag stands for the code inside it.
 _MEASURING = (

@@ -11,7 +11,7 @@ from testbed.common.files import temporary_folder
 Job = Callable[[Path], Any]
 
 
-def do_job(name: str, job: Job, scratch: Path) -> Any:
+def do_job(name: str, job: Job, scratch: Path | None) -> Any:
     """What every kind of worker does with a job."""
     with temporary_folder(scratch) as folder:
         try:

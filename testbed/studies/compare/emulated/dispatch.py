@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from controller.model.errors import InputError, OlaiaError
-from testbed.studies.compare.emulated.machine import Machine, Needs
+from testbed.studies.compare.emulated.machine import EmulatingMachine, Needs
 from testbed.studies.compare.emulated.worker import RemoteRun, interrupt, survey
 from testbed.studies.compare.runs import ComparisonRuns
 from testbed.studies.sweep.cluster import UnfitWorker, product_of, submit
@@ -40,7 +40,7 @@ class Dispatcher:
         self._needs, self._token = Needs.of(runs.plan), secrets.token_hex(8)
         self._asked: set[str] = set()
         self._surveys: dict[str, Any] = {}  # futures, by worker
-        self._fit: dict[str, Machine] = {}  # by worker
+        self._fit: dict[str, EmulatingMachine] = {}  # by worker
         self._refusals: list[OlaiaError] = []
         self._running: dict[str, _Running] = {}  # by machine
         self._losses: Counter[int] = Counter()
@@ -101,7 +101,7 @@ class Dispatcher:
             self._fit[worker] = machine
             self._note(f"The worker at {worker} emulates on {machine.name}.")
 
-    def _told_apart(self, machine: Machine) -> Machine:
+    def _told_apart(self, machine: EmulatingMachine) -> EmulatingMachine:
         """One name for each running kernel, whatever the workers call it."""
         known = self._fit.values()
         if same := next((each for each in known if each.boot_id == machine.boot_id), None):

@@ -26,7 +26,7 @@ _IDENTITY_FILES = ("/etc/machine-id", "/sys/class/dmi/id/product_uuid")
 
 
 @dataclass(frozen=True)
-class Machine:
+class EmulatingMachine:
     name: str  # the same after a restart
     boot_id: str  # the same for all that share its CPUs, containers included
     settings: Mapping[str, str]  # what its runs depend on
@@ -50,7 +50,7 @@ class Needs:
                 distinct[way] = RunPlan(scenario, "olaia", each.coefficients, each.emulation)
         return cls(tuple(distinct.values()), plan.file_digests(), measuring_code())
 
-    def check(self, consent: Consent | None = None) -> Machine:
+    def check(self, consent: Consent | None = None) -> EmulatingMachine:
         """This machine, if it meets them. Only with `consent` is anything installed."""
         if measuring_code() != self.code:
             raise OlaiaError("its measuring code differs; install this version of olaia there")
@@ -58,13 +58,13 @@ class Needs:
             prepare_machine(plan, consent)
         return self._describe()
 
-    def check_unchanged(self, machine: Machine) -> None:
+    def check_unchanged(self, machine: EmulatingMachine) -> None:
         """Before each run, since a file may be edited or an image built again meanwhile."""
         for key, value in self._describe().settings.items():
             if machine.settings.get(key) != value:
                 raise InputError(f"{key} changed while the comparison ran; choose another --out")
 
-    def _describe(self) -> Machine:
+    def _describe(self) -> EmulatingMachine:
         for path, wanted in self.files.items():
             if content_digest(Path(path)) != wanted:
                 raise InputError(f"{path} differs from the one that the comparison began with")
@@ -76,7 +76,7 @@ class Needs:
         settings = {key: value for each in found for key, value in each.items()}
         if len({each.get("the datapath") for each in found}) > 1:  # it is varied
             del settings["the datapath"]
-        return Machine(name, Path("/proc/sys/kernel/random/boot_id").read_text(), settings)
+        return EmulatingMachine(name, Path("/proc/sys/kernel/random/boot_id").read_text(), settings)
 
 
 def _machine_name() -> str:
@@ -128,5 +128,7 @@ class _Relay(Observer):
         self.note(f"Warning: {message}")
 
     def slot(self, record: SlotRecord) -> None:
-        if record.measured and record.measured.bottlenecks:
-            self.note(f"slot {record.slot} is flagged: {'; '.join(record.measured.bottlenecks)}")
+        if record.measured and record.measured.all_bottlenecks:
+            self.note(
+                f"slot {record.slot} is flagged: {'; '.join(record.measured.all_bottlenecks)}"
+            )

@@ -9,14 +9,14 @@ from pathlib import Path
 
 from controller.model.errors import OlaiaError
 from testbed.install.system import locked
-from testbed.studies.compare.emulated.machine import Machine, Needs
+from testbed.studies.compare.emulated.machine import EmulatingMachine, Needs
 from testbed.studies.compare.job import RunJob, pack_run
 from testbed.studies.sweep.process import Process
 
 _RUNNING: dict[str, Process] = {}  # by the token of the sweep that asked
 
 
-def survey(needs: Needs, scratch: Path) -> Machine | OlaiaError:
+def survey(needs: Needs, scratch: Path) -> EmulatingMachine | OlaiaError:
     """The worker's machine, or why it cannot emulate."""
     with closing(Process(own_group=True)) as process:
         try:
@@ -31,7 +31,7 @@ class RemoteRun:
 
     job: RunJob
     needs: Needs
-    machine: Machine
+    machine: EmulatingMachine
     token: str
 
     def __call__(self, scratch: Path) -> tuple[bytes, OlaiaError | None]:

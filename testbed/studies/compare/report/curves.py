@@ -13,7 +13,7 @@ from testbed.studies.compare.findings import (
     MEASURED_THROUGHPUT,
     Findings,
 )
-from testbed.studies.compare.grid import Point, describe_point, shown
+from testbed.studies.compare.grid import GridPoint, describe_point, shown
 from testbed.studies.sweep.figures import draw_line
 
 _MOST_LABEL_CHARACTERS = 36
@@ -66,7 +66,7 @@ def curves(findings: Findings, key: str, values: Sequence[Any]) -> tuple[Figure,
     return figure, caption
 
 
-def _rows(findings: Findings, key: str) -> dict[Point, _Lines]:
+def _rows(findings: Findings, key: str) -> dict[GridPoint, _Lines]:
     others = {
         label: tuple((k, v) for k, v in variant.varied.items() if k != key)
         for label, variant in findings.variants.items()
@@ -74,7 +74,7 @@ def _rows(findings: Findings, key: str) -> dict[Point, _Lines]:
     count = len({(variant.name, others[label]) for label, variant in findings.variants.items()})
     widest = max(map(len, others.values()))
     keys = [each for each in dict.fromkeys(others.values()) if len(each) == widest]
-    rows: dict[Point, _Lines] = {}
+    rows: dict[GridPoint, _Lines] = {}
     for row in keys if count > len(COLORS) else [()]:
         for label, variant in findings.variants.items():
             if all(dict(row).get(k, value) == value for k, value in others[label]):

@@ -36,6 +36,10 @@ def comparison_figures(
     for stem, figure, caption in _figures(plan, findings):
         is_predicted = not findings.emulated or stem in ("reward", "differences")
         notes = [name_prediction("bottleneck", plan.interference)] * is_predicted
+        if findings.emulated:  # beside measured bars
+            notes = [
+                note.replace("Predicted by", "Only the blue is predicted, by") for note in notes
+            ]
         if findings.synthetic:
             notes.append(f"Measured with {findings.synthetic}.")
             caption += f" {notes[-1]}"

@@ -14,7 +14,7 @@ from testbed.studies.compare.findings import (
     Findings,
 )
 from testbed.studies.compare.ranking import rank
-from testbed.studies.sweep.figures import Table
+from testbed.studies.sweep.figures import ShownTable
 from testbed.studies.sweep.intervals import mean_of, plus_minus
 
 _BOTTLENECK_TITLE = "predicted reward by\nbottleneck, Mbit/s"
@@ -24,7 +24,7 @@ _MEASURED_TITLES = {
 }
 
 
-def headline_tables(findings: Findings, rule: str) -> list[Table]:
+def headline_tables(findings: Findings, rule: str) -> list[ShownTable]:
     """What was measured, if anything, and then what is predicted. `rule` decided."""
     against = f"against\n{replace(findings.variants[findings.labels[0]], point=()).label}"
 
@@ -39,7 +39,7 @@ def headline_tables(findings: Findings, rule: str) -> list[Table]:
         ]
         return [(title, means(metric)), *([(against, changes)] if any(changes) else [])]
 
-    def table(columns: Sequence[tuple[str, Sequence[str]]]) -> Table:
+    def table(columns: Sequence[tuple[str, Sequence[str]]]) -> ShownTable:
         titles, cells = zip(("algorithm", findings.labels), *columns, strict=True)
         return list(titles), [list(row) for row in zip(*cells, strict=True)]
 
@@ -59,7 +59,7 @@ def headline_tables(findings: Findings, rule: str) -> list[Table]:
     return [table([*measured, ("flagged\nslots", flagged)]), table(predicted)]
 
 
-def details_table(findings: Findings, rule: str) -> Table:
+def details_table(findings: Findings, rule: str) -> ShownTable:
     titles = {
         "wire_mbps": "measured on the wire, Mbit/s",
         "wire_pps": "measured on the wire, packets/s",
@@ -82,7 +82,7 @@ def details_table(findings: Findings, rule: str) -> Table:
     return ["algorithm", *(titles[metric] for metric in metrics), "deciding, wall s"], rows
 
 
-def pairs_table(findings: Findings) -> Table:
+def pairs_table(findings: Findings) -> ShownTable:
     """Each pair that met the same scenarios, the higher predicted reward first."""
 
     def change(better: str, worse: str, metric: str, scale: float = 1) -> str:
@@ -119,7 +119,7 @@ def pairs_table(findings: Findings) -> Table:
     return ["pair", _BOTTLENECK_TITLE, "as a share", "accepted, points", "order is"], rows
 
 
-def runs_table(findings: Findings, positions: dict[str, int]) -> Table:
+def runs_table(findings: Findings, positions: dict[str, int]) -> ShownTable:
     titles = {
         **(_MEASURED_TITLES if findings.emulated else {}),
         BOTTLENECK_REWARD: _BOTTLENECK_TITLE,

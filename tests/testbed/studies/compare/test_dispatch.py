@@ -22,10 +22,10 @@ def stand_ins(monkeypatch, tmp_path):
 
     def survey(needs, scratch):
         from controller.model.errors import OlaiaError
-        from testbed.studies.compare.emulated.machine import Machine
+        from testbed.studies.compare.emulated.machine import EmulatingMachine
 
         name = os.environ.get("MACHINE")
-        return Machine(name, name, {}) if name else OlaiaError("emulation needs root")
+        return EmulatingMachine(name, name, {}) if name else OlaiaError("emulation needs root")
 
     def remote_run(job, *_):
         def run(scratch):
@@ -77,7 +77,7 @@ def test_a_seed_stays_on_one_machine_and_starts_again_if_that_is_lost(olaia, clu
 def test_two_workers_on_this_machine_measure_real_packets_in_turn(olaia, cluster):
     Path("s.yaml").write_text(SCENARIO)
     for _ in range(2):
-        cluster.add_worker()
+        cluster.add_worker(SUDO_UID="4321", SUDO_GID="4322")
     cluster.wait_for_workers(2)
     flags = f"--slots 1 --slot-seconds 0.5 --no-run-reports --out c --scheduler {cluster.address}"
     status, out, error = olaia(f"compare s.yaml --emulate --algorithms gus --seeds 2 {flags}")

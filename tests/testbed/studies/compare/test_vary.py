@@ -79,6 +79,12 @@ def test_a_bad_grid_is_refused_before_anything_runs(olaia, flags, cause):
     assert cause in error
 
 
+@pytest.mark.parametrize("vary", [{"w": [print]}, {"load": [None]}, {"beta": "1,2"}, {"beta": 1}])
+def test_a_script_cannot_vary_what_a_table_cannot_hold(vary):
+    with pytest.raises(api.InputError, match=f"--vary '{next(iter(vary))}'"):
+        api.compare("video", vary=vary, out=False)
+
+
 def test_a_setting_changes_what_its_path_picks_and_nothing_else():
     before = api.load_scenario("autonomous")
     assert with_setting(before, "beta", 2) == replace(before, beta=2)

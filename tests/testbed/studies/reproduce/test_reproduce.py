@@ -15,7 +15,7 @@ from controller.run import run_slots
 from testbed.cli.main import main
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 from testbed.studies.reproduce import grid
-from testbed.studies.reproduce.trial import measure
+from testbed.studies.reproduce.job import measure
 from testbed.studies.reproduce.verdicts import (
     DIRECTION_ONLY,
     DOES_NOT_HOLD,

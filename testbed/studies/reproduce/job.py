@@ -28,7 +28,7 @@ NO_INTERFERENCE = "none"  # every α is 1: an ablation, kept beside the path_los
 
 
 @dataclass(frozen=True)
-class Trial:
+class FiguresJob:
     """The algorithm decides under `path_loss`, and is scored under every rule."""
 
     scenario: PortableScenario
