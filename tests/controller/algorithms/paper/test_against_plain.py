@@ -17,3 +17,10 @@ def test_same_decisions_as_the_plain_version(algorithm):
 def test_same_decisions_where_searches_are_long_and_links_full(seed):
     scenario = random_scenario(seed, servers=45, requests=90, slots=3)
     assert events_of(simulate(scenario, "olaia")) == plain_run(scenario, "olaia")
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_same_decisions_with_the_short_cuts_for_a_congested_slice(seed, monkeypatch):
+    monkeypatch.setattr("controller.routing.router.Router.is_congested", True)
+    scenario = random_scenario(seed, servers=30, requests=50, slots=1)
+    assert events_of(simulate(scenario, "aia")) == plain_run(scenario, "aia")
