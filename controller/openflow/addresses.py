@@ -67,4 +67,5 @@ def replay_mac(bucket: int) -> str:
 
 
 def server_ip(stream: int, bucket: int = 0) -> str:
+    """The one of a request's servers whose packets fall in `bucket`."""
     return str(IPv4Address(FIRST_SERVER_ADDRESS + (stream % STREAMS) * BUCKETS + bucket))

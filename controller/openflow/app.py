@@ -70,6 +70,8 @@ def flow_removal(datapath: Any, cookie: int) -> Any:
 
 
 class RuleApp(_App):
+    """Its public methods are the calls of the control socket."""
+
     OFP_VERSIONS = (ofp.OFP_VERSION,)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

@@ -7,6 +7,7 @@ so it gets one endless window, and libfaketime moves its clock past the end when
 import os
 import subprocess
 import time
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ _WINDOW_SECONDS = 2_000_000  # its milliseconds must fit an int
 _CLOCK = Path("/tmp/pktstat-clock")
 # By protocol, since pktstat forgets flows, and their counts, once its table is full.
 _PROTOCOLS = ("udp", "tcp", "icmp")
+_OWN_FRAMES = ("0x88b5", "ip proto 253 ")  # in the labels of markers and primers
 _CAPTURE_DELAY_SECONDS = 0.03  # libpcap hands frames over every 10 ms
 
 
@@ -64,11 +66,12 @@ class Pktstat(Function):
         with sockets.open_port(SERVER_SIDE) as port:
             port.send(bytes(12) + MARKER + bytes(46))  # it looks at the clock after a frame
         output, _ = self._process.communicate(timeout=5)
-        totals: dict[str, int] = {}
+        totals: Counter[str] = Counter()
         for line in output.splitlines()[1:]:
             octets, frames, label = line.split(maxsplit=2)
-            if label in _PROTOCOLS:
-                totals |= {f"{label}_frames": int(frames), f"{label}_bytes": int(octets)}
+            if not any(own in label for own in _OWN_FRAMES):
+                name = label if label in _PROTOCOLS else "other"  # it reads no VLAN tags, for one
+                totals.update({f"{name}_frames": int(frames), f"{name}_bytes": int(octets)})
         return {"totals": totals}
 
 

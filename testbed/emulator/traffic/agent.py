@@ -57,6 +57,8 @@ def sending_interface(host: str) -> str:
 
 @dataclass
 class _Window:
+    """A stretch of time whose packets are counted together, and how well the sender kept up."""
+
     start: float
     end: float
     replies_end: float

@@ -45,6 +45,7 @@ def payload_of(request: Request, traffic: TrafficShape) -> Payload:
 
 
 def numbered_frames(stream: int, frame_bytes: int, body: Body = vehicle_body) -> list[bytes]:
+    """UDP frames with varied bodies, and room for the numbers that the sender writes."""
     rng = random.Random(stream)
     headers = (
         Ether(src=addresses.CLIENT_MAC, dst=addresses.SERVER_MAC)

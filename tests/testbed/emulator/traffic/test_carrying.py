@@ -12,6 +12,7 @@ from scapy.layers.l2 import Dot1AD, Dot1Q, Ether
 from controller.model.emulation_settings import Pcap, TrafficShape
 from controller.openflow.addresses import IPV6_PREFIX, server_ip
 from testbed.emulator.host.namespaces import inside_namespace_of
+from testbed.emulator.network.mininet_slice import interface_packets
 from testbed.emulator.traffic.packets import replayed_frames
 from tests.testbed.emulator.helpers import DIAMOND, assert_harmless, output, request
 
@@ -70,7 +71,10 @@ def test_a_capture_of_unusual_frames_crosses_a_split_and_what_is_dropped_has_a_r
     assert sorted(counts.lane_packets) == pytest.approx([0.3 * 800, 0.7 * 800], rel=0.1)
     assert 0 < max(counts.lane_latency_s) < 0.1
     total = jumbo.stop(service)
+    monitored = interface_packets()[service.instances["c"].interfaces[1]][0]  # with a few markers
     jumbo.withdraw()
+    counted = sum(n for key, n in service.reports["c"]["totals"].items() if key.endswith("frames"))
+    assert monitored - 10 <= counted < monitored
     dropped = {name: report["dropped"] for name, report in service.reports.items()}
     assert dropped == {"a": {"no connection": total // len(frames)}, "b": {}, "c": {}, "d": {}}
 
