@@ -2,22 +2,24 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from controller.model.errors import InputError
 from controller.model.messages import did_you_mean, quoted
-from testbed.common.csv_table import Row, open_table
+from testbed.common.csv_table import Row, column_names, open_table
 from testbed.common.files import read_saved
 from testbed.common.named_files import open_named
 from testbed.common.numbers import describe_coefficients
 from testbed.common.page import render_page
+from testbed.studies.compare.grid import PARAMETER_PREFIX
 from testbed.studies.sweep.intervals import Estimate, plus_minus
 
 TABLES = ("runs", "summary", "differences", "timing")
 _TEXT_COLUMNS = ("label", "name", "algorithm", "folder", "minus", "metric", "machine")
+_FIGURE_COLUMN = re.compile(r"mean|low|high|seeds?|acceptance|\w+_(mbps|pps|ms|seconds|slots)")
 _SHOWN = {
     "measured_throughput_mbps": ("measured throughput, Mbit/s", 1),
     "measured_reward_mbps": ("measured reward: less a modelled cost, Mbit/s", 1),
@@ -82,28 +84,38 @@ def read_comparison(folder: Path) -> Comparison:
         if (path := folder / "figures" / f"{Path(stem).name}.png").exists():
             with open_named(path) as file:
                 figures[stem] = file.read()
-    tables = {name: _read_table(folder / f"{name}.csv") for name in TABLES}
+    tables = {name: _read_table(folder / f"{name}.csv", results.get("vary", ())) for name in TABLES}
     return Comparison(folder, results, tables, figures)
 
 
-def _read_table(path: Path) -> list[dict[str, Any]]:
-    table = open_table(path, lambda cells: cells[0].strip() == "label")
+def _read_table(path: Path, varied: Collection[str]) -> list[dict[str, Any]]:
+    """It may have been saved again by a spreadsheet. A varied key keeps its letter case."""
+    table = open_table(path, lambda cells: "label" in column_names(cells))
     if table is None:
-        raise InputError(f"{path}: there is no header that begins with `label`")
-    places = {name.strip(): place for place, name in enumerate(table.first_row) if name.strip()}
+        raise InputError(f"{path}: there is no header with a column `label`")
+    names = [
+        typed.strip() if typed.strip().removeprefix(PARAMETER_PREFIX) in varied else plain
+        for typed, plain in zip(table.first_row, table.header, strict=True)
+    ]
+    places = {name: place for place, name in enumerate(names) if name}
     rows = []
     for line, cells in table.records(places):
         named = {name: cells[at].strip() for name, at in places.items() if at < len(cells)}
-        rows.append({name: _value(Row(table, line, named), name) for name in places})
+        row = Row(table, line, named)
+        for key in ("label", "metric", "seed"):
+            if key in places and not row.text(key):
+                raise row.error(key, "the cell is empty, so this is not one of olaia's rows")
+        rows.append({name: _value(row, name, name in varied) for name in places})
     return rows
 
 
-def _value(row: Row, column: str) -> Any:
+def _value(row: Row, column: str, is_varied: bool) -> Any:
     text = row.text(column)
     if not text or column in _TEXT_COLUMNS:
         return text or None
     if re.fullmatch(r"[+-]?\d+", text):
         return int(text)
-    if re.fullmatch(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?", text):
+    is_figure = _FIGURE_COLUMN.fullmatch(column) and not is_varied
+    if is_figure or re.fullmatch(r"[+-]?\d*[.,]?\d+([eE][+-]?\d+)?", text):
         return row.number(column, signed=True, may_be_thousands=False)
     return {"true": True, "false": False}.get(text.lower(), text)

@@ -1,5 +1,6 @@
 """--vary, and the comparisons of scripts and notebooks."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -131,3 +132,15 @@ def test_a_comparison_of_format_1_loads_and_shows():
     assert "k1 = -0.4" in comparison._repr_html_()
     with pytest.raises(api.InputError, match=r"no comparison\.json"):
         api.load_comparison(FORMAT_1)
+
+
+def test_a_table_that_a_spreadsheet_saved_again_loads_alike_or_is_refused(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "comparison", tmp_path / "c")
+    path, before = folder / "summary.csv", api.load_comparison(folder).table("summary")
+    text = path.read_text().replace(",", ";").replace(".", ",").replace("label", "Label")
+    path.write_text(text, encoding="utf-8-sig")
+    assert api.load_comparison(folder).table("summary") == before
+    for row, place in (("Total;;5", "column metric"), ("gus;acceptance;#DIV/0!", "column mean")):
+        path.write_text(f"{text}{row}\n")
+        with pytest.raises(api.InputError, match=f"line 16, {place}"):
+            api.load_comparison(folder)
