@@ -124,7 +124,7 @@ def temporary_folder(inside: Path | None = None) -> Iterator[Path]:
 
 
 def hand_over(folder: Path) -> None:
-    """Give the user those folders on this path that root made where they could have.
+    """Give the user those folders on this path that this program made where they could have.
 
     A script under sudo makes its own folders as root. Nothing is given through a link.
     """
@@ -139,10 +139,17 @@ def hand_over(folder: Path) -> None:
             stack.callback(os.close, above)
             with as_user():
                 writable = os.access(".", os.W_OK, dir_fd=above, effective_ids=True)
-            if is_theirs and not writable and os.fstat(above).st_uid == 0:
+            found = os.fstat(above)
+            if is_theirs and not writable and found.st_uid == 0 and found.st_ctime >= _started():
                 os.fchown(above, *user)
                 writable = True
             is_theirs = writable
+
+
+def _started() -> float:
+    """When this process did, by the clock of file times."""
+    ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
+    return time.time() - time.clock_gettime(time.CLOCK_BOOTTIME) + ticks / os.sysconf("SC_CLK_TCK")
 
 
 def is_own(path: Path) -> bool:

@@ -1,5 +1,7 @@
 import re
+import subprocess
 import sys
+import time
 from pathlib import Path
 
 import networkx
@@ -145,13 +147,20 @@ def test_a_graph_gives_positions_and_loss(graph):
 
 
 @pytest.mark.emulation
-def test_a_script_under_sudo_may_pass_a_folder_that_it_made(sudo_home):
-    scenario, closed = api.load_scenario("autonomous"), sudo_home.parent / "closed"
-    Path("made/by-root").mkdir(mode=0o700, parents=True)
-    run = api.simulate(scenario, out="made/by-root/run", report=False)
-    assert (run.folder / "results.json").stat().st_uid == 4321
-    Path("link").symlink_to(closed)
-    for out in ("link/run", closed / "run"):
-        with pytest.raises(api.InputError, match="not writable"):
-            api.simulate(scenario, out=out)
-    assert closed.stat().st_uid == 0
+def test_a_script_under_sudo_may_pass_a_folder_that_it_made_and_no_other_of_roots(sudo_home):
+    script = """
+import pathlib, tempfile
+from testbed import api
+pathlib.Path("made/by-root").mkdir(mode=0o700, parents=True)
+for out in ("made/by-root/run", tempfile.mkdtemp(dir="."), "link/run", "../closed/run", "older"):
+    try:
+        print(api.simulate(api.load_scenario("autonomous"), out=out, report=False).folder.exists())
+    except api.InputError as error:
+        print("not writable" in str(error) and "refused")
+"""
+    Path("link").symlink_to(sudo_home.parent / "closed")
+    Path("older").mkdir()
+    time.sleep(0.05)
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.split() == ["True", "True", "refused", "refused", "refused"]
+    assert Path("made/by-root/run/results.json").stat().st_uid == 4321
