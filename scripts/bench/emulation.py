@@ -41,6 +41,9 @@ def alone_rows(results: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 def default_run(folder: Path) -> Iterator[Target]:
     command = [sys.executable, "scenarios/autonomous.py", "--out", str(folder)]
+    subprocess.run(
+        [CHECKOUT / "scripts/setup.sh"], stdout=subprocess.DEVNULL, check=True
+    )  # untimed
     before, began = available_gib(), time.monotonic()
     least = before
     with subprocess.Popen(command, cwd=CHECKOUT, stdout=subprocess.DEVNULL) as run:

@@ -190,7 +190,7 @@ class Emulator:
         drain_s = 1 + longest_latency_s + queues_s
         if any(s.request.traffic and s.request.traffic.protocol == "tcp" for s in services):
             drain_s += 1 + 8 * longest_latency_s  # for a few retransmissions
-        seen = self.running.measure(scaled.scales.slot_seconds, drain_s, supervise=wait)
+        seen = self.running.measure(scaled.window_seconds(), drain_s, supervise=wait)
         window, interval = seen.window, seen.interval
         outages = self._recovery.take_outages()
         oversized = {} if outages else oversized_vnfs(interval)

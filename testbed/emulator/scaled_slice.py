@@ -1,5 +1,6 @@
 """A scenario's rates, CPU units and delays on a running slice, at this machine's scales."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -76,6 +77,12 @@ class ScaledSlice:
     def ingress_pps(self, request: Request) -> float:
         packet_mbps = packet_rates.packet_mbps(request, self.scales.frame_bytes)
         return packet_mbps * packet_rates.entry_share(request) * self.scales.rate_scale
+
+    def window_seconds(self) -> float:
+        """The slot, in whole bursts of every request. Part of one would misread the rates."""
+        shapes = (service.request.traffic or self._shape for service in self._running.services)
+        a_second = math.gcd(*(shape.bursts_per_second for shape in shapes))
+        return max(1, round(self.scales.slot_seconds * a_second)) / a_second
 
     def offered_pps(self, service: Service) -> dict[str, float]:
         """What each of its VNFs gets if none before it loses anything."""

@@ -109,6 +109,8 @@ def test_moves_and_faults_act_at_once_and_are_recorded(typed):
     assert move["cost_mbps"] == results["slots"][1]["migration_cost_mbps"] > 0
     assert [row["latency_ms"] for row in slots[:2]] == pytest.approx([6, 12])
     assert slots[1]["measured_latency_ms"] == pytest.approx(12, rel=0.2)
+    # 0.3 s is no whole number of bursts.
+    assert slots[1]["measured_throughput_mbps"] == pytest.approx(2, rel=0.02)
     assert sum("By hand" in note for note in results["platform"]["notes"]) == 3
 
 
