@@ -26,22 +26,31 @@ from testbed.studies.calibration.measure.settings import (
 def command(
     kinds: Annotated[
         list[str] | None,
-        typer.Option("--kinds", metavar="A,B", help="The VNFs.  [default: pktstat,snort]"),
+        typer.Option(
+            "--kinds", metavar="A,B", help="The kinds of VNF to measure.  [default: pktstat,snort]"
+        ),
     ] = None,
     scenario: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Lets --kinds name the kinds it declares.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Measure the kinds that this scenario declares."),
     ] = None,
     protocol: Annotated[
         Protocol, typer.Option(help="quick: 3 s of each configuration. paper: 60 s, five times.")
     ] = "quick",
     seconds: Annotated[
-        int | None, ranged("--seconds", 1, 3600, "Measured seconds of a run, over the protocol's.")
+        int | None, ranged("--seconds", 1, 3600, "Measured seconds of a run; overrides --protocol.")
     ] = None,
     repeats: Annotated[
-        int | None, ranged("--repeats", 1, 100, "Runs of each configuration, over the protocol's.")
+        int | None, ranged("--repeats", 1, 100, "Runs of each configuration; overrides --protocol.")
     ] = None,
     configurations: Annotated[
-        int, ranged("--configurations", 4, ALL_CONFIGURATIONS, "Fewer make a rougher fit.")
+        int,
+        ranged(
+            "--configurations",
+            4,
+            ALL_CONFIGURATIONS,
+            "Mixes of VNFs to measure; fewer make a rougher fit.",
+        ),
     ] = Settings.configurations,
     chain_runs: Annotated[
         int, ranged("--chain-runs", 0, 100, "Runs of chains, to judge the path_loss rules.")
@@ -65,7 +74,8 @@ def command(
         int | None, ranged("--flows", 1, 1_000_000, "UDP flows for each VNF.  [default: 256]")
     ] = None,
     busy_machine: Annotated[
-        bool, typer.Option("--busy-machine", help="Keep seconds in which others took CPU time.")
+        bool,
+        typer.Option("--busy-machine", help="Keep measurements during which others took CPU time."),
     ] = False,
     seed: options.Seed = Settings.seed,
     out: Annotated[

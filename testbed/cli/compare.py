@@ -34,7 +34,9 @@ _Algorithms = Annotated[
         "The others are set against the first.",
     ),
 ]
-_Seeds = Annotated[int, options.ranged("--seeds", 1, 10_000, "How many, counting up from --seed.")]
+_Seeds = Annotated[
+    int, options.ranged("--seeds", 1, 10_000, "How many seeds, counting up from --seed.")
+]
 _Eta = Annotated[
     str | None,
     typer.Option("--eta", metavar="X,Y,...", help="Run the lazy algorithms at each of these η."),

@@ -35,17 +35,17 @@ ScenarioName = Annotated[
         metavar="SCENARIO", help=f"A YAML file, or a built-in: {', '.join(BUILT_IN_NAMES)}."
     ),
 ]
-Seed = Annotated[int, ranged("--seed", 0, 2**63 - 1, "Seed of everything that is drawn.")]
+Seed = Annotated[int, ranged("--seed", 0, 2**63 - 1, "Seed of the random draws.")]
 _ScenarioSeed = Annotated[
     int | None,
-    ranged("--seed", 0, 2**63 - 1, "Seed of all that is drawn; by default the file's, else 1."),
+    ranged("--seed", 0, 2**63 - 1, "Seed of the random draws; by default the file's, else 1."),
 ]
 Workload = Annotated[
     Literal["emulation", "profiled", "paper"],
     typer.Option(
         "--workload",
-        help="emulation fits two cores; profiled also takes CPU from measured costs; paper has "
-        "the paper's sizes.",
+        help="The size of a built-in. emulation fits two cores; profiled does too, and takes each "
+        "VNF's CPU from measured costs; paper has the paper's sizes.",
     ),
 ]
 EdgeServers = Annotated[
@@ -78,11 +78,11 @@ Mobility = Annotated[
 ]
 MobilityStep = Annotated[
     float | None,
-    typer.Option("--mobility-step", metavar="S", help="Seconds of driving a slot; by default 1."),
+    typer.Option("--mobility-step", metavar="S", help="Seconds of driving per slot; by default 1."),
 ]
 SpeedKmh = Annotated[
     float | None,
-    typer.Option("--speed-kmh", metavar="X", help="Of the cars of highway; by default 120."),
+    typer.Option("--speed-kmh", metavar="X", help="The cars' speed in highway; by default 120."),
 ]
 
 # The decisions
@@ -132,7 +132,8 @@ LivePort = Annotated[
 
 # The emulation (EmulationOptions)
 Controller = Annotated[
-    Literal["os-ken", "ryu"], typer.Option("--controller", help="The OpenFlow framework.")
+    Literal["os-ken", "ryu"],
+    typer.Option("--controller", help="The framework that runs the OpenFlow controller."),
 ]
 Datapath = Annotated[
     Literal["auto", "kernel", "user"],
@@ -145,7 +146,8 @@ LatencyScale = Annotated[
     ),
 ]
 SlotSeconds = Annotated[
-    float | None, ranged("--slot-seconds", 0.1, 3600, "Seconds of traffic in each slot.", "S")
+    float | None,
+    ranged("--slot-seconds", 0.1, 3600, "Seconds of traffic in each slot; by default 2.5.", "S"),
 ]
 RateScale = Annotated[
     float | None,
@@ -194,7 +196,9 @@ MininetCli = Annotated[
 Capture = Annotated[
     list[str] | None,
     typer.Option(
-        "--capture", metavar="PLACE", help="Save a pcap at REQUEST/VNF or NODE:NODE; repeatable."
+        "--capture",
+        metavar="PLACE",
+        help="Save a pcap at a VNF (REQUEST/VNF) or on a link (NODE:NODE); repeatable.",
     ),
 ]
 

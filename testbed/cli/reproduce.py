@@ -10,11 +10,15 @@ from testbed.cli import options
 from testbed.cli.compare import Scheduler, SweepOut, WorkerCount
 
 _Quick = Annotated[bool, typer.Option("--quick", help="The same report from far smaller runs.")]
-_Seeds = Annotated[int, options.ranged("--seeds", 2, 1000, "How many, counting up from --seed.")]
+_Seeds = Annotated[
+    int, options.ranged("--seeds", 2, 1000, "How many seeds, counting up from --seed.")
+]
 _Calibration = Annotated[
     str | None,
     typer.Option(
-        "--calibration", metavar="FILE", help="Use these instead of the assumed k0 to k2."
+        "--calibration",
+        metavar="FILE",
+        help="Take k0, k1 and k2 from this file; by default they are assumed.",
     ),
 ]
 _PathLoss = Annotated[
@@ -26,10 +30,14 @@ _PathLoss = Annotated[
     ),
 ]
 _Topology = Annotated[
-    Path | None, typer.Option("--topology", metavar="FILE", help="In place of the large slice.")
+    Path | None,
+    typer.Option("--topology", metavar="FILE", help="A network in place of the 900-server slice."),
 ]
 _Trace = Annotated[
-    Path | None, typer.Option("--trace", metavar="FILE", help="In place of its online requests.")
+    Path | None,
+    typer.Option(
+        "--trace", metavar="FILE", help="A trace in place of that slice's online requests."
+    ),
 ]
 
 
