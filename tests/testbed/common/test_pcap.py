@@ -2,17 +2,16 @@ import gzip
 import random
 import struct
 import tracemalloc
-from pathlib import Path
 
 import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import ARP, CookedLinux, CookedLinuxV2, Dot1AD, Dot1Q, Ether
+from scapy.utils import wrpcap, wrpcapng
 
 from controller.model.errors import InputError
 from testbed.common.pcap import read_frames
 
-SHARED = Path(__file__).resolve().parents[4] / "shared/data/pcap"
 MACS = {"src": "02:00:00:00:00:0a", "dst": "02:00:00:00:00:0b"}
 
 
@@ -186,15 +185,8 @@ def test_memory_follows_the_limits_not_the_file(tmp_path):
     assert len(read_frames(path, max_frames=7).frames) == 7
 
 
-@pytest.mark.parametrize("name", ["http.pcap", "VlanPackets.pcap", "dns_over_tcp.pcapng"])
-def test_public_captures_agree_with_scapy(name):
-    from scapy.utils import rdpcap
-
-    if not (SHARED / name).exists():
-        pytest.skip("the public captures are not beside the checkout")
-    packets = rdpcap(str(SHARED / name))
-    capture = read_frames(SHARED / name)
-    expected = [(p[IP].src, p[IP].id, p[IP].len) for p in packets if IP in p and p[IP].len <= 1500]
-    parsed = [Ether(frame) for frame in capture.frames]
-    assert [(p.payload.src, p.payload.id, p.payload.len) for p in parsed if IP in p] == expected
-    assert len(capture.frames) + sum(capture.skipped.values()) == len(packets)
+@pytest.mark.parametrize("write", [wrpcap, wrpcapng])
+def test_what_scapy_writes_is_read_whole(write, tmp_path):
+    packets = [Ether(**MACS) / ip(size) for size in (100, 101, 1500)]
+    write(str(tmp_path / "capture"), packets)
+    assert read_frames(tmp_path / "capture").frames == tuple(map(bytes, packets))

@@ -186,14 +186,6 @@ def samples():
     }
 
 
-@pytest.fixture
-def public_data():
-    folder = Path(__file__).resolve().parents[4] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the public sample files are not beside the checkout")
-    return folder
-
-
 @pytest.fixture(scope="session")
 def cases():
     """Small files, each like one that people in this field use."""

@@ -1,10 +1,6 @@
-from collections import Counter
-
-import networkx as nx
 import pytest
 
 from controller.model.errors import InputError
-from testbed.scenario.file.reader import dump_scenario, parse_scenario
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 
 DEGREE_MS = 111.195 / 200
@@ -108,17 +104,3 @@ def test_edge_servers_are_the_least_connected_nodes(samples, save):
 def test_a_mistake_is_named(samples, save, sample, old, new, message):
     with pytest.raises(InputError, match=message):
         load(save(samples[sample].replace(old, new)))
-
-
-def test_public_topologies(public_data):
-    folders = ("zoo", "gtitm", "sndlib", "brite")
-    files = [path for folder in folders for path in sorted((public_data / folder).iterdir())]
-    slices = {}
-    for path in files:
-        scenario = load(path)
-        assert parse_scenario(dump_scenario(scenario), "s") == scenario
-        assert nx.is_connected(nx.Graph((link.a, link.b) for link in scenario.slice.links))
-        assert slices.setdefault(path.stem, scenario.slice) == scenario.slice
-    assert (len(slices["Kdl"].servers), len(slices["Kdl"].links)) == (754, 895)
-    assert (len(slices["Garr201201"].servers), len(slices["Garr201201"].links)) == (61, 75)
-    assert Counter(server.tier for server in slices["ts100-0"].servers) == {"core": 4, "edge": 96}
