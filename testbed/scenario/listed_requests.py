@@ -7,7 +7,6 @@ from pathlib import Path
 from controller.model.errors import InputError
 from controller.model.messages import quoted
 from controller.model.request import Request
-from testbed.common import limits
 from testbed.scenario.builtin.arrivals import Size, Workload
 
 
@@ -22,13 +21,15 @@ def cut_to_size(workload: Workload, size: Size, path: str | Path) -> Workload:
     return workload
 
 
-def check_implied_length(requests: Sequence[Request], path: str | Path, remedy: str) -> None:
+def check_implied_length(
+    requests: Sequence[Request], most_slots: int, path: str | Path, remedy: str
+) -> None:
     """A duration that means "for ever" must not set the length of the run."""
     last = max(requests, key=lambda request: request.arrival + request.duration)
-    if (end := last.arrival + last.duration) > limits.IMPLIED_SLOTS:
+    if (end := last.arrival + last.duration) > most_slots:
         raise InputError(
             f"{path}: request {quoted(last.name)} lasts until slot {end:,}, beyond the limit of "
-            f"{limits.IMPLIED_SLOTS:,} slots for a run of no stated length; {remedy}"
+            f"{most_slots:,} slots for a run of no stated length; {remedy}"
         )
 
 

@@ -94,6 +94,9 @@ def parse_scenario(text: str, path: str | Path, supplied: Supplied | None = None
             requests = with_declared_cpu(top, requests, traffic)
             if (note := unit_note("the VNFs with `cpu: auto`")) not in notes:
                 notes += (note,)
+    slots = _slots(top, requests, path, supplied)
+    if slots > limits.IMPLIED_SLOTS and not (top.has("slots") or supplied.slots):
+        notes += (f"The last request makes the run {slots:,} slots long; --slots ends it sooner.",)
     path_loss = "paper"
     if top.has("path_loss"):
         path_loss = top.choice("path_loss", get_args(PathLoss), "rule")
@@ -101,7 +104,7 @@ def parse_scenario(text: str, path: str | Path, supplied: Supplied | None = None
         name=top.name("name") if top.has("name") else tidy_name(Path(path).stem) or "scenario",
         slice=slice_,
         requests=requests,
-        slots=_slots(top, requests, path, supplied),
+        slots=slots,
         slot_ms=top.number("slot_ms", default=10.0),
         eta=top.number("eta", default=1.0),
         beta=top.number("beta", "non-negative", default=1.0),
@@ -150,7 +153,7 @@ def _slots(top: Fields, requests: tuple[Request, ...], path: str | Path, supplie
     if supplied.workload:
         return 0
     if supplied.slots is None:
-        check_implied_length(requests, path, "say how long with `slots` or --slots")
+        check_implied_length(requests, limits.SLOTS, path, "say how long with `slots` or --slots")
     return supplied.slots or max(request.arrival + request.duration for request in requests)
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from controller.model.errors import InputError
 from controller.model.slice import Slice
+from testbed.common import limits
 from testbed.common.csv_table import Cells, open_table
 from testbed.scenario.builtin.arrivals import Size, Workload
 from testbed.scenario.builtin.draws import stream
@@ -27,7 +28,9 @@ def load_trace(
         return job_workload(table, case, slice_, size, preset, seed)
     listed = request_list.request_list(table, case, slice_, preset, stream(seed, "requests"))
     if size.slots is None:
-        check_implied_length(listed.requests, path, "say how long with --slots")
+        check_implied_length(
+            listed.requests, limits.IMPLIED_SLOTS, path, "say how long with --slots"
+        )
     return cut_to_size(listed, size, path)
 
 

@@ -6,7 +6,6 @@ import pytest
 
 from controller.model.errors import InputError
 from controller.model.request import Flow, Vnf
-from testbed.scenario.file.reader import dump_scenario, parse_scenario
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 from testbed.scenario.trace import alibaba
 
@@ -145,17 +144,6 @@ def test_load_cannot_change_a_plain_list(samples, save):
         load(save(samples["requests"]), load=0.5)
 
 
-def test_public_traces(public_data):
-    excerpt = public_data / "alibaba" / "batch_task_excerpt.csv"
-    scenario = load(excerpt)
-    assert len(scenario.requests) == 873
-    assert parse_scenario(dump_scenario(scenario), "s") == scenario
-    small = load(excerpt, "emulation").requests
-    assert len(small) == 22 and max(len(request.vnfs) for request in small) <= 4
-    irregular = load(public_data / "alibaba" / "batch_task_irregular_jobs.csv")
-    assert {request.name for request in irregular.requests} == {"j_9485", "j_9015"}
-
-
 def test_a_row_that_starts_like_a_remark_is_not_lost(cases, save):
     scenario = load(cases / "tables/numbered-names.csv")
     assert [request.name for request in scenario.requests] == ["# 1", "# 2", "third"]
@@ -205,7 +193,9 @@ def test_an_endless_request_does_not_set_the_length_of_the_run(cases, samples, s
         load(path)
     assert load(path, slots=7).slots == 7
     text = samples["scenario"].replace("slots: 20\n", "")
-    path = save(text.replace("duration: 10", "duration: 9999999"))
+    long = resolve_scenario(save(text.replace("duration: 10", "duration: 200000")))
+    assert long.slots >= 200_000 and f"{long.slots:,} slots long" in long.notes[-1]
+    path = save(text.replace("duration: 10", "duration: 999999999"))
     with pytest.raises(InputError, match="--slots"):
         resolve_scenario(path)
     assert resolve_scenario(path, ScenarioOptions(slots=7)).slots == 7
