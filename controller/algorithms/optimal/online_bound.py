@@ -49,6 +49,7 @@ class _Market:
         self._kept, self._crowding = _best_crowding(interference)
         vnfs: list[tuple[float, float, float]] = []
         barred, rows = [], []
+        self._may_evict = bool(scenario.faults)
         self._windows: list[slice] = []  # of each request's entries in a list of request-slots
         for request in scenario.requests:
             demand = Demand(request, network.index)
@@ -91,6 +92,8 @@ class _Market:
 
     def _enter(self, profits: Floats) -> tuple[float, Floats]:
         """Each request picks its first slot, if any, and stays to the end of its window."""
+        if self._may_evict:  # then it may also leave early, and come back
+            return float(profits.clip(0).sum()), (profits > 0).astype(float)
         served, total = np.zeros(len(profits)), 0.0
         for window in self._windows:
             from_entry = profits[window][::-1].cumsum()
