@@ -117,3 +117,8 @@ def test_mistakes_are_named():
     env.reset(seed=1)
     with pytest.raises(api.InputError, match="from 0 to"):
         env.step(-1)
+
+
+def test_a_policy_that_runs_out_of_actions_is_not_taken_to_pass():
+    with pytest.raises(api.OlaiaError, match="StopIteration"):
+        simulate(random_scenario(1), replaying([]))

@@ -5,7 +5,7 @@ from contextlib import suppress
 from operator import index
 from typing import SupportsIndex
 
-from controller.algorithms.stepwise.choices import Choice, slot_choices
+from controller.algorithms.stepwise.choices import Choice, Dialogue, slot_choices
 from controller.algorithms.stepwise.features import Observation, Observer
 from controller.engine.view import Booked, Move, Place, View
 from controller.model.errors import InputError
@@ -27,16 +27,21 @@ class PolicyAlgorithm:
         observer = self._observer = self._observer or Observer(state)
         observer.begin_slot()
         dialogue, action = slot_choices(state, migration=self.migration), None
-        with suppress(StopIteration):
-            while True:
-                item = dialogue.send(action)
-                if isinstance(item, Choice):
-                    chosen = self.choose(observer.observe(item), item.legal.copy())
-                    action = checked_action(chosen, len(item.legal))
-                else:
-                    servers = touched_servers(item)
-                    yield _as_decision(item)
-                    observer.recount(servers)
+        while (item := next_item(dialogue, action)) is not None:
+            if isinstance(item, Choice):
+                chosen = self.choose(observer.observe(item), item.legal.copy())
+                action = checked_action(chosen, len(item.legal))
+            else:
+                servers = touched_servers(item)
+                yield _as_decision(item)
+                observer.recount(servers)
+
+
+def next_item(dialogue: Dialogue, action: int | None) -> Choice | Booked | None:
+    """None once the slot has no more."""
+    with suppress(StopIteration):
+        return dialogue.send(action)
+    return None
 
 
 def checked_action(action: SupportsIndex, count: int) -> int:
