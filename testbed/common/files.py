@@ -4,6 +4,7 @@ So what is made is theirs, and no link leads a write to where they could not go 
 """
 
 import csv
+import ctypes
 import fcntl
 import io
 import itertools
@@ -12,6 +13,7 @@ import os
 import re
 import secrets
 import shutil
+import struct
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -26,6 +28,7 @@ from testbed.common.privileges import as_user, sudo_user, user_id
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _RESULTS = Path("results")
 _ADVICE = "choose a folder with --out"
+_AT_EMPTY_PATH, _STATX_BTIME = 0x1000, 0x800
 
 
 @contextmanager
@@ -139,11 +142,19 @@ def hand_over(folder: Path) -> None:
             stack.callback(os.close, above)
             with as_user():
                 writable = os.access(".", os.W_OK, dir_fd=above, effective_ids=True)
-            found = os.fstat(above)
-            if is_theirs and not writable and found.st_uid == 0 and found.st_ctime >= _started():
+            is_roots = not writable and os.fstat(above).st_uid == 0
+            if is_theirs and is_roots and _made_at(above) >= _started():
                 os.fchown(above, *user)
                 writable = True
             is_theirs = writable
+
+
+def _made_at(descriptor: int) -> float:
+    """Python's stat lacks the birth time. Where none is kept, the last change stands in."""
+    status = ctypes.create_string_buffer(256)  # struct statx
+    ctypes.CDLL(None).statx(descriptor, b"", _AT_EMPTY_PATH, _STATX_BTIME, status)
+    known, seconds, nanoseconds = struct.unpack_from("=I76xqI", status)
+    return seconds + nanoseconds / 1e9 if known & _STATX_BTIME else os.fstat(descriptor).st_ctime
 
 
 def _started() -> float:

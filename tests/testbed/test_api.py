@@ -152,6 +152,7 @@ def test_a_script_under_sudo_may_pass_a_folder_that_it_made_and_no_other_of_root
 import pathlib, tempfile
 from testbed import api
 pathlib.Path("made/by-root").mkdir(mode=0o700, parents=True)
+pathlib.Path("older/just-written").touch()
 for out in ("made/by-root/run", tempfile.mkdtemp(dir="."), "link/run", "../closed/run", "older"):
     try:
         print(api.simulate(api.load_scenario("autonomous"), out=out, report=False).folder.exists())
