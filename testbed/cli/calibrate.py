@@ -63,6 +63,7 @@ def command(
     rules: Annotated[
         str, typer.Option(metavar="full|light|FILE", help="The rules of the IDS.")
     ] = Settings.rules,
+    skip_bad_rules: options.SkipBadRules = False,
     pcap: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Replay a pcap or pcapng capture.")
     ] = None,
@@ -130,6 +131,7 @@ def command(
 
     from testbed.emulator.slice.options import EmulationOptions
     from testbed.emulator.vnfs.hooks import require_images
+    from testbed.emulator.vnfs.rule_check import load_rules
     from testbed.run.coefficients import store
     from testbed.studies.calibration import campaign
     from testbed.studies.calibration.report.text import summarize
@@ -137,8 +139,14 @@ def command(
     from testbed.studies.sweep.store import find_unfinished, open_store
 
     require_images(settings.scenario)
+    for note in load_rules(settings.rules, skip_bad_rules).notes:
+        _say(note)
     emulation = EmulationOptions(
-        controller=controller, datapath=datapath, overcommit=overcommit, allow=tuple(allow or ())
+        controller=controller,
+        datapath=datapath,
+        overcommit=overcommit,
+        allow=tuple(allow or ()),
+        skip_bad_rules=skip_bad_rules,
     )
     fixed |= {"--controller": controller, **machine_settings(emulation, settings.scenario)}
     with open_store(out or find_unfinished(STEM, fixed), STEM, fixed) as opened:

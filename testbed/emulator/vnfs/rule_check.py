@@ -122,6 +122,6 @@ def _refusal(bad: list[Statement], engine: str, skip_bad: bool) -> str:
     lines.append(
         "With these skipped, no rule is left."
         if skip_bad
-        else "With --skip-bad-rules, `run` and `compare` leave out such rules and count them."
+        else "With --skip-bad-rules, such rules are left out and counted."
     )
     return "\n".join(lines)

@@ -9,6 +9,7 @@ from controller.model.errors import OlaiaError
 from testbed.catalog.ids_rules import rules_label
 from testbed.common.console import Printer
 from testbed.emulator.slice.options import EmulationOptions
+from testbed.emulator.vnfs.rule_check import load_rules
 from testbed.run.results.machine import this_platform
 from testbed.studies.calibration.measure.chaining import measure_chains
 from testbed.studies.calibration.measure.crowding import measure_crowd
@@ -96,6 +97,7 @@ def calibrate(
     result.document["protocol"] = {
         **asdict(settings),
         "rules": rules_label(settings.rules),
+        "skipped_rules": len(load_rules(settings.rules, options.skip_bad_rules).skipped),
         "planned_runs": len(plan),
         "missing_runs": len(missing),
     }

@@ -2,9 +2,11 @@
 
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from testbed.emulator.vnfs import rule_check
 from testbed.run.results.samples import Sample
 from testbed.studies.calibration.fit.chains import Chain, ChainVnf
 from testbed.studies.calibration.measure.plan import ChainRun, CrowdRun, Tenant
@@ -41,14 +43,27 @@ def machine(monkeypatch):
     machine = {"the datapath": "user", "the IDS engine": "Suricata 7"}
 
     def calibrate(settings, options, capture, store, terminal):
-        (store.path / "samples.csv").touch()
+        (store.path / "samples.csv").write_text(f"skipping: {options.skip_bad_rules}")
         raise KeyboardInterrupt
 
     monkeypatch.setattr(os, "geteuid", lambda: 0)
     monkeypatch.setattr("testbed.install.machine.ensure_machine", lambda **flags: None)
     monkeypatch.setattr("testbed.studies.sweep.inputs.machine_settings", lambda *_: dict(machine))
     monkeypatch.setattr("testbed.studies.calibration.campaign.calibrate", calibrate)
+    images = SimpleNamespace(ids_engine="Suricata 7", tag=str)
+    monkeypatch.setattr(rule_check, "current_images", lambda: images)
+    monkeypatch.setattr(rule_check, "_verdict", lambda *_: {"refused": {}, "peak_bytes": 1})
     return machine
+
+
+def test_a_bad_rule_is_refused_at_the_start_or_else_skipped(olaia, machine):
+    rule = "alert udp {} any -> any any (sid:{};)\n"
+    Path("my.rules").write_text(rule.format("any", 1) + rule.format("$UNKNOWN", 2))
+    status, _, error = olaia("calibrate --rules my.rules --out c")
+    assert (status, "--skip-bad-rules" in error, Path("c").exists()) == (2, True, False)
+    status, out, _ = olaia("calibrate --rules my.rules --out c --skip-bad-rules")
+    assert (status, "It cannot take 1" in out) == (130, True)
+    assert Path("c/samples.csv").read_text() == "skipping: True"
 
 
 @pytest.mark.parametrize(
