@@ -83,6 +83,14 @@ def parameters_of(algorithm: str | type | AlgorithmChoice) -> tuple[str, ...] | 
     return tuple(p.name for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD))
 
 
+def defaults_of(choice: AlgorithmChoice) -> dict[str, object]:
+    """The default of each keyword argument that has one."""
+    if not (own_class := _own_class(choice)):
+        return dict(BUILT_INS[choice.name])
+    parameters = signature.parameters.values() if (signature := _signature(own_class)) else ()
+    return {each.name: each.default for each in parameters if each.default is not each.empty}
+
+
 def uses_eta(algorithm: str | type | AlgorithmChoice) -> bool:
     """A user's algorithm may, since its view shows η."""
     choice = choose_algorithm(algorithm)

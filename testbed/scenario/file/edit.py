@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from controller.model.emulation_settings import TrafficShape
 from controller.model.errors import InputError
 from controller.model.messages import did_you_mean, quoted
 from controller.model.scenario import Scenario
@@ -24,8 +25,14 @@ SECTIONS = {
     "kinds": "kinds",
     "faults": "faults",
 }
+_ONLY_EMULATED = re.compile(r"(traffic|kinds)\.|requests\.(.+\.)?traffic\.|links\.jitter_ms$")
 _NAMING_KEYS = ("name", "tier", "kind")
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+def needs_packets(key: str) -> bool:
+    """The simulator does not read this setting."""
+    return bool(_ONLY_EMULATED.match(key))
 
 
 def with_setting(scenario: Scenario, key: str, value: object) -> Scenario:
@@ -35,14 +42,21 @@ def with_setting(scenario: Scenario, key: str, value: object) -> Scenario:
     """
     section, *_ = path = key.split(".")
     # The requests are most of a scenario, so they are read again only if they change.
-    part = scenario if section == "requests" else replace(scenario, requests=scenario.requests[:1])
+    whole = section == "requests" or (
+        section == "traffic" and any(request.traffic for request in scenario.requests)
+    )
+    part = scenario if whole else replace(scenario, requests=scenario.requests[:1])
     document = yaml.load(dump_scenario(part), _LOADER)
+    # A default that the writer spells out could clash with the new value, as `flows` with TCP.
+    usual = vars(TrafficShape())
+    document["traffic"] = {k: v for k, v in document.get("traffic", {}).items() if v != usual[k]}
     _set(document, path, value)
     try:
         edited = parse_scenario(json.dumps(document), "scenario")
     except InputError as error:
         raise InputError(re.sub(r"^scenario, line \d+: ", "", str(error))) from None
     field = SECTIONS.get(section, section)
+    scenario = replace(scenario, requests=edited.requests) if whole else scenario
     return replace(scenario, **{field: getattr(edited, field)})
 
 

@@ -13,7 +13,7 @@ from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.coefficients.store import Coefficients
 from testbed.run.options import ModelOptions
 from testbed.run.plan import RunPlan, plan_run
-from testbed.scenario.file.edit import with_setting
+from testbed.scenario.file.edit import needs_packets, with_setting
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 from testbed.studies.compare.grid import FLAGS, Axis, GridPoint, describe_point, shown
 from testbed.studies.compare.variants import Lineup, Variant
@@ -125,8 +125,8 @@ def _check_axes(axes: Sequence[Axis], *given: Any) -> None:
     by_group = {type(options): options for options in given}
     for axis in axes:
         group = FLAGS[axis.key] if axis.kind == "flag" else None
-        needs_packets = group is EmulationOptions or axis.key.startswith(("traffic.", "kinds."))
-        if needs_packets and EmulationOptions not in by_group:
+        only_emulated = group is EmulationOptions or needs_packets(axis.key)
+        if only_emulated and EmulationOptions not in by_group:
             raise InputError(f"--vary {axis.key} shapes an emulation; add --emulate")
         if group and (value := getattr(by_group[group], axis.key)) != getattr(group, axis.key):
             raise InputError(

@@ -15,7 +15,13 @@ from controller.algorithms.choice import (
     parse_algorithm,
     split_algorithms,
 )
-from controller.algorithms.registry import LAZY_NAMES, check_algorithm, parameters_of, uses_eta
+from controller.algorithms.registry import (
+    LAZY_NAMES,
+    check_algorithm,
+    defaults_of,
+    parameters_of,
+    uses_eta,
+)
 from controller.model.errors import InputError
 from controller.model.scenario import Scenario
 from testbed.studies.compare.grid import (
@@ -46,6 +52,7 @@ class Variant:
     eta: float | None = None  # None keeps the scenario's
     parameters: GridPoint = ()  # those that are varied
     point: GridPoint = ()  # the varied flags and scenario settings
+    default_texts: tuple[tuple[str, str], ...] = ()  # of its parameters; one may name a file
 
     @property
     def algorithm(self) -> str:
@@ -67,7 +74,8 @@ class Variant:
     @property
     def data_files(self) -> list[str]:
         """The arguments that name a file, such as a trained model."""
-        texts = (value for value in self.choice.arguments.values() if isinstance(value, str))
+        values = {**dict(self.default_texts), **self.choice.arguments}.values()
+        texts = (str(value) for value in values if isinstance(value, str | Path))
         return [text for text in texts if len(text) < 256 and Path(text).is_file()]
 
     @property
@@ -180,14 +188,16 @@ def make_lineup(
 def _entered(given: GivenAlgorithm) -> Variant:
     algorithm, arguments = given if isinstance(given, tuple) else (given, {})
     choice = choose_algorithm(algorithm).with_arguments(**arguments)
-    parameters_of(choice)  # which refuses an unknown name, and a file that does not load
+    defaults = defaults_of(choice)  # which refuses an unknown name, and a file that does not load
+    texts = tuple((k, str(v)) for k, v in defaults.items() if isinstance(v, str | Path))
+    variant = Variant(choice, choice.label, default_texts=texts)
     if choice.given_class:
-        return Variant(choice, choice.label, pack_class(choice.given_class, choice.arguments))
+        return replace(variant, code=pack_class(choice.given_class, choice.arguments))
     if any(choice.recorded_arguments[key] is not value for key, value in choice.arguments.items()):
         raise InputError(
             f"{choice.text} takes literals only; to pass objects, give the class itself"
         )
-    return Variant(choice, choice.label, pack_file(*choice.plugin) if choice.plugin else None)
+    return replace(variant, code=pack_file(*choice.plugin) if choice.plugin else None)
 
 
 def _argument(value: Value) -> object:

@@ -27,6 +27,7 @@ _DECIDING = (
 _MEASURING = (
     "controller/openflow/**/*.py",
     "testbed/catalog/*.py",
+    "testbed/common/pcap.py",
     "testbed/emulator/**/*.py",
     "testbed/studies/calibration/measure/*.py",
     "vnf_images/runtime/*.py",

@@ -5,6 +5,7 @@ from scapy.utils import wrpcap
 
 from controller.model.errors import InputError
 from testbed.catalog import packet_rates
+from testbed.scenario.file.edit import with_setting
 from testbed.scenario.file.reader import dump_scenario, parse_scenario
 
 TEXT = """\
@@ -51,6 +52,14 @@ def test_a_request_keeps_its_rate_in_any_shape_and_is_read_back_as_written(
     assert packet_mbps * packet_rates.true_rate_scale(size) == pytest.approx(pps)
     assert packet_rates.needed_mtu(scenario, size) == mtu
     assert parse_scenario(dump_scenario(scenario), "elsewhere/s.yaml") == scenario
+
+
+@pytest.mark.parametrize(("key", "value"), [("protocol", "tcp"), ("bursts_per_second", 8)])
+def test_a_varied_key_reaches_a_request_as_if_the_file_had_it(read, key, value):
+    varied = with_setting(read("frame_bytes: 400", "pattern: poisson"), f"traffic.{key}", value)
+    edited = read(f"frame_bytes: 400, {key}: {value}", "pattern: poisson")
+    assert varied.traffic == edited.traffic
+    assert varied.requests[0].traffic == edited.requests[0].traffic
 
 
 def test_the_notes_say_what_of_a_capture_is_left_out(read):

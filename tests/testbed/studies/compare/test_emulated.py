@@ -120,6 +120,15 @@ def test_finished_runs_are_not_used_again_after_a_change(olaia, machine, monkeyp
     assert (status, f"{cause} was" in error) == (2, True)
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_another_users_runs_are_not_resumed(olaia, machine, monkeypatch):
+    line = f"{SMALL} --algorithms gus --slots 1 --seeds"
+    assert olaia(f"{line} 1")[0] == 0
+    monkeypatch.setattr("testbed.studies.sweep.inputs.user_id", lambda: 4321)
+    status, _, error = olaia(f"{line} 2")
+    assert (status, "not begun by you" in error, machine.runs) == (2, True, ["gus-seed1"])
+
+
 def test_every_pattern_of_the_fingerprints_finds_code():
     for pattern in (*fingerprint._DECIDING, *fingerprint._MEASURING):
         assert list(fingerprint.PACKAGES_ROOT.glob(pattern)), pattern

@@ -65,6 +65,8 @@ def test_each_point_of_a_grid_is_what_simulate_gives_and_more_values_resume(olai
         ("--vary links.los=0.1", "did you mean 'loss'"),
         ("--vary servers.egde.cpu=5", "did you mean 'edge'"),
         ("--vary overcommit=1,2", "add --emulate"),
+        ("--vary links.jitter_ms=0,0.01", "add --emulate"),
+        ("--vary requests.traffic.pattern=steady,poisson", "add --emulate"),
         ("--vary eta=1,2 --eta 3", "leave one out"),
         ("--vary w=1,0", "w must be above 0"),
         ("--vary w=1 --algorithms 'olaia(w=2)'", "also varied"),
@@ -111,6 +113,16 @@ def test_a_parameter_named_like_a_column_gets_its_own_and_data_files_are_watched
     assert row["algorithm"] == "p.py:Picky(mode='model.zip',beta=2,epsilon=0.5)"
     Path("model.zip").write_text("trained again")
     assert "the content of model.zip was" in olaia(line)[2]
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_data_file_that_only_a_default_names_is_watched(olaia):
+    Path("p.py").write_text(PICKY)
+    Path("a").write_text("one")
+    line = f"{SMALL} --algorithms p.py:Picky --seeds 1"
+    assert olaia(line)[0] == 0
+    Path("a").write_text("trained again")
+    assert "the content of a was" in olaia(line)[2]
 
 
 def test_a_class_from_a_cell_has_the_same_digest_until_what_it_uses_changes():
