@@ -10,10 +10,10 @@ def command() -> None:
 
     require_root("`olaia doctor`")
     failed = 0
-    for finding in run_checks():
-        print(f"{'FAIL' if finding.fix else 'ok':<5} {finding.subject:<12} {finding.detail}")
-        if finding.fix:
-            print(f"{'':<5} {'fix:':<12} {finding.fix}")
+    for diagnosis in run_checks():
+        print(f"{'FAIL' if diagnosis.fix else 'ok':<5} {diagnosis.subject:<12} {diagnosis.detail}")
+        if diagnosis.fix:
+            print(f"{'':<5} {'fix:':<12} {diagnosis.fix}")
             failed += 1
     if failed:
         raise OlaiaError(f"this machine cannot emulate yet: {failed} of the checks failed")

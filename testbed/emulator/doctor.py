@@ -24,37 +24,37 @@ _KNOWN_CURES = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     subject: str
     detail: str
     fix: str | None = None  # None if the check passed
 
 
-def run_checks() -> Iterator[Finding]:
+def run_checks() -> Iterator[Diagnosis]:
     """Ends early at a failure that the later checks depend on."""
-    yield Finding("machine", _describe_machine())
+    yield Diagnosis("machine", _describe_machine())
     set_up = f"run `{olaia_command('setup', sudo=True)}`"
     try:
         missing = find_missing()
     except UnusableEngine as error:
         cause, _, cure = str(error).partition(". ")
-        yield Finding("Docker", cause, cure)
+        yield Diagnosis("Docker", cause, cure)
         return
     if missing.packages:
-        yield Finding("packages", f"missing: {', '.join(missing.packages)}", set_up)
+        yield Diagnosis("packages", f"missing: {', '.join(missing.packages)}", set_up)
     else:
-        yield Finding("packages", "all there")
+        yield Diagnosis("packages", "all there")
     if missing.engine:
-        yield Finding("Docker", "no engine answers", set_up)
+        yield Diagnosis("Docker", "no engine answers", set_up)
         return
-    yield Finding("Docker", f"engine {engine_version()}")
+    yield Diagnosis("Docker", f"engine {engine_version()}")
     if missing.images:
-        yield Finding("images", "missing or out of date", set_up)
+        yield Diagnosis("images", "missing or out of date", set_up)
         return
     images = current_images()
-    yield Finding("images", f"{len(images.tags)} kinds of VNF")
-    yield Finding("IDS engine", images.ids_note or images.ids_engine)
-    yield Finding("Ryu 4.34", "installed" if ryu_ready() else "installed when first asked for")
+    yield Diagnosis("images", f"{len(images.tags)} kinds of VNF")
+    yield Diagnosis("IDS engine", images.ids_note or images.ids_engine)
+    yield Diagnosis("Ryu 4.34", "installed" if ryu_ready() else "installed when first asked for")
     if not missing.packages:
         yield _try_for_real()
 
@@ -76,11 +76,11 @@ def _describe_machine() -> str:
     )
 
 
-def _try_for_real() -> Finding:
+def _try_for_real() -> Diagnosis:
     from testbed.emulator.selftest import start_switch_and_container
 
     try:
         start_switch_and_container()
     except (OlaiaError, OSError) as error:
-        return Finding("trial", str(error), cure_for(str(error)))
-    return Finding("trial", "a switch and a container started")
+        return Diagnosis("trial", str(error), cure_for(str(error)))
+    return Diagnosis("trial", "a switch and a container started")

@@ -296,7 +296,7 @@ class Summary(TypedDict):
     measured_late_mbps: NotRequired[float]
 
 
-class Settings(TypedDict):
+class ScenarioSettings(TypedDict):
     slot_ms: float
     eta: float
     beta: float
@@ -342,7 +342,7 @@ class Document(TypedDict):
     planned_slots: int
     path_loss: str
     interference: InterferenceRow
-    settings: NotRequired[Settings]
+    settings: NotRequired[ScenarioSettings]
     traffic: NotRequired[dict[str, Any]]
     warnings: list[str]
     notes: list[str]

@@ -37,7 +37,7 @@ from testbed.run.results.movements import (
     recovery_rows,
     route_rows,
 )
-from testbed.run.results.schema import RequestRow, RequestSlotRow, Settings, SlotRow
+from testbed.run.results.schema import RequestRow, RequestSlotRow, ScenarioSettings, SlotRow
 from testbed.run.results.verdicts import summarize_requests
 from testbed.run.results.vnf_cpu import vnf_cpu_rows
 
@@ -78,7 +78,7 @@ def build_tables(
     moves, handovers = list(migration_rows(records)), list(handover_rows(records))
     return {
         "summary": _summary(request_rows, moves, len(handovers), slots),
-        "settings": {key: getattr(scenario, key) for key in Settings.__annotations__},
+        "settings": {key: getattr(scenario, key) for key in ScenarioSettings.__annotations__},
         "traffic": asdict(scenario.traffic),
         "optimality": next((asdict(r.optimality) for r in records if r.optimality), None),
         "slice": {
