@@ -10,7 +10,7 @@ from controller.algorithms.choice import choose_algorithm
 from controller.engine.view import Algorithm
 from controller.model.errors import InputError, OlaiaError
 from controller.model.scenario import PathLoss, Scenario
-from testbed.common.files import check_folder, claim_folder, hand_over
+from testbed.common.files import check_folder, claim_folder, give_to_user
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.execute import execute_run
 from testbed.run.open_run import open_run
@@ -173,7 +173,7 @@ def compare(
         EmulationOptions() if emulate is True else emulate or None,
     )
     if out:
-        hand_over(Path(out))
+        give_to_user(Path(out))
     return compare_silently(plan, out, where, run_reports=run_reports)
 
 
@@ -215,7 +215,7 @@ def _run(plan: RunPlan, out: str | Path | Literal[False] | None, report: bool) -
 def _prepared_folder(plan: RunPlan, out: str | Path | None) -> AbstractContextManager[Path]:
     requested = None if out is None else Path(out)
     if requested:
-        hand_over(requested)
+        give_to_user(requested)
     check_folder(requested)
     prepare_machine(plan, consent=None)
     return claim_folder(requested, plan.scenario.name)

@@ -45,4 +45,5 @@ class KnownCuts:
         for node, rate in flows:
             inside += sides[:, node] * rate
             total += rate
-        return sides[inside > room].all(axis=0) & ~sides[total - inside > room].any(axis=0)
+        required, barred = sides[inside > room], sides[total - inside > room]
+        return np.asarray(required.all(axis=0) & ~barred.any(axis=0))

@@ -16,13 +16,13 @@ from testbed.api import load_scenario
 from testbed.common.files import temporary_folder
 from testbed.run.coefficients.store import Coefficients
 from testbed.run.execute import execute_run
-from testbed.run.open_run import Observer
+from testbed.run.open_run import RunObserver
 from testbed.run.plan import RunPlan
 
 MOST_MIB = 500
 
 
-class _Clock(Observer):
+class _Clock(RunObserver):
     first = last = 0.0
 
     def slot(self, record: SlotRecord) -> None:

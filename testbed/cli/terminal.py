@@ -6,7 +6,7 @@ from controller.engine.records import Admitted, SlotRecord
 from controller.model.scenario import Scenario
 from testbed.common.console import Printer
 from testbed.common.numbers import describe_coefficients, listing, number
-from testbed.run.open_run import Observer
+from testbed.run.open_run import RunObserver
 from testbed.run.results.decisions import decision_line, decision_rows
 from testbed.run.results.headline import SHARED_CPUS, acceptance_sentence, headline_sentences
 from testbed.run.results.incidents import incident_sentences
@@ -39,7 +39,7 @@ _STYLES = {
 }
 
 
-class Terminal(Printer, Observer):
+class Terminal(Printer, RunObserver):
     def __init__(self, scenario: Scenario, *, emulated: bool) -> None:
         super().__init__()
         self._slots, self._requests = scenario.slots, len(scenario.requests)

@@ -126,7 +126,7 @@ def temporary_folder(inside: Path | None = None) -> Iterator[Path]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def hand_over(folder: Path) -> None:
+def give_to_user(folder: Path) -> None:
     """Give the user those folders on this path that this program made where they could have.
 
     A script under sudo makes its own folders as root. Nothing is given through a link.

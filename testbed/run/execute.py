@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from testbed.run.open_run import Observer, open_run
+from testbed.run.open_run import RunObserver, open_run
 from testbed.run.page.live import LiveView
 from testbed.run.plan import RunPlan
 from testbed.run.results.schema import Results
@@ -12,7 +12,7 @@ def execute_run(
     plan: RunPlan,
     folder: Path | None,
     *,
-    observer: Observer | None = None,
+    observer: RunObserver | None = None,
     live: LiveView | None = None,
     report: bool = True,
     detail: bool | None = None,

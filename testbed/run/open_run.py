@@ -23,7 +23,7 @@ from testbed.run.results.traffic import NetworkDrop
 _REQUEST_ROWS = 50_000
 
 
-class Observer:
+class RunObserver:
     """Hears of a run as it goes. This one is silent."""
 
     def note(self, message: str) -> None:
@@ -73,7 +73,7 @@ def open_run(
     plan: RunPlan,
     folder: Path | None,
     *,
-    observer: Observer | None = None,
+    observer: RunObserver | None = None,
     live: LiveView | None = None,
     report: bool = True,
     detail: bool | None = None,
@@ -83,7 +83,7 @@ def open_run(
     Without a folder nothing is kept on disk.
     `detail` asks for a row per request and slot; by default only a large simulation goes without.
     """
-    observer = observer or Observer()
+    observer = observer or RunObserver()
     scenario, emulation = plan.scenario, plan.emulation
     interference, calibration = plan.coefficients.interference, plan.coefficients.calibration
     emulated = emulation is not None

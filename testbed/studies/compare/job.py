@@ -14,7 +14,7 @@ from testbed.common.named_files import open_named
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.coefficients.store import Coefficients
 from testbed.run.execute import execute_run
-from testbed.run.open_run import Observer
+from testbed.run.open_run import RunObserver
 from testbed.run.page.report import write_report
 from testbed.run.plan import RunPlan
 from testbed.run.results.saved import write_results
@@ -42,7 +42,7 @@ class RunJob:
                 process.call(self.fill, folder, scratch)
         return pack_run(folder)
 
-    def fill(self, folder: Path, scratch: Path, observer: Observer | None = None) -> None:
+    def fill(self, folder: Path, scratch: Path, observer: RunObserver | None = None) -> None:
         """Make the run in this process. A user's file is copied to `scratch` if it is not here."""
         variant, spare = self.variant, scratch / "algorithm"
         scenario = variant.adjust(scenario_of(self.scenario))

@@ -11,7 +11,7 @@ from controller.run import run_slots
 from testbed.emulator.running_slice import open_slice
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.folder import RunFolder
-from testbed.run.open_run import Observer
+from testbed.run.open_run import RunObserver
 from testbed.run.page.live import LiveView
 from testbed.run.results.schema import Results
 from testbed.studies.migration_demo.backend import DemoBackend
@@ -34,7 +34,7 @@ def run_demo(
     script: Script,
     options: EmulationOptions,
     folder: Path,
-    observer: Observer,
+    observer: RunObserver,
     screen: Screen,
     live: LiveView | None = None,
 ) -> Results:

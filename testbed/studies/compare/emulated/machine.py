@@ -9,7 +9,7 @@ from typing import Any
 
 from controller.engine.records import SlotRecord
 from controller.model.errors import InputError, OlaiaError
-from testbed.run.open_run import Observer
+from testbed.run.open_run import RunObserver
 from testbed.run.options import Consent
 from testbed.run.plan import RunPlan, prepare_machine
 from testbed.studies.compare.plan import ComparisonPlan
@@ -117,7 +117,7 @@ class ThisMachine:
         runs.keep(name, None)
 
 
-class _Relay(Observer):
+class _Relay(RunObserver):
     def __init__(self, listener: Listener) -> None:
         self._listener = listener
 
