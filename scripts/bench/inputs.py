@@ -1,6 +1,6 @@
 """Times the readers against general libraries on the same files, in one run.
 
-python scripts/bench/inputs.py [mobility] [trace] [scenario]
+.venv/bin/python scripts/bench/inputs.py [mobility] [trace] [scenario]
 """
 
 import csv

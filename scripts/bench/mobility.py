@@ -1,6 +1,6 @@
 """When following a moving user pays, and how the simulator scales with vehicles.
 
-python scripts/bench/mobility.py [--only reward|scale] [--seeds N] [--first-seed N]
+.venv/bin/python scripts/bench/mobility.py [--only reward|scale] [--seeds N] [--first-seed N]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """How fast AIA and OLAIA decide on 900 servers.
 
-python scripts/bench/placement.py [--only aia|olaia] [--cases ...] [--seed N] [--load L]
+.venv/bin/python scripts/bench/placement.py [--only aia|olaia] [--cases ...] [--seed N] [--load L]
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""AIA, the baselines and OLAIA as docs/model.md words them: slow, and the oracle for the fast ones.
+"""AIA, the baselines and OLAIA as the manual words them: slow, and the oracle for the fast ones.
 
 It shares no code with them. Amounts are whole billionths, and a latency is (time, links).
 """

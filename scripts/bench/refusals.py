@@ -1,6 +1,6 @@
 """What it costs to refuse input that is past a limit, against refusing an empty file.
 
-python scripts/bench/refusals.py
+.venv/bin/python scripts/bench/refusals.py
 """
 
 import gzip

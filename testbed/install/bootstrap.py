@@ -39,7 +39,7 @@ _SIMULATE_HELP = (
     "\n  --simulate    Only predict, without packets or root; it takes `olaia simulate`'s options."
 )
 _USE_CASE_HELP = """\
-OLAIA places and migrates the VNFs while real packets cross them. The run ends with predicted
+The algorithm places and moves VNFs while real packets cross them. The run ends with predicted
 beside measured figures, and a report."""
 _SET_UP_FLAGS = ("-y", "--yes", "--no-install")
 
