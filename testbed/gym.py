@@ -3,7 +3,7 @@
 from collections.abc import Generator
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any, ClassVar, SupportsIndex
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -36,7 +36,7 @@ _Info = dict[str, Any]
 class PlacementEnv(gymnasium.Env[Observation, SupportsIndex]):
     """A step picks a server for one VNF, or passes; an episode is one run."""
 
-    metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
+    metadata = {"render_modes": []}  # noqa: RUF012
 
     def __init__(
         self,
@@ -70,7 +70,7 @@ class PlacementEnv(gymnasium.Env[Observation, SupportsIndex]):
     def reset(
         self, *, seed: int | None = None, options: _Info | None = None
     ) -> tuple[Observation, _Info]:
-        """A built-in is drawn again: with `seed` as by --seed, or else with the next seed."""
+        """A built-in is drawn again: with `seed` as by --seed, or else at random."""
         super().reset(seed=seed)
         if self._name and self._options.seed is None:
             seed = int(self.np_random.integers(2**31)) if seed is None else seed

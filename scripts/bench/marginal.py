@@ -1,6 +1,6 @@
 """`marginal` against the paper's algorithms and against bounds, on seeds that it was not tuned on.
 
-python scripts/bench/marginal.py [--only PART ...] [--cases ...] [--seeds ...] [--out DIR]
+.venv/bin/python scripts/bench/marginal.py [--only PART ...] [--seeds ...] [--out DIR]
 """
 
 import argparse

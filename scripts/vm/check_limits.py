@@ -16,6 +16,7 @@ from testbed.emulator.slice.placing import build_request
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.control import Counts
 from testbed.emulator.vnfs.budgets import Sizing
+from testbed.emulator.vnfs.instance import Queue
 
 _FRAME_BYTES, _LINK_PPS, _LINK_MS = 1000, 200, 40
 _LOSS, _JITTER_MS = 0.2, 20
@@ -114,7 +115,9 @@ def main() -> None:
     vnfs = Vnf("a", "firewall", 6, 1, 0), Vnf("b", "firewall", 6, 1, 0)
     with open_slice(_SLICE) as running:
         running.sizing = Sizing(_CORES_PER_UNIT, 1 << 20, overcommit=2)
-        service = running.deploy(build_request("probe", "e1", vnfs), {"b": "c1"})
+        # With a long queue, an overloaded "a" would spend the whole check on one batch.
+        queue = Queue.for_rate(_LINK_PPS / 2, _FRAME_BYTES)
+        service = running.deploy(build_request("probe", "e1", vnfs), {"b": "c1"}, queue=queue)
         running.send(service, _LINK_PPS / 2, _FRAME_BYTES)
         time.sleep(_IDLE_SECONDS)
         _check_move(running, service)

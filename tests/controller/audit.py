@@ -138,6 +138,8 @@ class Auditor:
         )
 
     def kept(self, deployment, step):
+        if not any(link.loss for link in self.scenario.slice.links):
+            return 1
         routes = [route for route in deployment.routes if (route.source, route.target) == step]
         kept = sum(r.rate_mbps * math.prod(1 - k.loss for k in self.links(r)) for r in routes)
         return kept / sum(route.rate_mbps for route in routes)

@@ -12,6 +12,7 @@ from controller.routing.network import Floats
 
 _NOWHERE = -1  # where a user comes from, and where one that never moves goes
 _MOST_HAND_OVERS = 16
+_FEWEST_ARRIVALS = 3  # from which to tell a rate
 _LEAST_CHANCE = 0.04
 _NEIGHBOURHOOD = 1.6  # edge servers up to this many times as far as the nearest are neighbours
 
@@ -64,7 +65,9 @@ class Forecast:
     def turnover_slots(self) -> float:
         """In how many slots as many requests will have come as there are now."""
         arrivals = self._later_arrivals
-        return len(self._users) * self._state.slot / arrivals if arrivals else np.inf
+        if arrivals < _FEWEST_ARRIVALS:
+            return np.inf
+        return len(self._users) * self._state.slot / arrivals
 
     def slots_left(self, demand: Demand) -> int:
         return max(1, min(demand.end, self._state.scenario.slots) - self._state.slot)
