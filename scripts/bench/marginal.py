@@ -1,6 +1,8 @@
 """`marginal` against the paper's algorithms and against bounds, on seeds that it was not tuned on.
 
 .venv/bin/python scripts/bench/marginal.py [--only PART ...] [--seeds ...] [--out DIR]
+
+--emulated DIR judges a finished `olaia compare --emulate` of olaia and marginal instead.
 """
 
 import argparse
@@ -21,7 +23,9 @@ from controller.engine.records import Admitted
 from controller.model.interference import Interference
 from controller.model.scenario import PathLoss
 from controller.run import run_slots
+from testbed import api
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
+from testbed.studies.sweep.intervals import difference
 from testbed.studies.sweep.json_sweep import run_jobs
 
 OURS = ("marginal", "marginal-all")
@@ -138,6 +142,18 @@ class Bench:
         yield between(what, mean(of_optimal), LEAST_SHARE_OF_OPTIMAL, None)
 
 
+def on_packets(folder: Path) -> Iterator[Target]:
+    runs = sorted(api.load_comparison(folder).table("runs"), key=lambda run: run["seed"])
+    ours, theirs = (
+        [run["measured_throughput_mbps"] for run in runs if run["label"] == name]
+        for name in ("marginal", "olaia")
+    )
+    lead = difference(ours, theirs)
+    text = f"measured Mbit/s, marginal − olaia's {mean(theirs):.1f}: {lead.mean:.2f}"
+    yield Target(lead.low > 0, f"{text} ± {lead.margin:.2f} (target: above 0)")
+    yield between("seeds", lead.count, 5, None)
+
+
 def ratios(outcomes: Outcomes, name: str, base: str) -> list[float]:
     pairs = zip(outcomes[name], outcomes[base], strict=True)
     return [ours["reward"] / theirs["reward"] for ours, theirs in pairs if theirs["reward"] > 0]
@@ -163,7 +179,10 @@ def main() -> int:
     parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3, 4, 5])
     parser.add_argument("--path-loss", choices=get_args(PathLoss), default="paper")
     parser.add_argument("--out", type=Path, help="keep the runs here, and resume")
+    parser.add_argument("--emulated", type=Path, metavar="DIR")
     given = parser.parse_args()
+    if given.emulated:
+        return judge(on_packets(given.emulated))
     bench = Bench(given.cases, given.seeds, given.path_loss, given.out)
     return judge(t for part in given.only for t in getattr(bench, part.replace("-", "_"))())
 

@@ -12,6 +12,7 @@ from scapy.layers.l2 import Dot1AD, Dot1Q, Ether
 from controller.model.emulation_settings import Pcap, TrafficShape
 from controller.openflow.addresses import IPV6_PREFIX, server_ip
 from testbed.emulator.host.namespaces import inside_namespace_of
+from testbed.emulator.migration.switchover import Switchover
 from testbed.emulator.network.mininet_slice import interface_packets
 from testbed.emulator.traffic.packets import replayed_frames
 from tests.testbed.emulator.helpers import DIAMOND, assert_harmless, output, request
@@ -100,7 +101,7 @@ def test_the_hosts_own_ipv6_fragments_jumbo_frames_and_icmp_errors_cross_a_split
 def test_a_narrow_link_and_a_flow_with_no_route_count_what_they_drop(running):
     chain = request({"v": "firewall"})
     service = running.deploy(chain, {"v": "c1"}, via={("in", "v"): {("e1", "c1"): 1}})
-    service.reroute(replace(service.deployment, routes=service.deployment.routes[:1]))
+    Switchover(service, replace(service.deployment, routes=service.deployment.routes[:1])).run()
     before = running.drops()
     running.send(service, 2000, 1000)
     assert running.measure(0.3, drain_s=0.1).forward(service).delivered == 0
