@@ -1,6 +1,6 @@
 """The manual's examples work, and its links lead somewhere.
 
-What needs root, a long time or a file of the reader's own is only parsed.
+Outside the tutorial, what needs root, a long time or a file of the reader's own is only parsed.
 """
 
 import os
@@ -128,7 +128,9 @@ def test_a_table_is_read(page, block):
 def test_a_snippet_runs_and_prints_what_the_page_shows(page, block):
     code = block.content
     compile(code, page.name, "exec")
-    if not re.search(r"^from (testbed|controller)\b", code, re.M) or "emulate(" in code:
+    if not re.search(r"^from (testbed|controller)\b", code, re.M) or re.search(
+        r"emulate\(|start_slice\(", code
+    ):
         return  # it belongs in a container, or needs root
     Path("snippet.py").write_text(code)
     environment = {**os.environ, "PYTHONPATH": str(CHECKOUT)}
@@ -201,6 +203,31 @@ def test_commands_parse_and_the_quick_ones_run(page):
             with pytest.raises(SystemExit) as ending:
                 main([*arguments, "--seeds", "2"] if arguments[0] == "compare" else arguments)
             assert ending.value.code == 0, words
+
+
+SMALL = {
+    "run": "--slots 2 --requests 2 --slot-seconds 0.3 --rate-scale 100 --cpu-scale 0.02 "
+    "--latency-scale 10",
+    "calibrate": "--configurations 4 --chain-runs 0 --seconds 1 --kinds firewall --busy-machine",
+    "migrate": "--vnf nat --rate 200 --flows 200",
+    "compare": "--seeds 2 --workers 1",
+}
+
+
+@pytest.mark.emulation
+def test_the_tutorial_works_as_typed_at_a_small_size():
+    page = CHECKOUT / "docs/tutorial.md"
+    for name in ("scenarios", ".venv"):
+        Path(name).symlink_to(CHECKOUT / name)
+    Path("nearest.py").write_text(blocks(page, "python")[0].content)
+    typed = [words[words[0] == "sudo" :] for words in commands(page)]
+    for words in typed:
+        small = SMALL.get(olaia_arguments(words)[0], "").split()
+        done = subprocess.run([*words, *small], capture_output=True, text=True, timeout=240)
+        assert done.returncode == 0, (words, done.stdout, done.stderr)
+    assert len(list(Path("results").glob("*/report.html"))) == len(typed) - 1  # all but `check`
+    first, second = (api.load_run(f"results/{name}").results for name in ("first", "second"))
+    assert [run["interference"]["label"] for run in (first, second)] == ["assumed", "measured"]
 
 
 def is_own_file(word):

@@ -116,7 +116,7 @@ PathLossRule = Annotated[
     typer.Option(
         "--path-loss",
         help="How the α of a path's servers combine, for deciding and scoring; by default the "
-        "scenario's, else paper. Packets support bottleneck.",
+        "scenario's, else paper. Packets favour bottleneck.",
     ),
 ]
 
