@@ -104,7 +104,7 @@ def _check_quotas(running: RunningSlice, service: Service) -> None:
         _expect(f"{name}'s cpu.max", int(quota_us) / int(period_us), cores - 1e-4, cores + 1e-4)
     for units, busy in ((6, [first]), (7.5, [first, second])):
         for instance in busy:
-            instance.channel.call("set_work", bytes_per_packet=2 << 20)
+            instance.channel.call("set_work", bytes_per_packet=128 << 10)
         _, interval = _measure(running, _LINK_PPS / 2, seconds=3)
         used = sum(interval.vnfs[instance].cpu_seconds for instance in busy) / interval.seconds
         cores = units * _CORES_PER_UNIT
@@ -115,7 +115,7 @@ def main() -> None:
     vnfs = Vnf("a", "firewall", 6, 1, 0), Vnf("b", "firewall", 6, 1, 0)
     with open_slice(_SLICE) as running:
         running.sizing = Sizing(_CORES_PER_UNIT, 1 << 20, overcommit=2)
-        # With a long queue, an overloaded "a" would spend the whole check on one batch.
+        # With a long queue or much work, an overloaded "a" would spend the check on one batch.
         queue = Queue.for_rate(_LINK_PPS / 2, _FRAME_BYTES)
         service = running.deploy(build_request("probe", "e1", vnfs), {"b": "c1"}, queue=queue)
         running.send(service, _LINK_PPS / 2, _FRAME_BYTES)
