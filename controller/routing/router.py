@@ -25,12 +25,14 @@ class Blockage(NamedTuple):
 UNEXPLAINED = Blockage()
 
 _MOST_CONGESTION = 16
+_MOST_BORDERS = 50_000
 
 
 class Router:
     def __init__(self, network: Network) -> None:
         self._network = network
         self.free = array("d", network.bandwidth)  # quick by element, and numpy can view it
+        self._borders: dict[tuple[int, int, frozenset[int]], list[int]] = {}
         self.congestion = 0  # first choices of a server that were cut off, less those that were not
         self.blockage = UNEXPLAINED  # of the last `reserve`, if it failed
 
@@ -77,6 +79,28 @@ class Router:
         for link in way[1]:
             free[link] -= rate
         return ((way, rate),)
+
+    def reserve_at_any_latency(
+        self, source: int, target: int, rate: float
+    ) -> tuple[Reservation, ...] | None:
+        """For late requests, which ask every slot: no search while the last cut is too full."""
+        network, free = self._network, self.free
+        key = (source, target, network.failed_links)
+        if (border := self._borders.get(key)) and sum([free[link] for link in border]) < rate:
+            return None
+        reservations = self.reserve(source, target, rate, inf)
+        if reservations is None and (source in (side := self.blockage.enclosed)) != (
+            target in side
+        ):
+            if len(self._borders) >= _MOST_BORDERS:
+                self._borders.clear()
+            self._borders[key] = [
+                link
+                for node in side
+                for other, link, _ in network.adjacent[node]
+                if other not in side
+            ]
+        return reservations
 
     def room_around(self, nodes: Collection[int]) -> float:
         """The free bandwidth between these nodes and all others."""

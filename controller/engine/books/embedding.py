@@ -182,10 +182,12 @@ class Embedding:
         for flow in self.unrouted(flows):
             source, target = (self.hosts[end] for end in demand.ends[flow])
             paths = demand.paths_through[flow]
-            budget = min(slack[path] for path in paths) if in_time else math.inf
-            if reservations := self.ledger.router.reserve(
-                source, target, demand.rates[flow], budget
-            ):
+            router, rate = self.ledger.router, demand.rates[flow]
+            if in_time:
+                reservations = router.reserve(source, target, rate, min(slack[p] for p in paths))
+            else:
+                reservations = router.reserve_at_any_latency(source, target, rate)
+            if reservations:
                 self.reservations[flow] = reservations
                 for path in paths:
                     slack[path] -= reservations[-1][0][2]

@@ -47,10 +47,10 @@ def adopt(embedding: Embedding, demand: Demand) -> None:
 
 
 def route_leniently(embedding: Embedding) -> None:
-    """Route what has no route, however slowly. If it is then late, try all its flows afresh."""
+    """Route what has no route, however slowly. If better routes could save it, try all afresh."""
     embedding.route(range(len(embedding.reservations)), in_time=False)
     embedding.update_lateness()
-    if not embedding.late or _is_on_fastest_ways(embedding):
+    if not embedding.late or not _is_near_enough(embedding):
         return
     flows = range(len(embedding.reservations))
     old_shortfall, old_reservations = _shortfall(embedding), list(enumerate(embedding.reservations))
@@ -62,15 +62,14 @@ def route_leniently(embedding: Embedding) -> None:
     embedding.update_lateness()
 
 
-def _is_on_fastest_ways(embedding: Embedding) -> bool:
-    hosts, latencies = embedding.hosts, embedding.ledger.network.latencies
+def _is_near_enough(embedding: Embedding) -> bool:
+    """Whether it would be in time if no link were full."""
+    demand, hosts = embedding.demand, embedding.hosts
+    latencies = embedding.ledger.network.latencies
+    at_best = [latencies(hosts[source]).data[hosts[target]] for source, target in demand.ends]
     return all(
-        reservations[-1][0][2] == latencies(hosts[source])[hosts[target]]
-        if reservations
-        else hosts[source] == hosts[target]
-        for reservations, (source, target) in zip(
-            embedding.reservations, embedding.demand.ends, strict=True
-        )
+        sum([at_best[flow] for flow in flows]) <= slack
+        for flows, slack in zip(demand.path_flows, demand.slack, strict=True)
     )
 
 
