@@ -7,7 +7,12 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-from controller.algorithms.stepwise.adapter import PolicyAlgorithm, checked_action, touched_servers
+from controller.algorithms.stepwise.adapter import (
+    PolicyAlgorithm,
+    checked_action,
+    next_item,
+    touched_servers,
+)
 from controller.algorithms.stepwise.choices import Choice, slot_choices
 from controller.algorithms.stepwise.features import FEATURES, Observation, Observer
 from controller.engine.backend import Simulator
@@ -125,11 +130,7 @@ class PlacementEnv(gymnasium.Env[Observation, SupportsIndex]):
             loop.begin_slot()
             self._observer.begin_slot()
             dialogue, action = slot_choices(state, migration=self._migration), None
-            while True:
-                try:
-                    item = dialogue.send(action)
-                except StopIteration:
-                    break
+            while (item := next_item(dialogue, action)) is not None:
                 if isinstance(item, Choice):
                     action = yield item
                     continue
