@@ -13,11 +13,11 @@ from testbed.install.system import STATE_DIR, fingerprint, load_state, locked, r
 
 _STAMP = "olaia-stamp.json"
 # Python runs this line at every start. Root's __pycache__ folders would be ones that the
-# checkout's owner cannot delete.
-_KEEP_ROOTS_BYTECODE_OUT = (
-    "import os, sys; "
-    f"sys.pycache_prefix = {str(STATE_DIR / 'pycache')!r} if os.geteuid() == 0 "
-    "else sys.pycache_prefix\n"
+# checkout's owner cannot delete. Our own cache stands in for pip's compiling, so it is filled even
+# under PYTHONDONTWRITEBYTECODE, where each start would otherwise compile SciPy again.
+_CACHE_ROOTS_BYTECODE = (
+    "import os, sys; os.geteuid() == 0 and vars(sys).update("
+    f"pycache_prefix={str(STATE_DIR / 'pycache')!r}, dont_write_bytecode=False)\n"
 )
 
 
@@ -31,6 +31,8 @@ def create_venv(venv: Path) -> None:
         suits = _runs(SYSTEM_PYTHON, "import ensurepip, sys; assert sys.version_info >= (3, 10)")
         clear = ["--clear"] if (venv / "pyvenv.cfg").exists() else []
         run([SYSTEM_PYTHON if suits else sys.executable, "-I", "-m", "venv", *clear, venv])
+    for site_packages in venv.glob("lib/python*/site-packages"):
+        (site_packages / "00-olaia-bytecode.pth").write_text(_CACHE_ROOTS_BYTECODE)
 
 
 def pip_install(venv: Path, arguments: Sequence[str]) -> None:
@@ -79,8 +81,6 @@ def make_checkout_venv(checkout: Path, *, dev: bool = False) -> None:
             return
         try:
             create_venv(venv)
-            for site_packages in venv.glob("lib/python*/site-packages"):
-                (site_packages / "00-olaia-bytecode.pth").write_text(_KEEP_ROOTS_BYTECODE_OUT)
             pip_install(venv, ["--editable", f"{checkout}[dev]" if dev else str(checkout)])
             for part in ("run", "dev") if dev else ("run",):
                 stamp(venv, part, _requirements(checkout))
