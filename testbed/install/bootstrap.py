@@ -14,11 +14,12 @@ from testbed.common.privileges import require_root
 from testbed.install import machine
 from testbed.install.environments import (
     checkout_venv_ready,
+    filling_checkout_venv,
     has_libraries,
     make_checkout_venv,
     python_of,
 )
-from testbed.install.packages import install_packages
+from testbed.install.packages import VENV_PACKAGE, install_packages
 from testbed.install.system import endings_interrupt, say
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -128,7 +129,12 @@ def _prepare(arguments: list[str], tests: bool) -> None:
     missing = machine.find_missing(ryu=wants_ryu, venv_missing=venv_missing, tests=tests)
     _ask(missing, arguments)
     os.environ[machine.AGREED_VARIABLE] = "1"
-    if missing.packages:
-        install_packages(missing.packages)
-    if venv_missing:
-        make_checkout_venv(CHECKOUT, dev=tests)
+    packages = missing.packages
+    if VENV_PACKAGE in packages:
+        install_packages(packages)
+        packages = ()
+    with filling_checkout_venv(CHECKOUT, dev=tests):
+        if packages:
+            install_packages(packages)
+        if venv_missing and set(sys.argv[1:]) <= set(_SET_UP_FLAGS):  # none for the verb to refuse
+            machine.ensure_machine(yes=True, no_install=False, ryu=wants_ryu)

@@ -1,9 +1,12 @@
 """Virtual environments: the checkout's .venv, and the steps that Ryu's shares with it."""
 
+import io
+import multiprocessing
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -86,6 +89,31 @@ def make_checkout_venv(checkout: Path, *, dev: bool = False) -> None:
                 stamp(venv, part, _requirements(checkout))
         finally:
             _give_to_owner(checkout, [venv, *checkout.glob("*.egg-info")])
+
+
+@contextmanager
+def filling_checkout_venv(checkout: Path, *, dev: bool) -> Iterator[None]:
+    """Make it during the block: pip keeps only one core busy, as do apt and Docker."""
+
+    def fill_quietly() -> None:
+        os.setsid()  # so that only our one signal interrupts it
+        with suppress(OlaiaError, OSError, KeyboardInterrupt), redirect_stderr(io.StringIO()):
+            make_checkout_venv(checkout, dev=dev)
+
+    if checkout_venv_ready(checkout, dev=dev):
+        yield
+        return
+    filling = multiprocessing.get_context("fork").Process(target=fill_quietly)
+    filling.start()
+    try:
+        yield
+        with step("finishing .venv"):
+            filling.join()
+    finally:
+        filling.terminate()
+        filling.join()
+    if not checkout_venv_ready(checkout, dev=dev):
+        make_checkout_venv(checkout, dev=dev)  # again, and this time its error is shown
 
 
 def _requirements(checkout: Path) -> str:

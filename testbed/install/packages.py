@@ -11,6 +11,7 @@ from testbed.install.distribution import host_distribution
 from testbed.install.system import SYSTEM_PATH, installed, locked, run, step
 
 SYSTEM_PYTHON = Path("/usr/bin/python3")
+VENV_PACKAGE = "python3-venv"
 
 # A program counts however it got here, so a hand-built Open vSwitch is left alone.
 _PACKAGE_OF_PROGRAM = {
@@ -49,7 +50,7 @@ def missing_packages(
     if _has_apt() and not shutil.which("python", path=":".join(SYSTEM_PATH)):
         missing.append("python-is-python3")
     if venv and _has_apt() and not _system_python_has_venv():
-        missing.append("python3-venv")
+        missing.append(VENV_PACKAGE)
     return list(dict.fromkeys(missing))
 
 

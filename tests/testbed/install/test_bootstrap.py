@@ -7,12 +7,15 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
-from testbed.install import environments
+from controller.model.errors import OlaiaError
+from testbed.install import environments, system
 from testbed.install.bootstrap import CHECKOUT
 from testbed.scenario.builtin.use_cases import USE_CASES
+from tests.waiting import wait_for
 
 SCRIPTS = {
     **{name: f"run {name}" for name in USE_CASES},
@@ -107,6 +110,7 @@ def test_without_root_there_is_one_line(checkout):
 
 
 @pytest.mark.emulation
+@pytest.mark.unmeasured
 @pytest.mark.parametrize(
     "script", ["scenarios/autonomous.py", "scripts/setup.sh", "scripts/test.sh"]
 )
@@ -117,6 +121,7 @@ def test_no_install_only_reports(checkout, script):
 
 
 @pytest.mark.emulation
+@pytest.mark.unmeasured
 def test_a_terminal_is_asked_and_may_refuse(checkout):
     keyboard, terminal = pty.openpty()
     try:
@@ -130,6 +135,7 @@ def test_a_terminal_is_asked_and_may_refuse(checkout):
 
 
 @pytest.mark.emulation
+@pytest.mark.unmeasured
 def test_the_venv_is_the_owners_and_gets_the_scripts_flags(checkout, monkeypatch):
     def install(venv, arguments):
         (venv / "bin/olaia").write_text("import sys; print(sys.argv[1:], bool(sys.pycache_prefix))")
@@ -149,6 +155,47 @@ def test_the_venv_is_the_owners_and_gets_the_scripts_flags(checkout, monkeypatch
     with (checkout / "pyproject.toml").open("a") as project:
         project.write("# a new dependency\n")
     assert not environments.checkout_venv_ready(checkout)
+
+
+@pytest.fixture
+def no_real_venv(tmp_path, monkeypatch):
+    monkeypatch.setattr(environments, "create_venv", lambda venv: venv.mkdir(exist_ok=True))
+    monkeypatch.setattr(environments, "STATE_DIR", tmp_path / "state")
+    monkeypatch.setattr(environments, "_give_to_owner", lambda *_: None)
+    (tmp_path / "pyproject.toml").touch()
+
+
+@pytest.mark.usefixtures("no_real_venv")
+def test_the_venv_fills_beside_other_work_and_its_failure_is_shown(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OlaiaError("no index")
+
+    monkeypatch.setattr(environments, "pip_install", fail)
+    with (
+        pytest.raises(OlaiaError, match="no index"),
+        environments.filling_checkout_venv(tmp_path, dev=False),
+    ):
+        pass
+    monkeypatch.setattr(environments, "pip_install", lambda *_: None)
+    with environments.filling_checkout_venv(tmp_path, dev=False):
+        wait_for(lambda: environments.checkout_venv_ready(tmp_path))
+
+
+@pytest.mark.usefixtures("no_real_venv")
+def test_pip_ends_when_the_work_beside_it_fails(tmp_path, monkeypatch):
+    pid_file, script = tmp_path / "pid", 'echo $$ >"$0"; exec env --default-signal=INT sleep 60'
+    monkeypatch.setattr(
+        environments, "pip_install", lambda *_: system.run(["sh", "-c", script, pid_file])
+    )
+    with (
+        pytest.raises(OlaiaError, match="apt"),
+        system.endings_interrupt(),
+        environments.filling_checkout_venv(tmp_path, dev=False),
+    ):
+        wait_for(lambda: pid_file.exists() and pid_file.read_text())
+        raise OlaiaError("apt failed")
+    assert not Path("/proc", pid_file.read_text().strip()).exists()
+    assert not environments.checkout_venv_ready(tmp_path)
 
 
 def test_a_wheel_carries_every_file_of_the_packages(checkout, tmp_path):

@@ -25,7 +25,8 @@ from testbed.studies.sweep.engine import Listener
 from testbed.studies.sweep.json_sweep import JsonSweep, run_jobs
 from testbed.studies.sweep.pool import LocalCores
 from testbed.studies.sweep.store import open_store
-from tests.testbed.studies.dask_cluster import CHECKOUT, wait_for
+from tests.testbed.studies.dask_cluster import CHECKOUT
+from tests.waiting import wait_for
 
 # It keeps state in a module, draws from the global generator and imports its neighbour.
 PLACER = """
