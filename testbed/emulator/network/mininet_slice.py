@@ -4,6 +4,7 @@ A host receives straight from the hub, and sends on a second interface, through 
 """
 
 import shlex
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,7 @@ DELAY_LINE_OUTLETS = {port: f"line{port}" for port in DELAY_LINE_PORTS}
 
 class _Controller(RemoteController):
     def checkListening(self) -> None:
-        """The switches keep trying, so it need not be up yet."""
+        """It is still starting while the switches are made."""
 
 
 def bridge_name(dpid: int) -> str:
@@ -43,7 +44,9 @@ def bridge_name(dpid: int) -> str:
     return "hub" if dpid == HUB else f"s{dpid - HUB}"
 
 
-def build_network(stack: ExitStack, fabric: Fabric, ovs: OpenVSwitch) -> Any:
+def build_network(
+    stack: ExitStack, fabric: Fabric, ovs: OpenVSwitch, await_controller: Callable[[], object]
+) -> Any:
     setLogLevel("error")
     Mininet.inited = True  # or it would raise the whole machine's kernel limits
     net = Mininet(controller=None, build=False)
@@ -68,6 +71,7 @@ def build_network(stack: ExitStack, fabric: Fabric, ovs: OpenVSwitch) -> Any:
         net.addLink(*ends, wire.port_a, wire.port_b, cls=OVSLink)
     for switch in switches.values():
         switch.start([controller])
+    await_controller()  # a switch that it refuses would wait a second before trying again
     OVSSwitch.batchStartup(list(switches.values()), run=_run_batch)
     _wire_host(net["client"], addresses.CLIENT_MAC, addresses.CLIENT_IP)
     _wire_host(net["server"], addresses.SERVER_MAC, addresses.SERVER_IP)

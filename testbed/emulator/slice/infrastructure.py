@@ -67,7 +67,7 @@ class Infrastructure:
         self.steering = Steering(stack, options.controller, folder, logs, os.sched_getaffinity(0))
         self._daemons: list[Daemon] = []
         self.ovs = OpenVSwitch(stack, folder, logs, cores.testbed, options.datapath)
-        self.net = build_network(stack, self.fabric, self.ovs)
+        self.net = build_network(stack, self.fabric, self.ovs, lambda: self.steering.version)
         self.delay_line = self.start_program(
             "the delay line",
             "testbed.emulator.network.delay_line",
