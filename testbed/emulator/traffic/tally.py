@@ -1,5 +1,6 @@
 """Counting a stream's numbered packets against those that were sent."""
 
+import mmap
 import random
 from dataclasses import dataclass
 from typing import Any
@@ -67,7 +68,8 @@ class Direction:
         self.spacing_s = spacing_s  # the longest silence that the sender leaves, on each lane
         self.irregular = False  # most of its silences are shorter
         self.reliable = False  # TCP: what is missing may yet come, however late
-        self._seen = np.zeros(_REMEMBERED, np.int64)  # each sequence number + 1
+        # Each sequence number + 1. Mapped, so that only the part in use takes memory.
+        self._seen = np.frombuffer(mmap.mmap(-1, 8 * _REMEMBERED, mmap.MAP_PRIVATE), np.int64)
         self._highest = [-1] * len(spacing_s)
         self.block_of = np.zeros(BUCKETS, np.int64)
         self._block_highest = [-1] * BUCKETS
