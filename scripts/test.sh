@@ -20,9 +20,11 @@ trap 'scripts/return-caches.sh' EXIT
 if ((${#for_pytest[@]})); then
     .venv/bin/python -m pytest "${for_pytest[@]}"
 else
-    # Emulations measure, so they get the cores to themselves.
     status=0
-    scripts/quick-test.sh || status=$?
-    .venv/bin/python -m pytest -m emulation || status=$?
+    # The extra worker mostly waits for its emulations.
+    .venv/bin/python -m pytest -n $(($(nproc) + 1)) --dist loadgroup \
+        -m "not emulation or unmeasured" || status=$?
+    # Those that measure get the cores to themselves.
+    .venv/bin/python -m pytest -m "emulation and not unmeasured" || status=$?
     exit $status
 fi

@@ -21,8 +21,12 @@ def _shares_it(item):
     return "running" in getattr(item, "fixturenames", ())
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     items.sort(key=_shares_it)
+    for item in items:
+        if item.get_closest_marker("emulation"):  # one at a time, or they would clean up each other
+            item.add_marker(pytest.mark.xdist_group("emulation"))
 
 
 @pytest.hookimpl(wrapper=True)

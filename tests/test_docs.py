@@ -215,6 +215,7 @@ SMALL = {
 
 
 @pytest.mark.emulation
+@pytest.mark.unmeasured
 def test_the_tutorial_works_as_typed_at_a_small_size():
     page = CHECKOUT / "docs/tutorial.md"
     for name in ("scenarios", ".venv"):

@@ -6,7 +6,7 @@ import pytest
 
 from testbed.cli.main import main
 
-pytestmark = pytest.mark.emulation  # only for root
+pytestmark = [pytest.mark.emulation, pytest.mark.unmeasured]  # only for root
 
 SMALL = "autonomous --requests 3 --slots 2 --calibration none"
 CLOSED = Path("../closed")

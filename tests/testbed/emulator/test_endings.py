@@ -57,6 +57,7 @@ def test_a_run_makes_the_simulators_decisions_on_real_packets(tmp_path, controll
     assert traces(emulated["platform"]["run_id"]) == []
 
 
+@pytest.mark.unmeasured
 def test_an_interrupt_leaves_nothing_and_keeps_the_finished_slots(under_way):
     process, _ = under_way
     process.send_signal(signal.SIGINT)
@@ -65,6 +66,7 @@ def test_an_interrupt_leaves_nothing_and_keeps_the_finished_slots(under_way):
     assert process.wait(60) == 130
 
 
+@pytest.mark.unmeasured
 def test_clean_spares_a_live_run_and_removes_a_killed_one(under_way):
     process, run_id = under_way
     assert run_id in finish([*OLAIA, "clean"]).partition("left alone")[2]
@@ -75,6 +77,7 @@ def test_clean_spares_a_live_run_and_removes_a_killed_one(under_way):
     assert run_id in finish([*OLAIA, "clean"])
 
 
+@pytest.mark.unmeasured
 def test_the_switchs_death_is_a_clear_error(under_way):
     process, run_id = under_way
     subprocess.run(

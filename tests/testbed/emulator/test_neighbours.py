@@ -23,7 +23,7 @@ from tests.testbed.emulator.runs import (
     results,
 )
 
-pytestmark = pytest.mark.emulation
+pytestmark = [pytest.mark.emulation, pytest.mark.unmeasured]
 
 
 def test_others_things_and_a_second_run_are_unharmed(tmp_path):

@@ -47,6 +47,7 @@ def run_of(process):
     raise AssertionError("the run did not start")
 
 
+@pytest.mark.unmeasured
 @pytest.mark.parametrize("seed", range(50 if FULL else 4))
 def test_nothing_remains_after_a_signal_at_any_moment(seed, tmp_path):
     stop, before = SIGNALS[seed % 4], host_network()

@@ -43,6 +43,7 @@ def test_the_note_gives_the_reason_and_the_way_to_get_snort():
 
 
 @pytest.mark.emulation
+@pytest.mark.unmeasured
 def test_a_second_run_builds_and_tests_nothing(capsys):
     first = ensure_images()
     capsys.readouterr()
@@ -53,6 +54,7 @@ def test_a_second_run_builds_and_tests_nothing(capsys):
 
 
 @pytest.mark.emulation
+@pytest.mark.unmeasured
 def test_a_binary_that_is_no_snort_is_passed_over_once_with_the_reason(tmp_path, capsys):
     impostor = tmp_path / "my programs" / "snort"
     impostor.parent.mkdir()
@@ -71,6 +73,7 @@ def test_a_binary_that_is_no_snort_is_passed_over_once_with_the_reason(tmp_path,
 
 
 @pytest.mark.emulation
+@pytest.mark.unmeasured
 def test_ryu_has_an_environment_of_its_own():
     code = "import ryu, ryu.ofproto.ofproto_v1_3_parser; print(ryu.version)"
     assert subprocess.check_output([ryu_python(), "-c", code], text=True) == "4.34\n"

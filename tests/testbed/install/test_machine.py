@@ -109,7 +109,8 @@ def test_a_failed_command_raises_with_its_output():
 def test_a_command_that_overruns_is_ended(tmp_path):
     pid_file = tmp_path / "pid"
     with pytest.raises(OlaiaError, match="did not finish"):
-        system.run(["sh", "-c", 'echo $$ >"$0"; exec sleep 60', pid_file], timeout_s=1)
+        script = 'echo $$ >"$0"; exec env --default-signal=INT sleep 60'
+        system.run(["sh", "-c", script, pid_file], timeout_s=1)
     assert not Path("/proc", pid_file.read_text().strip()).exists()
 
 
@@ -136,6 +137,7 @@ def test_doctor_knows_the_cure_for_a_missing_apparmor_parser():
 
 
 @pytest.mark.emulation
+@pytest.mark.unmeasured
 def test_doctor_passes_a_machine_that_is_set_up():
     findings = list(checks.run_checks())
     assert [finding for finding in findings if finding.fix] == []

@@ -74,6 +74,7 @@ def test_a_seed_stays_on_one_machine_and_starts_again_if_that_is_lost(olaia, clu
 
 
 @pytest.mark.emulation
+@pytest.mark.unmeasured
 def test_two_workers_on_this_machine_measure_real_packets_in_turn(olaia, cluster):
     Path("s.yaml").write_text(SCENARIO)
     for _ in range(2):
