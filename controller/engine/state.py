@@ -28,6 +28,7 @@ from controller.model.interference import Interference
 from controller.model.request import Change, Request
 from controller.model.scenario import Scenario
 from controller.routing.network import Network
+from controller.routing.searcher import compiling_pays
 
 DEFERRED = "deferred"
 
@@ -39,7 +40,8 @@ class State:
 
     def __init__(self, scenario: Scenario, interference: Interference, backend: Backend) -> None:
         self.scenario = scenario
-        self.ledger = Ledger(Network(scenario.slice), interference)
+        network = Network(scenario.slice, compiled=compiling_pays(scenario))
+        self.ledger = Ledger(network, interference)
         self.waiting: dict[str, Demand] = {}  # in order of arrival, this slot's included
         self.serving: dict[str, Embedding] = {}  # in order of admission
         # For each server, the requests in service with a VNF on it.

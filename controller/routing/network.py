@@ -9,13 +9,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from controller.model.slice import Slice
 from controller.model.units import HOP_TICKS, to_ticks
+from controller.routing.searcher import Floats, Searcher, Way
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-
-# The nodes crossed, the links crossed and the latency in ticks.
-Way = tuple[tuple[int, ...], tuple[int, ...], float]
 
 _MOST_NODES_FOR_ALL_PAIRS = 2000
 _MOST_CACHED_WAYS = 100_000
@@ -25,8 +22,8 @@ _FINITE = 1e300
 class Network:
     """Servers take the first indices, in the order of the file; plain switches follow."""
 
-    def __init__(self, slice_: Slice) -> None:
-        self.slice = slice_
+    def __init__(self, slice_: Slice, *, compiled: bool = False) -> None:
+        self.slice, self._compiled = slice_, compiled
         self.names = slice_.nodes
         self.index = {name: node for node, name in enumerate(self.names)}
         self.server_count = len(slice_.servers)
@@ -34,6 +31,7 @@ class Network:
         self.cpu = np.array([to_ticks(server.cpu) for server in slice_.servers])
         self.mem = np.array([to_ticks(server.mem) for server in slice_.servers])
         self.bandwidth = [to_ticks(link.bandwidth_mbps) for link in slice_.links]
+        self._bandwidth_array = np.array(self.bandwidth, dtype=float)
         self.loss = [link.loss for link in slice_.links]
         self.is_lossy = any(self.loss)
         self.set_failed_links(frozenset())
@@ -61,6 +59,7 @@ class Network:
         self._arc_links = np.array(
             [arc[1] for arcs in self.adjacent for arc in arcs], dtype=np.intp
         )
+        self._searcher = Searcher(self._matrix, self._arc_links, compiled=self._compiled)
         self._latencies: dict[int, Floats] = {}
         self._all_pairs: Floats | None = None
         if 0 < len(self.names) <= _MOST_NODES_FOR_ALL_PAIRS:
@@ -109,31 +108,28 @@ class Network:
         """Whether or not it has room."""
         way = self._ways.get((source, target))
         if way is None:
-            way = self.trace_back(self.latencies(source), source, target)
+            latencies, free = self.latencies(source), self._bandwidth_array
+            way = self._searcher.trace_back(latencies, source, target, free, 0.0)
             if len(self._ways) >= _MOST_CACHED_WAYS:
                 self._ways.clear()
             self._ways[source, target] = way
         return way
 
-    def trace_back(
-        self, latencies: Floats, source: int, target: int, usable: Mask | None = None
-    ) -> Way | None:
-        """Of equal ways, the one that steps back from the target to the earliest nodes."""
-        distance = latencies.data
-        if distance[target] == np.inf:
-            return None
-        nodes, links = [target], []
-        while (node := nodes[-1]) != source:
-            here = distance[node]
-            for neighbour, link, latency in self.adjacent[node]:
-                if (
-                    distance[neighbour] + latency == here
-                    and (usable is None or usable[link])
-                    and neighbour not in nodes
-                ):
-                    nodes.append(neighbour)
-                    links.append(link)
-                    break
-            else:
-                return None
-        return tuple(nodes[::-1]), tuple(links), distance[target]
+    def fastest_with_room(
+        self, free: Floats, source: int, target: int, room: float, budget: float
+    ) -> Way | set[int]:
+        """Over the links with so much `free`, within a latency budget.
+
+        Without a way, return the nodes that the more confined end has reached.
+        """
+        nodes, links, latency, has_equal = self._searcher.fastest(
+            source, target, self.latencies, free, room, budget
+        )
+        if latency == np.inf:
+            return set(nodes)
+        way = tuple(nodes), tuple(links), latency
+        if not has_equal:
+            return way
+        # Equally fast ways are rare, and a plain search settles them by the usual rule.
+        latencies = self.latencies_over(source, free >= room)
+        return self._searcher.trace_back(latencies, source, target, free, room) or way

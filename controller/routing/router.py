@@ -2,13 +2,15 @@
 
 from array import array
 from collections.abc import Collection
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.routing.cuts import KnownCuts
-from controller.routing.detour import fastest_with_room
-from controller.routing.network import Network, Way
+from controller.routing.network import Network
+from controller.routing.searcher import Way
 
 # One route of a flow, and the rate that it reserves.
 Reservation = tuple[Way, float]
@@ -32,6 +34,7 @@ class Router:
     def __init__(self, network: Network) -> None:
         self._network = network
         self.free = array("d", network.bandwidth)  # quick by element, and numpy can view it
+        self._fastest_with_room = partial(network.fastest_with_room, np.asarray(self.free))
         self._borders: dict[tuple[int, int, frozenset[int]], list[int]] = {}
         self.congestion = 0  # first choices of a server that were cut off, less those that were not
         self.blockage = UNEXPLAINED  # of the last `reserve`, if it failed
@@ -119,8 +122,8 @@ class Router:
             if self.room_around((end,)) < rate:
                 self.blockage = Blockage(enclosed=(end,))
                 return None
-        found = fastest_with_room(self._network, self.free, source, target, rate, inf)
-        if isinstance(found, dict):
+        found = self._fastest_with_room(source, target, rate, inf)
+        if isinstance(found, set):
             if self.room_around(found) < rate:
                 self.blockage = Blockage(enclosed=found)
                 return None
@@ -140,8 +143,8 @@ class Router:
         reservations: tuple[Reservation, ...] = ()
         filled: list[int] = []
         while rate > 0:
-            found = fastest_with_room(self._network, free, source, target, 1.0, latency_budget)
-            if isinstance(found, dict):
+            found = self._fastest_with_room(source, target, 1.0, latency_budget)
+            if isinstance(found, set):
                 self.give_back(reservations)
                 self.blockage = Blockage(enclosed=found, filled=filled)
                 return None
