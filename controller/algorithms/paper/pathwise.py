@@ -74,6 +74,8 @@ def _place_path(embedding: Embedding, path: int, choose: Chooser) -> str | None:
                 done = embedding.place(group, pinned)
             else:
                 servers = embedding.candidates(group)
+                if not len(servers) and not placed:  # joining it to more can only add needs
+                    return reason or embedding.obstacle(group)
                 done = len(servers) > 0 and choose(embedding, group, servers, path, position)
             if not done:
                 reason = reason or embedding.obstacle(group)
