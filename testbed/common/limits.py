@@ -26,6 +26,7 @@ LINKS = 200_000
 REQUESTS = 1_000_000
 SLOTS = 10_000_000
 IMPLIED_SLOTS = 100_000  # where only the requests' windows say how long the run is
+SLOTS_AFTER_LAST_ARRIVAL = 1_000_000  # in a trace; a longer window means "for ever"
 POSITIONS = 20_000_000  # of all vehicles, at one a slot
 HANDOVERS = 2_000_000
 SPEED_KMH = 2_000

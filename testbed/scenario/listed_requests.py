@@ -7,6 +7,7 @@ from pathlib import Path
 from controller.model.errors import InputError
 from controller.model.messages import quoted
 from controller.model.request import Request
+from testbed.common import limits
 from testbed.scenario.builtin.arrivals import Size, Workload
 
 
@@ -31,6 +32,12 @@ def check_implied_length(
             f"{path}: request {quoted(last.name)} lasts until slot {end:,}, beyond the limit of "
             f"{most_slots:,} slots for a run of no stated length; {remedy}"
         )
+
+
+def note_on_implied_length(slots: int) -> tuple[str, ...]:
+    if slots <= limits.IMPLIED_SLOTS:
+        return ()
+    return (f"The last request makes the run {slots:,} slots long; --slots ends it sooner.",)
 
 
 def _first_requests(workload: Workload, count: int, path: str | Path) -> Workload:

@@ -27,7 +27,7 @@ from testbed.scenario.file.slice_keys import read_slice
 from testbed.scenario.file.traffic_keys import TrafficReader
 from testbed.scenario.file.writer import FILE_ORIGIN, FORMAT, dump_scenario
 from testbed.scenario.file.yaml_tree import parse_yaml
-from testbed.scenario.listed_requests import check_implied_length
+from testbed.scenario.listed_requests import check_implied_length, note_on_implied_length
 
 __all__ = ["dump_scenario", "load_scenario", "parse_scenario"]
 
@@ -95,8 +95,8 @@ def parse_scenario(text: str, path: str | Path, supplied: Supplied | None = None
             if (note := unit_note("the VNFs with `cpu: auto`")) not in notes:
                 notes += (note,)
     slots = _slots(top, requests, path, supplied)
-    if slots > limits.IMPLIED_SLOTS and not (top.has("slots") or supplied.slots):
-        notes += (f"The last request makes the run {slots:,} slots long; --slots ends it sooner.",)
+    if not (top.has("slots") or supplied.slots):
+        notes += note_on_implied_length(slots)
     path_loss = "paper"
     if top.has("path_loss"):
         path_loss = top.choice("path_loss", get_args(PathLoss), "rule")

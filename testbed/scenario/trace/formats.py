@@ -1,5 +1,6 @@
 """Tells a trace's format by its first rows."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from controller.model.errors import InputError
@@ -10,7 +11,11 @@ from testbed.scenario.builtin.arrivals import Size, Workload
 from testbed.scenario.builtin.draws import stream
 from testbed.scenario.builtin.presets import Preset
 from testbed.scenario.builtin.use_cases import UseCase
-from testbed.scenario.listed_requests import check_implied_length, cut_to_size
+from testbed.scenario.listed_requests import (
+    check_implied_length,
+    cut_to_size,
+    note_on_implied_length,
+)
 from testbed.scenario.trace import alibaba, request_list
 from testbed.scenario.trace.job_workload import job_workload
 
@@ -28,9 +33,10 @@ def load_trace(
         return job_workload(table, case, slice_, size, preset, seed)
     listed = request_list.request_list(table, case, slice_, preset, stream(seed, "requests"))
     if size.slots is None:
-        check_implied_length(
-            listed.requests, limits.IMPLIED_SLOTS, path, "say how long with --slots"
-        )
+        last_arrival = max(request.arrival for request in listed.requests)
+        most_slots = min(limits.SLOTS, last_arrival + limits.SLOTS_AFTER_LAST_ARRIVAL)
+        check_implied_length(listed.requests, most_slots, path, "say how long with --slots")
+        listed = replace(listed, notes=(*listed.notes, *note_on_implied_length(listed.slots)))
     return cut_to_size(listed, size, path)
 
 

@@ -189,9 +189,11 @@ def test_other_numbers_tell_decimals_from_thousands_or_we_ask(save, rows, rate_m
 
 def test_an_endless_request_does_not_set_the_length_of_the_run(cases, samples, save):
     path = cases / "tables/endless.csv"
-    with pytest.raises(InputError, match=r"'always-on'.* limit of 100,000 slots.*--slots"):
+    with pytest.raises(InputError, match=r"'always-on'.* limit of 1,000,000 slots.*--slots"):
         load(path)
     assert load(path, slots=7).slots == 7
+    path = save("arrival,duration\n0,200000\n3000000,5\n", "long.csv")
+    assert "3,000,005 slots long" in " ".join(load(path).notes)
     text = samples["scenario"].replace("slots: 20\n", "")
     long = resolve_scenario(save(text.replace("duration: 10", "duration: 200000")))
     assert long.slots >= 200_000 and f"{long.slots:,} slots long" in long.notes[-1]
