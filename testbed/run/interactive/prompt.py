@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
@@ -23,7 +24,18 @@ from testbed.run.open_run import OpenRun
 
 _FIRST_WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 _LARGEST_SCRIPT_BYTES = 1 << 20
-_SYNONYMS = {"?": "help", "quit": "exit", "intfs": "dump", "ports": "dump", "pingpair": "ping"}
+_SYNONYMS = {
+    "?": "help",
+    "quit": "exit",
+    **dict.fromkeys(("intfs", "ports"), "dump"),
+    **dict.fromkeys(("pingpair", "pingpairfull"), "ping"),
+    "pingallfull": "pingall",
+}
+# Mininet's commands that would go behind the controller's back, and what to use.
+_INSTEAD = {
+    "iperfudp": "the scenario's own traffic is UDP, and `step` measures it",
+    "switch": "take the node's links down with `link`, or fail a server in the scenario's `faults`",
+}
 
 
 class _Cancelled(KeyboardInterrupt):
@@ -88,6 +100,8 @@ class Prompt(InteractiveSlice):
         command = self._commands.get(_SYNONYMS.get(word, word))
         if command and first[3]:  # a quoted word is a node, even if a command has its name
             command(rest)
+        elif word in _INSTEAD and not self._nodes.knows(word):
+            raise InputError(f"Mininet's `{word}` is not offered: {_INSTEAD[word]}")
         elif not self._nodes.knows(word):
             hint = did_you_mean(word, [*self._commands, *self.nodes()])
             hint = hint or "; the hosts are client and server. Try `nodes` or `help`"
@@ -317,6 +331,12 @@ class Prompt(InteractiveSlice):
         for each in read_text(Path(name), _LARGEST_SCRIPT_BYTES).splitlines():
             if not self._leaving:
                 self._obey(each.strip())
+
+    def do_time(self, line: str) -> None:
+        """time COMMAND: run it, and say how long it took"""
+        started = time.monotonic()
+        self._obey(line)
+        print(f"*** Elapsed time: {time.monotonic() - started:.3f} s")
 
     def do_exit(self, _: str) -> None:
         """exit: serve the remaining slots, and write the report"""

@@ -32,13 +32,14 @@ MISTAKES = {
     "py 1/0": "ZeroDivisionError",
     "step many": "usage: step",
     "source nowhere": "nowhere",
+    "switch e1 stop": "take the node's links down",
 }
 PINGS = ("server", "car", "car/nat", "nat", "car_nat", "'édge 2'")
 LINES = (
     *("nodes", "net", "dump", "help", "dpctl dump-flows", "car_nat ip -br link", "client cat"),
     *MISTAKES,
     *(f"client ping -c1 {target}" for target in PINGS),
-    *("pingall", "iperf client server 0.5", "client sleep 900 &", "limits on"),
+    *("pingall", "time pingallfull", "iperf client server 0.5", "client sleep 900 &", "limits on"),
     *("exec nat ls /sys/class/net", "move car/nat c1", "link e1 c1 down", "net ", "ping", "step"),
     *("link c1 e1 up", "placements", "step 9", "link e1 c1  down", "ping car"),
 )
@@ -76,6 +77,7 @@ def test_pings_and_tcp_cross_the_vnfs(typed):
     for target in PINGS:
         assert "1 received" in typed.to[f"client ping -c1 {target}"]
     assert "0% dropped (1/1 received)" in typed.to["pingall"]
+    assert re.search(r"1/1 received.*Elapsed time", typed.to["time pingallfull"], re.S)
     round_trip_ms = float(re.search(r"nat  ([\d.]+) ms", typed.to["pingall"])[1])
     assert 120 <= round_trip_ms < 240  # 6 ms each way, stretched ten times
     assert float(re.search(r"Results: (\S+) Mbits", typed.to["iperf client server 0.5"])[1]) > 0
