@@ -18,7 +18,7 @@ from testbed.studies.calibration.measure.settings import (
     PROTOCOLS,
     Protocol,
     Settings,
-    Work,
+    WorkKind,
     parse_kinds,
 )
 
@@ -57,7 +57,7 @@ def command(
     ] = Settings.chain_runs,
     overcommit: options.Overcommit = Settings.overcommit,
     work: Annotated[
-        Work,
+        WorkKind,
         typer.Option(help="own: packets alone load the VNFs. The others add synthetic work."),
     ] = Settings.work,
     rules: Annotated[

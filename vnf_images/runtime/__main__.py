@@ -19,7 +19,7 @@ from vnf_images.runtime.control import ControlLoop
 from vnf_images.runtime.forwarder import Forwarder
 from vnf_images.runtime.frames import MARKER, PRIMER
 from vnf_images.runtime.function import CLIENT_SIDE, Function
-from vnf_images.runtime.work import Trim, Work
+from vnf_images.runtime.work import SyntheticWork, Trim
 
 _CHUNK_ENTRIES = 250  # packets are served between two chunks, and wait well under 1 ms for one
 _LAST_CHUNK_ENTRIES = 20_000
@@ -27,7 +27,7 @@ _LAST_CHUNK_ENTRIES = 20_000
 
 class Runtime:
     _function: Function
-    _work: Work
+    _work: SyntheticWork
 
     def __init__(self, kind: str, control_path: str) -> None:
         self._create = importlib.import_module(f"vnf_images.{kind}.function").create
@@ -42,7 +42,7 @@ class Runtime:
     def start(self, settings: dict[str, Any], table_bytes: int) -> None:
         """`table_bytes` is for synthetic work."""
         self._function = self._create(settings)
-        self._work = Work(table_bytes, self._function.cpu_seconds)
+        self._work = SyntheticWork(table_bytes, self._function.cpu_seconds)
         if server_side := self._function.start():
             client, server = sockets.open_port(CLIENT_SIDE), sockets.open_port(server_side)
             self._ports = [client, server]

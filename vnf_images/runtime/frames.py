@@ -26,7 +26,7 @@ _BYTES = [bytes([value]) for value in range(256)]
 LATER_FRAGMENT = -1  # in place of a protocol: it has no transport header
 
 
-class Transport(NamedTuple):
+class TransportHeader(NamedTuple):
     protocol: int
     offset: int
     source_port: bytes
@@ -68,7 +68,7 @@ def carried(frame: bytes) -> tuple[int | None, int]:
     return protocol, offset
 
 
-def transport(frame: bytes) -> Transport | None:
+def transport(frame: bytes) -> TransportHeader | None:
     """None unless it is TCP, UDP or ping, or its first fragment.
 
     A ping's identifier stands for the client's port.
@@ -82,12 +82,12 @@ def transport(frame: bytes) -> Transport | None:
         return None
     if protocol not in _ECHO_REQUESTS:
         ports = protocol, offset, frame[offset : offset + 2], frame[offset + 2 : offset + 4]
-        return tuple.__new__(Transport, ports)  # its own constructor takes twice as long
+        return tuple.__new__(TransportHeader, ports)  # its own constructor takes twice as long
     identifier = frame[offset + 4 : offset + 6]
     if frame[offset] == _ECHO_REQUESTS[protocol]:
-        return Transport(protocol, offset, identifier, b"\0\0")
+        return TransportHeader(protocol, offset, identifier, b"\0\0")
     answers = frame[offset] == _ECHO_REPLIES[protocol]
-    return Transport(protocol, offset, b"\0\0", identifier) if answers else None
+    return TransportHeader(protocol, offset, b"\0\0", identifier) if answers else None
 
 
 def quoted_frame(frame: bytes) -> bytes | None:
@@ -98,7 +98,7 @@ def quoted_frame(frame: bytes) -> bytes | None:
     return frame[:14] + frame[offset + 8 :] + bytes(_HEADER_BYTES[TCP] - 8)  # 8 of TCP's may be all
 
 
-def connection(frame: bytes, found: Transport, reply: bool) -> bytes:
+def connection(frame: bytes, found: TransportHeader, reply: bool) -> bytes:
     """Protocol, server's address and port, client's address and port: the same both ways."""
     protocol, _, source_port, destination_port = found
     if frame[12] == 0x08:
@@ -119,7 +119,7 @@ def _adjust_checksum(frame: bytearray, at: int, old: bytes, new: bytes) -> None:
     frame[at : at + 2] = (checksum % 0xFFFF).to_bytes(2, "big")
 
 
-def with_client(frame: bytes, found: Transport, reply: bool, endpoint: bytes) -> bytes:
+def with_client(frame: bytes, found: TransportHeader, reply: bool, endpoint: bytes) -> bytes:
     """Replace the client's IPv4 address and port by `endpoint`, keeping the checksums right."""
     address = DESTINATION_IP if reply else SOURCE_IP
     port = found.offset + (4 if found.protocol == ICMP else 2 if reply else 0)

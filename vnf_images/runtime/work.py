@@ -19,7 +19,7 @@ class Trim:
     packets: int
 
 
-class Work:
+class SyntheticWork:
     """Hashes each packet with the next stretch of a table that fills the declared memory."""
 
     def __init__(self, memory_bytes: int, cpu_seconds: Callable[[], float]) -> None:

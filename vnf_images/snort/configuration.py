@@ -1,4 +1,4 @@
-"""The command line and configuration file of each IDS engine, for the same inline job.
+"""The command line and configuration file of each IDS engine, for the same inline setup.
 
 All three pick up TCP connections midstream, check no checksums, and drop by rule only.
 """
@@ -18,7 +18,7 @@ _ADDRESS_VARIABLES = ("HOME_NET", "EXTERNAL_NET")
 
 
 @dataclass(frozen=True)
-class Job:
+class EngineSetup:
     inner: str
     outer: str
     frame_bytes: int  # the longest frame to pass
@@ -47,20 +47,20 @@ class Launch:
 RULES_FILE = "active.rules"
 
 
-def snort3(job: Job) -> Launch:
+def snort3(setup: EngineSetup) -> Launch:
     nets = ", ".join(f"{name} = 'any'" for name in _ADDRESS_VARIABLES)
     classes = ", ".join(
-        f"{{ name = '{name}', priority = 2, text = '{name}' }}" for name in _classes(job)
+        f"{{ name = '{name}', priority = 2, text = '{name}' }}" for name in _classes(setup)
     )
     lines = [
         f"stream = {{ max_flows = {_TRACKED_FLOWS} }}",
         "stream_ip = { }",
         "stream_tcp = { }",
-        "stream_udp = { }" if _rules_follow_udp_flows(job) else "",
+        "stream_udp = { }" if _rules_follow_udp_flows(setup) else "",
         # Inspect reassembled data before it is acknowledged, while it can still be dropped.
         "normalizer = { tcp = { ips = true } }",
-        *inspectors.snort3_lines(job.needs),
-        "reject = { }" if job.rejects else "",
+        *inspectors.snort3_lines(setup.needs),
+        "reject = { }" if setup.rejects else "",
         f"classifications = {{ {classes} }}",
         f"ips = {{ mode = 'inline', include = '{RULES_FILE}',",
         # Its own "drop" would let the dropped segment's retransmission through.
@@ -69,18 +69,18 @@ def snort3(job: Job) -> Launch:
         "alert_fast = { file = true }",
     ]
     return Launch(
-        ["-c", "snort.lua", *_snort_arguments(job, rings=2)],
+        ["-c", "snort.lua", *_snort_arguments(setup, rings=2)],
         {"snort.lua": "\n".join(lines) + "\n"},
         "alert_fast.txt",
         "",
     )
 
 
-def snort2(job: Job) -> Launch:
-    udp = _rules_follow_udp_flows(job)
+def snort2(setup: EngineSetup) -> Launch:
+    udp = _rules_follow_udp_flows(setup)
     lines = [
         *(f"ipvar {name} any" for name in _ADDRESS_VARIABLES),
-        *(f"config classification: {name},{name},2" for name in _classes(job)),
+        *(f"config classification: {name},{name},2" for name in _classes(setup)),
         "config policy_mode: inline",
         "config flowbits_size: 2048",
         "config disable_decode_alerts",
@@ -92,23 +92,23 @@ def snort2(job: Job) -> Launch:
         + (f"track_udp yes, max_udp {_TRACKED_FLOWS}" if udp else "track_udp no"),
         "preprocessor stream5_tcp: policy linux, ports both all",
         "preprocessor stream5_udp:" if udp else "",
-        *inspectors.snort2_lines(job.needs),
+        *inspectors.snort2_lines(setup.needs),
         "output alert_fast: alerts.txt",
         f"include {RULES_FILE}",
     ]
     return Launch(
         # Its afpacket module also has a ring for sending on each interface.
-        ["-c", "./snort.conf", "-N", *_snort_arguments(job, rings=4)],
+        ["-c", "./snort.conf", "-N", *_snort_arguments(setup, rings=4)],
         {"snort.conf": "\n".join(lines) + "\n", **inspectors.UNICODE_MAP},
         "alerts.txt",
         "Commencing packet processing",
     )
 
 
-def suricata(job: Job) -> Launch:
+def suricata(setup: EngineSetup) -> Launch:
     settings = {
         "vars": {"address-groups": dict.fromkeys(_ADDRESS_VARIABLES, "any")},
-        "app-layer": {"protocols": inspectors.suricata_protocols(job.needs)},
+        "app-layer": {"protocols": inspectors.suricata_protocols(setup.needs)},
         "host-mode": "sniffer-only",  # or it would try to route its resets
         "af-packet": [
             {
@@ -121,13 +121,16 @@ def suricata(job: Job) -> Launch:
                 "defrag": False,
                 "use-mmap": True,
                 "tpacket-v3": False,  # version 3 holds packets back until a block fills
-                "ring-size": job.queue_frames,
+                "ring-size": setup.queue_frames,
                 "checksum-checks": False,
             }
-            for number, source, target in ((1, job.inner, job.outer), (2, job.outer, job.inner))
+            for number, source, target in (
+                (1, setup.inner, setup.outer),
+                (2, setup.outer, setup.inner),
+            )
         ],
         "runmode": "workers",
-        "default-packet-size": job.frame_bytes,
+        "default-packet-size": setup.frame_bytes,
         "max-pending-packets": 16,
         "capture": {"disable-offloading": False},
         "exception-policy": "ignore",  # inline, the default drops what it cannot track
@@ -147,7 +150,7 @@ def suricata(job: Job) -> Launch:
         "host": {"hash-size": 64, "prealloc": 16},
         "ippair": {"hash-size": 64, "prealloc": 16},
         # "auto" is Hyperscan where there is one: slower to compile, but a fraction of the size.
-        "mpm-algo": "ac" if job.rules.count("\n") < _MANY_RULES else "auto",
+        "mpm-algo": "ac" if setup.rules.count("\n") < _MANY_RULES else "auto",
         "spm-algo": "bm",
         "stats": {"enabled": False},
         "unix-command": {"enabled": False},
@@ -157,20 +160,20 @@ def suricata(job: Job) -> Launch:
         "outputs": [{"fast": {"enabled": True, "filename": "alerts.txt"}}],
         "logging": {"default-log-level": "info", "outputs": [{"console": {"enabled": True}}]},
     }
-    classes = "".join(f"config classification: {name},{name},2\n" for name in _classes(job))
-    systems = sorted(set(re.findall(r"reference\s*:\s*([a-z][\w-]*)\s*,", job.rules, re.I)))
+    classes = "".join(f"config classification: {name},{name},2\n" for name in _classes(setup))
+    systems = sorted(set(re.findall(r"reference\s*:\s*([a-z][\w-]*)\s*,", setup.rules, re.I)))
     files = {
         "suricata.yaml": f"%YAML 1.1\n---\n{json.dumps(settings)}\n",
         "classes.config": classes,
         # Resets can leave only by the client's port, so it gets one whichever side matched.
-        RULES_FILE: re.sub(r"(?m)^reject ", "rejectboth ", job.rules) + "\n",
+        RULES_FILE: re.sub(r"(?m)^reject ", "rejectboth ", setup.rules) + "\n",
         "references.config": "".join(f"config reference: {name} http://x/\n" for name in systems),
     }
     return Launch(
         [
             *("-c", "suricata.yaml", "-S", RULES_FILE, "-l", "."),
             *("--af-packet", "--init-errors-fatal"),
-            *(["--reject-dev", job.inner] if job.rejects else []),
+            *(["--reject-dev", setup.inner] if setup.rejects else []),
         ],
         files,
         "alerts.txt",
@@ -179,22 +182,22 @@ def suricata(job: Job) -> Launch:
     )
 
 
-def _snort_arguments(job: Job, rings: int) -> list[str]:
-    ring_slot_bytes = job.frame_bytes + 128
-    buffer_mb = -(-rings * job.queue_frames * ring_slot_bytes // 2**20)
+def _snort_arguments(setup: EngineSetup, rings: int) -> list[str]:
+    ring_slot_bytes = setup.frame_bytes + 128
+    buffer_mb = -(-rings * setup.queue_frames * ring_slot_bytes // 2**20)
     return [
-        *("-Q", "-i", f"{job.inner}:{job.outer}", "-k", "none", "-l", "."),
+        *("-Q", "-i", f"{setup.inner}:{setup.outer}", "-k", "none", "-l", "."),
         *("--daq", "afpacket", "--daq-var", f"buffer_size_mb={buffer_mb}"),
-        *("--snaplen", str(job.frame_bytes)),
+        *("--snaplen", str(setup.frame_bytes)),
     ]
 
 
-def _classes(job: Job) -> list[str]:
+def _classes(setup: EngineSetup) -> list[str]:
     """The engines refuse a rule whose class is not declared."""
-    return sorted(set(re.findall(r"classtype\s*:\s*([\w-]+)", job.rules)))
+    return sorted(set(re.findall(r"classtype\s*:\s*([\w-]+)", setup.rules)))
 
 
-def _rules_follow_udp_flows(job: Job) -> bool:
+def _rules_follow_udp_flows(setup: EngineSetup) -> bool:
     """Tracking costs memory, and makes Snort drop a whole UDP flow for one bad packet."""
-    uses_flow = re.search(r"^\w+ (udp|ip)\b.*\bflow(bits)?\s*:", job.rules, re.M)
-    return bool(uses_flow) or inspectors.follow_udp(job.needs)
+    uses_flow = re.search(r"^\w+ (udp|ip)\b.*\bflow(bits)?\s*:", setup.rules, re.M)
+    return bool(uses_flow) or inspectors.follow_udp(setup.needs)

@@ -73,13 +73,13 @@ def start_engine(
     program, name = _find_engine()
     frame_bytes = max(_mtu(inner), _mtu(outer)) + _ETHERNET_AND_VLAN_BYTES
     rules_text = (rules or DEFAULT_RULES).read_text("utf-8")
-    job = configuration.Job(inner, outer, frame_bytes, rules_text, queue_frames)
+    setup = configuration.EngineSetup(inner, outer, frame_bytes, rules_text, queue_frames)
     if name.startswith("Suricata"):
-        launch = configuration.suricata(job)
+        launch = configuration.suricata(setup)
     elif name.startswith("Snort 2"):
-        launch = configuration.snort2(job)
+        launch = configuration.snort2(setup)
     else:
-        launch = configuration.snort3(job)
+        launch = configuration.snort3(setup)
 
     workdir.mkdir(parents=True, exist_ok=True)
     (workdir / launch.alerts_file).unlink(missing_ok=True)

@@ -34,27 +34,27 @@ class CpuUse:
 
 
 @dataclass(frozen=True)
-class Group:
+class Cgroup:
     """One cgroup; on v1, the folders of that name in each hierarchy."""
 
     path: str  # below a hierarchy's root
     systemd: bool
 
     @classmethod
-    def of_run(cls, run_id: str, systemd: bool) -> "Group":
+    def of_run(cls, run_id: str, systemd: bool) -> "Cgroup":
         group = cls(f"olaia_{run_id}.slice" if systemd else f"olaia_{run_id}", systemd)
         group._create()
         return group
 
-    def server(self, name: str) -> "Group":
+    def server(self, name: str) -> "Cgroup":
         leaf = f"{self._unit.removesuffix('.slice')}-{name}.slice" if self.systemd else name
-        group = Group(f"{self.path}/{leaf}", self.systemd)
+        group = Cgroup(f"{self.path}/{leaf}", self.systemd)
         group._create()
         return group
 
-    def container(self, container_id: str) -> "Group":
+    def container(self, container_id: str) -> "Cgroup":
         leaf = f"docker-{container_id}.scope" if self.systemd else container_id
-        return Group(f"{self.path}/{leaf}", self.systemd)
+        return Cgroup(f"{self.path}/{leaf}", self.systemd)
 
     @property
     def _unit(self) -> str:

@@ -10,9 +10,9 @@ from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.scaling.demand import served_requests
 from testbed.emulator.scaling.latency_scale import stretch_cautions
 from testbed.emulator.scaling.scales import (
-    Demands,
     Machine,
     Scales,
+    VnfDemands,
     choose_scales,
     documented_unit,
     neediest,
@@ -31,7 +31,7 @@ class Fitting:
 
     scales: Scales
     measured: SelfMeasurement | None
-    demands: Demands
+    demands: VnfDemands
     notes: tuple[str, ...] = ()
 
 
@@ -55,7 +55,7 @@ def fit_to_machine(running: RunningSlice, scenario: Scenario, options: Emulation
     return Fitting(scales, measured, demands, tuple(notes))
 
 
-def _cpu_cautions(scenario: Scenario, demands: Demands, rate_scale: float) -> Iterator[str]:
+def _cpu_cautions(scenario: Scenario, demands: VnfDemands, rate_scale: float) -> Iterator[str]:
     vnf, needed = neediest(scenario, demands, rate_scale)
     if (excess := needed / documented_unit(demands, rate_scale)) > _NOTABLE_EXCESS:
         yield (

@@ -28,7 +28,7 @@ _SYNTHETIC_PPS, _FEWEST_TYPICAL_PPS, _SYNTHETIC_HOPS_PER_SECOND = 200, 48, 6000
 _BARE_SHARE = 0.8  # under synthetic work, the most of a VNF's use that its own work may take
 _MEM_UNIT_BYTES, _ALL_MEM_BYTES = 4 << 20, 1 << 30
 
-Demands = Mapping[str, Sequence[VnfDemand]]  # by request
+VnfDemands = Mapping[str, Sequence[VnfDemand]]  # by request
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def stated_scales(scenario: Scenario, options: EmulationOptions) -> Scales:
 
 
 def choose_scales(
-    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: Demands
+    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: VnfDemands
 ) -> Scales:
     """The stated scales, with those that no flag gives fitted to the machine."""
     stated = stated_scales(scenario, options)
@@ -96,7 +96,7 @@ def choose_scales(
 
 
 def _most_carried(
-    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: Demands
+    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: VnfDemands
 ) -> float:
     """The largest rate scale that the switch, the VNFs' cores and each VNF's thread can carry."""
     slots, size = busy_slots(scenario), packet_rates.frame_bytes(scenario)
@@ -134,20 +134,20 @@ def _frame_bytes(scenario: Scenario, size: int, most_rate_scale: float) -> int:
     return next((s for s in sizes if packet_rates.true_rate_scale(s) <= most_rate_scale), size)
 
 
-def _own_cpu_scale(scenario: Scenario, demands: Demands, rate_scale: float) -> float:
+def _own_cpu_scale(scenario: Scenario, demands: VnfDemands, rate_scale: float) -> float:
     """The documented unit at this machine's speed, unless a VNF would then lack room."""
     _, needed = neediest(scenario, demands, rate_scale)
     return float(f"{max(documented_unit(demands, rate_scale), needed):.3g}")
 
 
-def documented_unit(demands: Demands, rate_scale: float) -> float:
+def documented_unit(demands: VnfDemands, rate_scale: float) -> float:
     """The cores that do here, at this rate, what a CPU unit does in the table of costs."""
     listed = [d for own in demands.values() for d in own if d.table_cores]
     here = sum(demand.cores(rate_scale) for demand in listed)
     return CORES_PER_CPU_UNIT * (here / sum(d.table_cores for d in listed) if listed else 1)
 
 
-def neediest(scenario: Scenario, demands: Demands, rate_scale: float) -> tuple[str, float]:
+def neediest(scenario: Scenario, demands: VnfDemands, rate_scale: float) -> tuple[str, float]:
     """The VNF that needs the largest CPU unit to keep up, and that unit."""
     needs = {
         f"{request.name}/{d.vnf.name}": d.cores(rate_scale) / d.vnf.cpu / _NEEDIEST_USE
@@ -168,7 +168,7 @@ def _fewest_rate_scale(scenario: Scenario) -> float:
     return _FEWEST_TYPICAL_PPS / _typical_mbps(scenario)
 
 
-def _synthetic_rate_scale(scenario: Scenario, demands: Demands, cpu_scale: float) -> float:
+def _synthetic_rate_scale(scenario: Scenario, demands: VnfDemands, cpu_scale: float) -> float:
     affordable = [
         demand.most_rate_scale(_BARE_SHARE * SYNTHETIC_USE * demand.vnf.cpu * cpu_scale)
         for own in demands.values()

@@ -88,7 +88,7 @@ class Infrastructure:
             options.allow,
         )
         stack.callback(self.containers.close)
-        self._group = cgroups.Group.of_run(self._run.id, self._docker["CgroupDriver"] == "systemd")
+        self._group = cgroups.Cgroup.of_run(self._run.id, self._docker["CgroupDriver"] == "systemd")
         self._group.favour()
         self._servers = {server.name: server for server in slice_.servers}
         self.budgets: dict[str, ServerBudget] = {}

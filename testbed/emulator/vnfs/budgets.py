@@ -14,7 +14,7 @@ from typing import Protocol
 
 from controller.model.request import Vnf
 from controller.model.slice import Server
-from testbed.emulator.host.cgroups import Group
+from testbed.emulator.host.cgroups import Cgroup
 
 _SHORTEST_PERIOD_SECONDS = 0.08  # a spent budget stalls packets until its period ends
 _FAIR_QUOTA_SECONDS = 0.008  # for each VNF: two ticks of the kernel's clock
@@ -57,7 +57,7 @@ class Limited(Protocol):
     def vnf(self) -> Vnf: ...
 
     @property
-    def group(self) -> Group: ...
+    def group(self) -> Cgroup: ...
 
     @property
     def program_bytes(self) -> int: ...
@@ -68,7 +68,7 @@ class Limited(Protocol):
 class ServerBudget:
     """A server's limits, and those of the VNFs on it."""
 
-    def __init__(self, server: Server, group: Group) -> None:
+    def __init__(self, server: Server, group: Cgroup) -> None:
         self.server, self.group = server, group
         self.tenants: list[Limited] = []
         self._limited: Sizing | None = None

@@ -11,7 +11,7 @@ from controller.model.emulation_settings import CustomKind
 from controller.model.errors import OlaiaError
 from controller.model.request import Vnf
 from controller.openflow.fabric import vnf_ports
-from testbed.emulator.host.cgroups import Group
+from testbed.emulator.host.cgroups import Cgroup
 from testbed.emulator.host.channel import DYING_SECONDS
 from testbed.emulator.vnfs.budgets import ServerBudget
 
@@ -67,7 +67,7 @@ class Instance:
         return f"VNF {self.vnf.name} of {self.request}"
 
     @property
-    def group(self) -> Group:
+    def group(self) -> Cgroup:
         return self.budget.group.container(self.container_id)
 
     @property

@@ -23,11 +23,11 @@ _FIXES_FOR_SITES, _MOST_PLACES = 2_000_000, 10_000
 _LARGEST_MAP_DEGREES = 5.0  # in metres it would be no map at all
 
 # Gives each vehicle, by name, a request whose rate, limit and graph it takes.
-Demands = Callable[[Sequence[str]], Iterator[Request]]
+RequestMaker = Callable[[Sequence[str]], Iterator[Request]]
 
 
 def load_mobility(
-    path: str | Path, slice_: Slice, size: Size, step_s: float, demands: Demands
+    path: str | Path, slice_: Slice, size: Size, step_s: float, demands: RequestMaker
 ) -> Workload:
     """One request for each vehicle, with a change of ingress at each hand-over."""
     file, coverage = open_mobility(Path(path), size.slots is not None), Coverage(slice_)

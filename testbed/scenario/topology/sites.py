@@ -20,7 +20,7 @@ _SITES_FOR_A_CORE_SERVER = 16
 _CENTRING_ROUNDS = 5
 
 
-def build_network(graph: FileGraph, case: UseCase, edge_servers: int | None) -> None:
+def link_sites(graph: FileGraph, case: UseCase, edge_servers: int | None) -> None:
     """Gives every node of the graph its tier, and adds the links and any core servers."""
     in_degrees = graph.coordinates == "degrees"
     at: dict[str, Position] = {key: n.position for key, n in graph.nodes.items() if n.position}

@@ -20,7 +20,7 @@ from testbed.scenario.topology.formats import read_topology
 from testbed.scenario.topology.graph import FileGraph, FileLink, FileNode
 from testbed.scenario.topology.link_values import bandwidths_mbps, latencies_ms
 from testbed.scenario.topology.roles import assign_roles
-from testbed.scenario.topology.sites import build_network
+from testbed.scenario.topology.sites import link_sites
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def slice_of(graph: FileGraph, assume: Assumptions, rng: Random) -> tuple[Slice,
     """A connected slice, with notes on all that was read, assumed or left out."""
     graph.nodes = {node: graph.nodes[node] for node in sorted(graph.nodes, key=_id_order)}
     if graph.only_sites:
-        build_network(graph, assume.case, assume.edge_servers)
+        link_sites(graph, assume.case, assume.edge_servers)
     notes = list(graph.notes)
     names = _names(graph, notes)
     network = _largest_part(graph, names, notes)

@@ -48,7 +48,7 @@ def test_the_rules_are_varied_and_use_only_shared_syntax():
 
 
 def test_the_full_set_does_not_make_snort_drop_whole_udp_flows():
-    launch = configuration.snort3(configuration.Job("a", "b", 1518, generated_rules()))
+    launch = configuration.snort3(configuration.EngineSetup("a", "b", 1518, generated_rules()))
     assert "stream_udp" not in launch.files["snort.lua"]
 
 

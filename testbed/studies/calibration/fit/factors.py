@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from testbed.studies.calibration.fit.observations import Observation
+from testbed.studies.calibration.fit.observations import ObservedAlpha
 from testbed.studies.calibration.fit.regression import FittedValue, regress
 
 
@@ -22,7 +22,7 @@ class Factors:
     runs: int
 
 
-def split_loss(observations: Sequence[Observation]) -> Factors | None:
+def split_loss(observations: Sequence[ObservedAlpha]) -> Factors | None:
     """None if no observation has both factors.
 
     Each factor's part is the mean of what it costs when taken first and when taken second. That

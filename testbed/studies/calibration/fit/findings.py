@@ -6,7 +6,7 @@ from statistics import median
 
 from testbed.studies.calibration.fit.factors import Factors
 from testbed.studies.calibration.fit.formula import ASSUMED_PLANNED_USE, Formula
-from testbed.studies.calibration.fit.observations import Observation
+from testbed.studies.calibration.fit.observations import ObservedAlpha
 from testbed.studies.calibration.fit.regression import FittedValue
 from testbed.studies.calibration.fit.series import PAPER_LOSS, equal_series, loss_by_count
 from testbed.studies.calibration.fit.whole import Fit
@@ -35,7 +35,7 @@ def findings(fit: Fit) -> dict[str, str]:
     return found
 
 
-def median_rates(shared: Sequence[Observation]) -> tuple[float | None, float | None]:
+def median_rates(shared: Sequence[ObservedAlpha]) -> tuple[float | None, float | None]:
     """Packets/s through a server all of whose VNFs reported, and through one VNF."""
     servers = defaultdict(list)
     for seen in shared:

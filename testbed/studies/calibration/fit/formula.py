@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from testbed.studies.calibration.fit.held_out import Score, mean_error
-from testbed.studies.calibration.fit.observations import Observation
+from testbed.studies.calibration.fit.observations import ObservedAlpha
 from testbed.studies.calibration.fit.regression import FittedValue, regress
 
 ASSUMED_PLANNED_USE = 0.9  # what calibrations ran at before their samples recorded it
@@ -26,11 +26,11 @@ def formula_alpha(overcommit: float, planned_use: float, cpu_utilization: float)
     return 1 / max(1.0, overcommit * planned_use * cpu_utilization)
 
 
-def planned_use_of(seen: Observation) -> float:
+def planned_use_of(seen: ObservedAlpha) -> float:
     return ASSUMED_PLANNED_USE if seen.planned_use is None else seen.planned_use
 
 
-def score_formula(observations: Sequence[Observation]) -> Formula | str:
+def score_formula(observations: Sequence[ObservedAlpha]) -> Formula | str:
     """The text says why there is no score. A part of the observations would not be comparable."""
     if not observations:
         return "no sample is left of a VNF that shares its server"
@@ -50,7 +50,7 @@ def score_formula(observations: Sequence[Observation]) -> Formula | str:
 
 
 def error_difference(
-    model: Score, formula: Formula, observations: Sequence[Observation]
+    model: Score, formula: Formula, observations: Sequence[ObservedAlpha]
 ) -> FittedValue | None:
     """The model's held-out error less the formula's, paired. None if nothing was held out."""
     if model.held_out_mae is None:

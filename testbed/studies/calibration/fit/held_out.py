@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from controller.model.interference import Interference
-from testbed.studies.calibration.fit.observations import Observation, Points, configurations
+from testbed.studies.calibration.fit.observations import ObservedAlpha, Points, configurations
 
 _MOST_SINGLE_FOLDS = 40
 _FOLDS = 10
@@ -22,18 +22,18 @@ class Score:
     predictions: tuple[float, ...]
 
 
-def predict(model: Interference, seen: Observation) -> float:
+def predict(model: Interference, seen: ObservedAlpha) -> float:
     """α as placement would compute it, clamp included. An unknown VNF count means "shared"."""
     return model.alpha(seen.cpu_utilization, seen.mem_utilization, seen.vnfs or 2)
 
 
-def mean_error(predictions: Sequence[float], observations: Sequence[Observation]) -> float:
+def mean_error(predictions: Sequence[float], observations: Sequence[ObservedAlpha]) -> float:
     return fmean(abs(p - seen.alpha) for p, seen in zip(predictions, observations, strict=True))
 
 
 def score(
     model: Interference,
-    observations: Sequence[Observation],
+    observations: Sequence[ObservedAlpha],
     refit: Callable[[Points], Interference],
     parameters: int,
 ) -> Score:
@@ -52,7 +52,7 @@ def score(
     return Score(fitted_mae, mean_error(predictions, observations), tuple(predictions))
 
 
-def _folds(observations: Sequence[Observation], numbers: Sequence[int]) -> list[tuple[int, int]]:
+def _folds(observations: Sequence[ObservedAlpha], numbers: Sequence[int]) -> list[tuple[int, int]]:
     """Each one's fold by configuration, and by run. Many configurations go a tenth at a time."""
     count = max(numbers) + 1 if max(numbers) < _MOST_SINGLE_FOLDS else _FOLDS
     # Shifting each round keeps a grid ten wide from losing a whole column to one fold.

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import product
 
-Load = tuple[float, float]  # CPU and memory utilization
+Utilizations = tuple[float, float]  # CPU and memory utilization
 _Cell = tuple[int, int]
 
 _CELL = 0.01
@@ -16,7 +16,7 @@ _WEIGHTS = {
 }
 
 
-def group_nearby(loads: Iterable[Load]) -> dict[Load, int]:
+def group_nearby(loads: Iterable[Utilizations]) -> dict[Utilizations, int]:
     """A number for each load's group, in ascending order of load, whatever the order given.
 
     The densest spot takes all that lies within reach, then the next. Linking neighbour to

@@ -8,11 +8,11 @@ from statistics import fmean
 import numpy as np
 
 from testbed.run.results.samples import Sample
-from testbed.studies.calibration.fit.loads import Load, group_nearby
+from testbed.studies.calibration.fit.loads import Utilizations, group_nearby
 
 
 @dataclass(frozen=True, slots=True)
-class Observation:
+class ObservedAlpha:
     """One VNF's mean α over a run, at one pair of utilizations. Errors are reported on these."""
 
     run: int  # numbered across all files
@@ -28,17 +28,17 @@ class Observation:
     planned_use: float | None = None
 
     @property
-    def load(self) -> Load:
+    def load(self) -> Utilizations:
         return self.cpu_utilization, self.mem_utilization
 
 
-def configurations(observations: Sequence[Observation]) -> list[int]:
+def configurations(observations: Sequence[ObservedAlpha]) -> list[int]:
     """Each one's configuration, numbered from 0: its load, which is all that the models see."""
     group_of = group_nearby(seen.load for seen in observations)
     return [group_of[seen.load] for seen in observations]
 
 
-def cpu_levels(observations: Sequence[Observation]) -> list[float]:
+def cpu_levels(observations: Sequence[ObservedAlpha]) -> list[float]:
     """One CPU utilization for each group of nearby ones."""
     group_of = group_nearby((seen.cpu_utilization, 0.0) for seen in observations)
     return list({group: cpu for (cpu, _), group in sorted(group_of.items())}.values())
@@ -58,7 +58,7 @@ class Points:
     alpha: np.ndarray
 
     @classmethod
-    def of(cls, observations: Iterable[Observation]) -> "Points":
+    def of(cls, observations: Iterable[ObservedAlpha]) -> "Points":
         groups = defaultdict(list)
         for seen in observations:
             groups[seen.run, seen.cpu_utilization, seen.mem_utilization].append(seen.alpha)
@@ -69,7 +69,7 @@ class Points:
         return len(self.alpha)
 
 
-def observe(files: Sequence[Sequence[Sample]]) -> list[Observation]:
+def observe(files: Sequence[Sequence[Sample]]) -> list[ObservedAlpha]:
     """Average the samples that are not discarded. Two files never share a run."""
     groups = defaultdict(list)
     for run, samples in enumerate(run for file in files for run in _runs(file)):
@@ -78,7 +78,7 @@ def observe(files: Sequence[Sequence[Sample]]) -> list[Observation]:
             for sample in stretch:
                 groups[run, sample.kind, load, sample.vnfs, sample.vnf].append(sample)
     return [
-        Observation(
+        ObservedAlpha(
             run,
             kind,
             *load,
@@ -112,11 +112,11 @@ def _grouped(samples: Sequence[Sample], key: Callable[[Sample], Hashable]) -> li
     return list(groups.values())
 
 
-def _load(sample: Sample) -> Load:
+def _load(sample: Sample) -> Utilizations:
     return sample.cpu_utilization, sample.mem_utilization
 
 
-def _mean_load(samples: Sequence[Sample]) -> Load:
+def _mean_load(samples: Sequence[Sample]) -> Utilizations:
     cpus, mems = zip(*map(_load, samples), strict=True)
     return round(fmean(cpus), 9), round(fmean(mems), 9)
 

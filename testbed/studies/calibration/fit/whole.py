@@ -13,7 +13,7 @@ from testbed.studies.calibration.fit.held_out import Score, mean_error, score
 from testbed.studies.calibration.fit.knee import fit_knee
 from testbed.studies.calibration.fit.linear import CannotFit, Line, fit_line, refit_line
 from testbed.studies.calibration.fit.observations import (
-    Observation,
+    ObservedAlpha,
     Points,
     configurations,
     cpu_levels,
@@ -40,8 +40,8 @@ class KneeFit:
 
 @dataclass(frozen=True)
 class Fit:
-    shared: tuple[Observation, ...]  # what was fitted and scored
-    solo: tuple[Observation, ...]
+    shared: tuple[ObservedAlpha, ...]  # what was fitted and scored
+    solo: tuple[ObservedAlpha, ...]
     samples: int  # all rows, discarded ones too
     discards: dict[str, int]  # rows by reason
     machines: tuple[str, ...]  # "" stands for rows that name none
@@ -145,7 +145,7 @@ def _count_discards(samples: Sequence[Sample]) -> dict[str, int]:
     return dict(Counter(counts).most_common())
 
 
-def _fit_linear(observations: Sequence[Observation]) -> LinearFit | str:
+def _fit_linear(observations: Sequence[ObservedAlpha]) -> LinearFit | str:
     try:
         line = fit_line(Points.of(observations))
     except CannotFit as reason:
@@ -159,7 +159,7 @@ def _fit_linear(observations: Sequence[Observation]) -> LinearFit | str:
     )
 
 
-def _fit_knee(observations: Sequence[Observation], line: Line) -> KneeFit | None:
+def _fit_knee(observations: Sequence[ObservedAlpha], line: Line) -> KneeFit | None:
     """None unless there is a fall to place, and three CPU loads or more to place it by."""
     cpu_loads = cpu_levels(observations)
     if line.k1 is None or len(cpu_loads) < 3 or line.interference_found is False:

@@ -12,7 +12,7 @@ from testbed.catalog.ids_rules import FULL
 from testbed.catalog.packet_rates import PROFILED_FRAME_BYTES
 
 Protocol = Literal["quick", "paper"]
-Work = Literal["own", "paced", "fixed", "trimmed"]
+WorkKind = Literal["own", "paced", "fixed", "trimmed"]
 
 # Measured seconds of a run, and runs of each configuration.
 PROTOCOLS: dict[Protocol, tuple[int, int]] = {"quick": (3, 1), "paper": (60, 5)}
@@ -29,7 +29,7 @@ class Settings:
     configurations: int = ALL_CONFIGURATIONS
     chain_runs: int = 4
     overcommit: float = 2.0
-    work: Work = "own"
+    work: WorkKind = "own"
     rules: str = FULL  # a set's name, or a file's absolute path
     packet_size: int = PROFILED_FRAME_BYTES
     flows: int = 256

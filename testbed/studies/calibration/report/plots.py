@@ -15,7 +15,7 @@ from controller.model.interference import Interference
 from testbed.common.plots import COLORS, legend_text, new_figure
 from testbed.studies.calibration.fit.formula import formula_alpha, planned_use_of
 from testbed.studies.calibration.fit.held_out import Score
-from testbed.studies.calibration.fit.observations import Observation
+from testbed.studies.calibration.fit.observations import ObservedAlpha
 from testbed.studies.calibration.fit.path_rules import RuleComparison
 from testbed.studies.calibration.fit.series import PAPER_LOSS, equal_series
 from testbed.studies.calibration.fit.whole import Fit
@@ -169,8 +169,8 @@ def _panels(count: int, *, share_y: bool = False) -> tuple[Figure, list[Axes]]:
 
 
 def _by_kind(
-    fit: Fit, observations: Sequence[Observation]
-) -> Iterator[tuple[str, str, list[Observation]]]:
+    fit: Fit, observations: Sequence[ObservedAlpha]
+) -> Iterator[tuple[str, str, list[ObservedAlpha]]]:
     for label, color, kinds in _kind_styles(fit):
         if members := [seen for seen in observations if seen.kind in kinds]:
             yield label, color, members
@@ -188,7 +188,7 @@ def _kind_styles(fit: Fit) -> list[tuple[str, str, set[str]]]:
 
 
 def _by_count(
-    observations: Sequence[Observation], value: Callable[[Observation], float]
+    observations: Sequence[ObservedAlpha], value: Callable[[ObservedAlpha], float]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Counts of VNFs, the mean for each, and how far the values reach below and above it."""
     groups = defaultdict(list)
