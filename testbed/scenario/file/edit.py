@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -56,8 +57,18 @@ def with_setting(scenario: Scenario, key: str, value: object) -> Scenario:
     except InputError as error:
         raise InputError(re.sub(r"^scenario, line \d+: ", "", str(error))) from None
     field = SECTIONS.get(section, section)
-    scenario = replace(scenario, requests=edited.requests) if whole else scenario
-    return replace(scenario, **{field: getattr(edited, field)})
+    changed = replace(scenario, requests=edited.requests) if whole else scenario
+    changed = replace(changed, **{field: getattr(edited, field)})
+    before, after = _capture_headings(scenario), _capture_headings(changed)
+    notes = [note for note in scenario.notes if not note.startswith(tuple(before - after))]
+    notes += [note for note in edited.notes if note.startswith(tuple(after - before))]
+    return replace(changed, notes=tuple(notes))
+
+
+def _capture_headings(scenario: Scenario) -> set[str]:
+    """How the notes on its captures begin."""
+    shapes = (scenario.traffic, *(request.traffic for request in scenario.requests))
+    return {f"{Path(shape.pcap.path).name}: " for shape in shapes if shape and shape.pcap}
 
 
 def _set(node: Any, path: list[str], value: object) -> None:

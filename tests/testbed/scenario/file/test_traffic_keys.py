@@ -1,7 +1,7 @@
 import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import ARP, Dot1Q, Ether
-from scapy.utils import wrpcap
+from scapy.utils import rdpcap, wrpcap
 
 from controller.model.errors import InputError
 from testbed.catalog import packet_rates
@@ -60,6 +60,12 @@ def test_a_varied_key_reaches_a_request_as_if_the_file_had_it(read, key, value):
     edited = read(f"frame_bytes: 400, {key}: {value}", "pattern: poisson")
     assert varied.traffic == edited.traffic
     assert varied.requests[0].traffic == edited.requests[0].traffic
+
+
+def test_the_notes_follow_a_varied_capture(read, tmp_path):
+    wrpcap(str(tmp_path / "c.pcap"), [rdpcap(str(tmp_path / "a b.pcap"))[0]])
+    varied = with_setting(read("pcap: a b.pcap", ""), "traffic.pcap", str(tmp_path / "c.pcap"))
+    assert [note.partition(":")[0] for note in varied.notes if "replay" in note] == ["c.pcap"]
 
 
 def test_the_notes_say_what_of_a_capture_is_left_out(read):
