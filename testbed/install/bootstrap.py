@@ -20,6 +20,7 @@ from testbed.install.environments import (
     python_of,
 )
 from testbed.install.packages import VENV_PACKAGE, install_packages
+from testbed.install.ryu import ryu_python
 from testbed.install.system import endings_interrupt, say
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -136,5 +137,5 @@ def _prepare(arguments: list[str], tests: bool) -> None:
     with filling_checkout_venv(CHECKOUT, dev=tests):
         if packages:
             install_packages(packages)
-        if venv_missing and set(sys.argv[1:]) <= set(_SET_UP_FLAGS):  # none for the verb to refuse
-            machine.ensure_machine(yes=True, no_install=False, ryu=wants_ryu)
+        if missing.ryu:
+            ryu_python()

@@ -93,7 +93,7 @@ def make_checkout_venv(checkout: Path, *, dev: bool = False) -> None:
 
 @contextmanager
 def filling_checkout_venv(checkout: Path, *, dev: bool) -> Iterator[None]:
-    """Make it during the block: pip keeps only one core busy, as do apt and Docker."""
+    """Make it during the block: pip keeps only one core busy, as does apt."""
 
     def fill_quietly() -> None:
         os.setsid()  # so that only our one signal interrupts it

@@ -157,6 +157,21 @@ def test_the_venv_is_the_owners_and_gets_the_scripts_flags(checkout, monkeypatch
     assert not environments.checkout_venv_ready(checkout)
 
 
+@pytest.mark.emulation
+@pytest.mark.unmeasured
+def test_all_that_comes_before_the_verb_needs_no_library(checkout):
+    code = """
+import os
+from testbed.install import bootstrap, environments
+environments.pip_install = lambda *_: None
+os.execv = lambda _, words: print(*words[2:])
+bootstrap.launch_setup()"""
+    command = [*BARE_PYTHON, "-c", code, "--dev", "--yes"]
+    printed = subprocess.check_output(command, cwd=checkout, text=True, timeout=120)
+    assert printed == "setup --ryu --yes\n"
+    assert environments.checkout_venv_ready(checkout, dev=True)
+
+
 @pytest.fixture
 def no_real_venv(tmp_path, monkeypatch):
     monkeypatch.setattr(environments, "create_venv", lambda venv: venv.mkdir(exist_ok=True))
