@@ -163,7 +163,8 @@ def test_all_that_comes_before_the_verb_needs_no_library(checkout):
     code = """
 import os
 from testbed.install import bootstrap, environments
-environments.pip_install = lambda *_: None
+environments.create_venv = lambda venv: venv.mkdir()
+environments.pip_install = bootstrap.ryu_python = lambda *_: None
 os.execv = lambda _, words: print(*words[2:])
 bootstrap.launch_setup()"""
     command = [*BARE_PYTHON, "-c", code, "--dev", "--yes"]
