@@ -18,16 +18,16 @@ Floats = NDArray[np.float64]
 # The nodes crossed, the links crossed and the latency in ticks.
 Way = tuple[tuple[int, ...], tuple[int, ...], float]
 
-_FEWEST_NODES = _FEWEST_REQUESTS = 200
+_FEWEST_NODES = 200
 
 
 def compiling_pays(scenario: Scenario) -> bool:
-    """Loading Numba takes a second. A large run wins that back if its flows can fill links."""
-    slice_, requests = scenario.slice, scenario.requests
-    if len(slice_.nodes) < _FEWEST_NODES or len(requests) < _FEWEST_REQUESTS:
+    """Loading Numba takes a second. A large slice wins that back if flows can fill its links."""
+    slice_ = scenario.slice
+    if len(slice_.nodes) < _FEWEST_NODES:
         return False
     thinnest_mbps = min((link.bandwidth_mbps for link in slice_.links), default=inf)
-    return any(2 * request.rate_mbps > thinnest_mbps for request in requests)
+    return any(2 * request.rate_mbps > thinnest_mbps for request in scenario.requests)
 
 
 class Searcher:
@@ -39,7 +39,7 @@ class Searcher:
         self._search: Callable[..., Any] = search.search_both_ways
         self._trace_back: Callable[..., Any] = search.trace_back
         if compiled:
-            self._search, self._trace_back = _compile()
+            self._search, self._trace_back = compiled_loops()
         self._labels = np.empty((2, matrix.shape[0]))
         self._trees = [
             tuple(map(self._view, (labels, *np.empty((2, len(labels)), np.intp))))
@@ -75,7 +75,7 @@ class Searcher:
 
 
 @cache
-def _compile() -> tuple[Any, Any]:
+def compiled_loops() -> tuple[Any, Any]:
     """With the types given, it happens now, and not in the time of some decision."""
     import numba
     from numba import float64, intp, types

@@ -21,6 +21,6 @@ def test_compiled_searches_give_the_same_decisions(algorithm, monkeypatch):
     ("case", "edge_servers", "pays"),
     [("video", 70, True), ("video", 5, False), ("autonomous", 70, False)],
 )
-def test_only_a_large_run_whose_flows_fill_links_is_compiled(case, edge_servers, pays):
+def test_only_a_large_slice_whose_links_fill_is_compiled(case, edge_servers, pays):
     scenario = api.load_scenario(case, workload="paper", edge_servers=edge_servers, requests=200)
     assert compiling_pays(scenario) == pays
