@@ -16,14 +16,12 @@ from testbed.emulator.measure.observation import Interval
 from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.scaling.demand import served_requests
 from testbed.emulator.scaling.fitting import fit_to_machine
-from testbed.emulator.scaling.speed import follow_speed
+from testbed.emulator.scaling.speed import next_cpu_unit
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.packets import payload_of, replayed_frames
 from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
 from testbed.emulator.vnfs.instance import Instance, Queue
-
-_FOLLOWING_GAIN = 0.6
 
 
 class ScaledSlice:
@@ -60,9 +58,11 @@ class ScaledSlice:
 
         if self._options.follows_speed:
             steady = {i: use for i, use in interval.vnfs.items() if i not in self.unsteady()}
-            follow_speed(
-                self._running, replace(interval, vnfs=steady), planned_units, _FOLLOWING_GAIN
+            sizing = self._running.sizing
+            unit = next_cpu_unit(
+                sizing.cores_per_unit, replace(interval, vnfs=steady), planned_units
             )
+            self._running.sizing = replace(sizing, cores_per_unit=unit)
 
     def unsteady(self) -> set[Instance]:
         """The VNFs whose traffic is not the steady UDP that costs and α are measured with."""

@@ -32,6 +32,11 @@ class VnfUse:
     own_throttled_seconds: float
     server_throttled_seconds: float
 
+    @property
+    def needed_cpu_seconds(self) -> float:
+        """To process all that it was offered."""
+        return self.cpu_seconds * self.offered / max(1, self.processed)
+
     def since(self, earlier: "VnfUse") -> "VnfUse":
         return VnfUse(
             *(a - b for a, b in zip(vars(self).values(), vars(earlier).values(), strict=True))
@@ -75,6 +80,9 @@ class Interval:
         if own > server or len(instance.budget.tenants) == 1:
             return f"VNF {instance.vnf.name}"
         return f"server {instance.budget.server.name}"
+
+    def is_at_own_limit(self, instance: Instance) -> bool:
+        return self.shortage(instance) == f"VNF {instance.vnf.name}"
 
 
 def _core_ticks() -> Iterator[tuple[int, tuple[int, int, int]]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from testbed.catalog.vnf_costs import PLANNED_USE
-from testbed.emulator.measure.observation import Interval, VnfUse
+from testbed.emulator.measure.observation import Interval
 from testbed.emulator.slice.infrastructure import Infrastructure
 from testbed.emulator.slice.options import SYNTHETIC_USE
 from testbed.emulator.vnfs.instance import Instance
@@ -30,7 +30,7 @@ def slot_samples(
         tenants = [other for other in interval.vnfs if other.budget is instance.budget]
         thinned = any(interval.vnfs[t].offered < _FULL_RATE * expected[t] for t in tenants)
         thinning = "a VNF here got less than its rate, and so needed less than its CPU"
-        needed = sum(_needed_cpu_seconds(interval.vnfs[tenant]) for tenant in tenants)
+        needed = sum(interval.vnfs[tenant].needed_cpu_seconds for tenant in tenants)
         declared = (
             sum(t.vnf.cpu for t in tenants) * running.sizing.cores_per_unit * interval.seconds
         )
@@ -62,15 +62,10 @@ def slot_samples(
         }
 
 
-def _needed_cpu_seconds(use: VnfUse) -> float:
-    return use.cpu_seconds * use.offered / max(1, use.processed)
-
-
 def oversized_vnfs(interval: Interval) -> dict[Instance, str]:
     """A loss at a VNF's own limit is an error of scale, not interference. It spoils one request."""
     return {
         instance: f"{instance.label} needed more than its own CPU at these scales"
         for instance, use in interval.vnfs.items()
-        if use.processed < (1 - _NOTABLE_LOSS) * use.offered
-        and interval.shortage(instance) == f"VNF {instance.vnf.name}"
+        if use.processed < (1 - _NOTABLE_LOSS) * use.offered and interval.is_at_own_limit(instance)
     }
