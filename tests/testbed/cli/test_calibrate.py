@@ -50,6 +50,7 @@ def test_an_interrupted_calibration_resumes_and_finds_contention(tmp_path):
     command = [sys.executable, "-m", "testbed.cli.main", "calibrate", "--no-install", "--out", out]
     command += ["--configurations", "4", "--chain-runs", "1", "--seconds", "1"]
     command += ["--busy-machine"]  # others may share CI's cores
+    command += ["--overcommit", "3"]  # at 2, drift over so few turns can hide the whole shortage
     how = {"cwd": ROOT, "env": os.environ | {"OLAIA_STATE_DIR": str(state)}, "text": True}
     with subprocess.Popen(command, stdout=subprocess.PIPE, **how) as first:
         assert any("measured α" in line for line in first.stdout)
