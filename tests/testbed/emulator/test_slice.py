@@ -215,7 +215,8 @@ def test_pktstat_short_of_cpu_forwards_only_what_it_counts(running):
     running.withdraw()
     assert forwarded < 0.8 * sent
     counted = service.reports["monitor"]["totals"]["udp_frames"]
-    assert counted == pytest.approx(forwarded, rel=0.02)  # markers are forwarded too
+    # Markers are forwarded too, and the kernel may give even an idle forwarder a turn.
+    assert 0.85 * forwarded < counted <= forwarded
 
 
 def test_a_switch_that_falls_behind_is_reported(running):
