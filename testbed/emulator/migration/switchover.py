@@ -25,6 +25,7 @@ class Switchover:
         self._drain_seconds, self._old_layout = drain_seconds, service.layout
         self._may_lose_tags = any(instance.custom for instance in service.instances.values())
         self._layouts = [service.layout]  # those whose rules the switches have
+        self._primed = False
         self.phases_ms: dict[str, float] = {}
         self.pause_ms = self.switched_at = 0.0
         self.not_before = 0.0  # the earliest `time.monotonic()` at which packets may be held
@@ -60,7 +61,7 @@ class Switchover:
 
     def _prime(self, layout: Layout) -> None:
         if self._running.ovs.datapath == "kernel":
-            prime(self.service, layout)
+            self._primed = prime(self.service, layout)
 
     def _keep_only(self, layout: Layout) -> None:
         self._running.steering.remove([each.cookie for each in self._layouts if each is not layout])
@@ -68,6 +69,10 @@ class Switchover:
 
     def _switch(self, layout: Layout) -> None:
         time.sleep(max(0.0, self.not_before - time.monotonic()))
+        # The cache may have dropped the idle flows since. A VNF that drops primers is not waited
+        # for again, as the state that changed meanwhile would be copied in the pause.
+        if self._primed:
+            self._prime(layout)
         with urgently():
             self._drain_and_release(layout)
 
