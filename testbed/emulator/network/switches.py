@@ -17,7 +17,7 @@ from vnf_images.runtime import sockets
 # In user space it allocates and frees 32 buffers each time that it looks at a port.
 _ALLOCATOR = "GLIBC_TUNABLES=glibc.malloc.tcache_count=128:glibc.malloc.trim_threshold=67108864"
 # A primed flow is idle until its move has copied the state. By default it would go after 10 s,
-# or at once if the switch is slow to check its cache.
+# or at once if the switch is slow to check its cache. Versions 2.17 and 3.1 take the 0 for a 1.
 _KEEP_CACHED_FLOWS = "other_config:max-idle=300000", "other_config:min-revalidate-pps=0"
 _PIDFD_GETFD = 438
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -64,6 +64,10 @@ class OpenVSwitch:
             *quiet,
             *(["--disable-system"] if self.datapath == "user" else []),
         ]
+        if (
+            self.datapath == "user"
+        ):  # it sends frames, so it keeps to one CPU as the delay line does
+            cpus = [min(cpus)]
         self._switch = Daemon("Open vSwitch", command, logs / "ovs-vswitchd.log", cpus, -10)
         stack.callback(self._close)
         if self.datapath == "kernel":
