@@ -1,4 +1,4 @@
-"""How a run's rules, frames, IDS engine and work differ from those of its calibration."""
+"""How a run's rules, frames, IDS engine, datapath and work differ from those of its calibration."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -28,6 +28,9 @@ def emulation_differences(
     engine, own_engine = theirs.get("ids_engine"), ours.get("ids_engine")
     if engine and own_engine and _rules_in_use(scenario) and _major(engine) != _major(own_engine):
         yield f"It was measured with the IDS engine {engine}, and this run uses {own_engine}."
+    datapath, own_datapath = theirs.get("datapath"), ours.get("datapath")
+    if datapath and own_datapath and datapath != own_datapath:
+        yield f"It was measured on the {datapath} datapath, and this run on the {own_datapath} one."
     work, own_work = work_of(theirs), work_of(ours)
     if work and own_work and work != own_work:
         yield f"It was measured with {work} work, and this run's VNFs do {own_work} work."

@@ -22,7 +22,16 @@ from testbed.run.results.work import synthetic_label, synthetic_warning, work_of
 
 FORMAT = 1
 # The keys of a calibration's platform against which a run is checked.
-_CONDITIONS = ("machine", "kernel", "overcommit", "rules", "frame_bytes", "ids_engine", "work")
+_CONDITIONS = (
+    "machine",
+    "kernel",
+    "overcommit",
+    "rules",
+    "frame_bytes",
+    "ids_engine",
+    "datapath",
+    "work",
+)
 
 
 @dataclass(frozen=True)

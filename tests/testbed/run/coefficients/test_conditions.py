@@ -12,7 +12,13 @@ from testbed.cli.main import main
 from testbed.run.results.machine import this_platform
 from tests.testbed.fake_emulator import SCENARIO, FakeEmulator, fake_modules
 
-ALIKE = {"work": "own", "rules": "light", "frame_bytes": 200, "ids_engine": "suricata 7.1.2"}
+ALIKE = {
+    "work": "own",
+    "rules": "light",
+    "frame_bytes": 200,
+    "ids_engine": "suricata 7.1.2",
+    "datapath": "fake",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -40,6 +46,13 @@ def prepare(kind, **changes):
         (api.emulate, "nat", {"ids_engine": "Snort 3", "rules": "full"}, []),
         (api.emulate, "nat", {"frame_bytes": 400}, ["400-byte frames, and this run uses 200"]),
         (api.emulate, "nat", {"work": "paced"}, ["synthetic work (paced)", "do own work"]),
+        (
+            api.emulate,
+            "nat",
+            {"datapath": "kernel"},
+            ["kernel datapath, and this run on the fake"],
+        ),
+        (api.simulate, "nat", {"datapath": "kernel"}, []),
         (api.simulate, "snort", {"rules": "full"}, ["rules full, and this run uses light"]),
         (api.simulate, "snort", {"ids_engine": "Snort 3", "frame_bytes": 400}, []),
         (api.simulate, "nat", {"work": "fixed"}, ["synthetic work (fixed)"]),
@@ -50,6 +63,13 @@ def test_only_what_matters_to_this_run_is_warned_of(run, kind, changes, expected
     run(api.load_scenario("s.yaml"), calibration="c.json", out="o", report=False)
     for words, warning in zip(expected, api.load_run("o").results["warnings"], strict=True):
         assert words in warning and warning.startswith("c.json: ")
+
+
+def test_a_saved_scenario_remembers_its_calibrations_datapath():
+    prepare("nat", datapath="kernel")
+    api.simulate(api.load_scenario("s.yaml"), calibration="c.json", out="first", report=False)
+    api.emulate(api.load_scenario("first/scenario.yaml"), out="o", report=False)
+    assert "on the kernel datapath" in api.load_run("o").results["warnings"][-1]
 
 
 @pytest.mark.parametrize("verb", ["run", "compare --emulate --algorithms olaia --seeds 1"])
