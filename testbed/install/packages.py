@@ -36,6 +36,8 @@ def missing_packages(
     wanted = dict(_PACKAGE_OF_PROGRAM)
     if engine:
         wanted["dockerd"] = "docker.io"
+    if _docker_client_is_apart():
+        wanted["docker"] = "docker-cli"
     if base_image:
         wanted["mmdebstrap"] = "mmdebstrap"
     if _apparmor_is_on():  # then Docker starts no container without its parser
@@ -84,6 +86,14 @@ def _apt(command: list[str]) -> None:
 
 def _has_apt() -> bool:
     return installed("apt-get")
+
+
+def _docker_client_is_apart() -> bool:
+    """From Debian 13 on, docker.io only recommends the `docker` command."""
+    with suppress(OlaiaError):
+        host = host_distribution()
+        return host.family == "debian" and host.codename not in ("buster", "bullseye", "bookworm")
+    return False
 
 
 def _apparmor_is_on() -> bool:

@@ -71,6 +71,21 @@ def test_packages_follow_from_the_programs_that_are_absent(monkeypatch, apparmor
     assert set(packages.missing_packages(engine=True)) == always | {"docker.io"}
 
 
+@pytest.mark.parametrize(
+    ("release", "apart"),
+    [
+        ({"ID": "debian", "VERSION_CODENAME": "bookworm"}, False),
+        ({"ID": "debian", "VERSION_CODENAME": "trixie"}, True),
+        ({"UBUNTU_CODENAME": "noble"}, False),
+        ({"ID": "fedora"}, False),
+    ],
+)
+def test_the_docker_command_is_installed_where_it_is_a_package_apart(monkeypatch, release, apart):
+    monkeypatch.setattr("shutil.which", lambda name, path=None: None if name == "docker" else name)
+    monkeypatch.setattr("platform.freedesktop_os_release", lambda: release)
+    assert packages.missing_packages() == (["docker-cli"] if apart else [])
+
+
 def test_an_interrupted_dpkg_is_finished_first(monkeypatch):
     commands = []
 
