@@ -1,16 +1,21 @@
 """How much a scenario asks for at once."""
 
 import math
+import statistics
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 from controller.engine.backend import Simulator
 from controller.model.interference import Interference
-from controller.model.request import Request
+from controller.model.request import Request, Vnf
 from controller.model.scenario import Scenario
 from controller.run import run_slots
-from testbed.catalog.packet_rates import with_traffic
+from testbed.catalog.packet_rates import frame_bytes, load_mbps, with_traffic
+from testbed.emulator.host.cores import Cores
+
+CORE_LOAD = 0.8  # the most that is planned for a VNFs' CPU; its scheduler takes 0.08 of the rest
+_FEWEST_TYPICAL_PPS = 48
 
 
 def served_requests(scenario: Scenario) -> list[Request]:
@@ -52,6 +57,41 @@ def busy_slots(scenario: Scenario) -> list[list[Request]]:
     records = run_slots(scenario, "olaia", Interference(), Simulator(), detail=True)
     served = {frozenset(record.requests) for record in records}
     return [[requests[name] for name in names] for names in (*served, *zip(requests))]
+
+
+def fitting_vnfs(scenario: Scenario) -> list[Vnf]:
+    """Those that some server could hold."""
+    largest = max(server.cpu for server in scenario.slice.servers)
+    return [v for request in served_requests(scenario) for v in request.vnfs if v.cpu <= largest]
+
+
+def typical_cpu(vnfs: list[Vnf]) -> float:
+    return max(statistics.median(vnf.cpu for vnf in vnfs), 1e-9)
+
+
+def typical_mbps(scenario: Scenario) -> float:
+    size = frame_bytes(scenario)
+    return statistics.median(load_mbps(request, size) for request in served_requests(scenario))
+
+
+def fewest_rate_scale(scenario: Scenario) -> float:
+    """A VNF or a machine too small for even this is flagged when it runs."""
+    return _FEWEST_TYPICAL_PPS / typical_mbps(scenario)
+
+
+def capacity_on_one_cpu(scenario: Scenario, cores: Cores) -> float:
+    """The most CPU units that the servers pinned to any one CPU have together."""
+    cpus, capacity = cores.cpus_of(scenario.slice.servers), defaultdict[int, float](float)
+    for server in scenario.slice.servers:
+        capacity[cpus[server.name]] += server.cpu
+    return max(capacity.values())
+
+
+def units_on_one_cpu(scenario: Scenario, cores: Cores) -> float:
+    """The most CPU units that any placement can have in use on one CPU."""
+    fitting = set(fitting_vnfs(scenario))
+    offered = peak_offered(scenario, lambda r: sum(vnf.cpu for vnf in r.vnfs if vnf in fitting))
+    return max(1e-9, min(offered, capacity_on_one_cpu(scenario, cores)))
 
 
 def round_down(value: float) -> float:

@@ -1,27 +1,34 @@
 """Refusing a scenario that this machine cannot emulate, before anything is set up."""
 
-import statistics
-
 from controller.model.errors import InputError
-from controller.model.request import Vnf
 from controller.model.scenario import Scenario
 from testbed.catalog.packet_rates import JUMBO_FRAME_BYTES, SMALLEST_FRAME_BYTES
 from testbed.catalog.permissions import check_permissions
 from testbed.common.invocation import olaia_command
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.measure.capture import resolve_places
-from testbed.emulator.scaling.demand import peak_offered, served_requests
+from testbed.emulator.network.switches import choose_datapath
+from testbed.emulator.scaling.demand import (
+    CORE_LOAD,
+    fitting_vnfs,
+    peak_offered,
+    served_requests,
+    typical_cpu,
+    units_on_one_cpu,
+)
+from testbed.emulator.scaling.synthetic_scales import synthetic_cpu_scale
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 
 MAX_NODES = 100
-MAX_LIVE_VNFS = 120
-CORE_LOAD = 0.8  # the most that is planned for a VNFs' core
-_MOST_CORES_PER_UNIT = 0.02
+_VNFS_PER_CPU = 120
+_MOST_VNFS = 360  # each takes two of the 1,024 files that a process may usually have open
 _FEWEST_CORES_PER_VNF = 0.012
 
 
-def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
-    """Raises InputError."""
+def check_emulable(
+    scenario: Scenario, options: EmulationOptions, cores: Cores | None = None
+) -> None:
+    """Raises InputError. The cores are this machine's, unless they are given."""
     advice = f"Use `{olaia_command('simulate')}`, or fewer servers or requests"
     resolve_places(scenario, options.capture)
     check_permissions(scenario.kinds, options.allow)
@@ -31,20 +38,32 @@ def check_emulable(scenario: Scenario, options: EmulationOptions) -> None:
     _refuse_routed_replays(scenario)
     if (nodes := len(scenario.slice.nodes)) > MAX_NODES:
         raise InputError(f"{nodes} nodes are too many to emulate (at most {MAX_NODES}). {advice}")
-    if not (vnfs := _fitting_vnfs(scenario)):
+    if not (vnfs := fitting_vnfs(scenario)):
         return
+    cores, typical = cores or Cores.of_this_machine(), typical_cpu(vnfs)
     offered = peak_offered(scenario, lambda request: len(request.vnfs))
-    if (live := min(offered, _capacity(scenario) / _typical_cpu(vnfs))) > MAX_LIVE_VNFS:
+    live = min(offered, sum(server.cpu for server in scenario.slice.servers) / typical)
+    # Asking for the datapath may load a kernel module, so it waits until the answer matters.
+    if live > _VNFS_PER_CPU and live > (
+        most := most_vnfs(cores, choose_datapath(options.datapath))
+    ):
         raise InputError(
-            f"{live:.0f} VNFs at once are too many to emulate (at most {MAX_LIVE_VNFS}). {advice}"
+            f"{live:.0f} VNFs at once are too many to emulate here (at most {most}). {advice}"
         )
-    cores = len(Cores.of_this_machine().vnfs)
-    scale = synthetic_cpu_scale(scenario, cores) if options.extra_work else _share(scenario, cores)
-    if not options.cpu_scale and scale * _typical_cpu(vnfs) < _FEWEST_CORES_PER_VNF:
+    units = units_on_one_cpu(scenario, cores)
+    scale = CORE_LOAD / (SYNTHETIC_USE * units)
+    if options.extra_work:
+        scale = min(scale, synthetic_cpu_scale(scenario, cores) / cores.share)
+    if not options.cpu_scale and scale * typical < _FEWEST_CORES_PER_VNF:
         raise InputError(
-            f"{_live_cpu(scenario, vnfs):.0f} CPU units at once are too many for the {cores} "
-            f"core(s) that this machine has for VNFs. {advice}"
+            f"{units:.0f} CPU units at once are too many to emulate on one core. This machine "
+            f"has {len(cores.vnfs)} for VNFs, and a server keeps to one. {advice}"
         )
+
+
+def most_vnfs(cores: Cores, datapath: str) -> int:
+    """More CPUs do not help the user-space switch, whose one thread polls every VNF's ports."""
+    return _VNFS_PER_CPU if datapath == "user" else min(_MOST_VNFS, _VNFS_PER_CPU * len(cores.vnfs))
 
 
 def _refuse_routed_replays(scenario: Scenario) -> None:
@@ -56,40 +75,3 @@ def _refuse_routed_replays(scenario: Scenario) -> None:
                 f"request {request.name} cannot replay a pcap through kind {min(routed)}, which "
                 f"routes: replayed frames are counted by their MAC address, and it rewrites that"
             )
-
-
-def synthetic_cpu_scale(scenario: Scenario, vnf_cores: float) -> float:
-    """The cores for each CPU unit at which all VNFs can be made to use what they declare."""
-    if not (vnfs := _fitting_vnfs(scenario)):
-        return _MOST_CORES_PER_UNIT
-    return min(
-        _share(scenario, vnf_cores),
-        CORE_LOAD / max(1e-9, *(vnf.cpu for vnf in vnfs)),  # a VNF has one thread
-        max(_MOST_CORES_PER_UNIT, 10 * _FEWEST_CORES_PER_VNF / _typical_cpu(vnfs)),
-    )
-
-
-def _share(scenario: Scenario, vnf_cores: float) -> float:
-    """The cores that are there for each CPU unit in use."""
-    live_cpu = _live_cpu(scenario, _fitting_vnfs(scenario))
-    return CORE_LOAD * vnf_cores / (SYNTHETIC_USE * max(live_cpu, 1e-9))
-
-
-def _fitting_vnfs(scenario: Scenario) -> list[Vnf]:
-    """Those that some server could hold."""
-    largest = max(server.cpu for server in scenario.slice.servers)
-    return [v for request in served_requests(scenario) for v in request.vnfs if v.cpu <= largest]
-
-
-def _typical_cpu(vnfs: list[Vnf]) -> float:
-    return max(statistics.median(vnf.cpu for vnf in vnfs), 1e-9)
-
-
-def _capacity(scenario: Scenario) -> float:
-    return sum(server.cpu for server in scenario.slice.servers)
-
-
-def _live_cpu(scenario: Scenario, vnfs: list[Vnf]) -> float:
-    fitting = set(vnfs)
-    offered = peak_offered(scenario, lambda r: sum(vnf.cpu for vnf in r.vnfs if vnf in fitting))
-    return min(offered, _capacity(scenario))

@@ -1,31 +1,35 @@
 """Fitting a scenario onto this machine. The scales are the same whichever algorithm runs."""
 
-import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from controller.model.request import Request
 from controller.model.scenario import Scenario
 from testbed.catalog import packet_rates
 from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE
+from testbed.emulator.host.cores import Cores
 from testbed.emulator.scaling.demand import (
+    CORE_LOAD,
     busy_slots,
+    capacity_on_one_cpu,
+    fewest_rate_scale,
     peak_offered,
     placeable_requests,
     round_down,
     served_requests,
 )
 from testbed.emulator.scaling.latency_scale import choose_latency_scale
-from testbed.emulator.scaling.preflight import CORE_LOAD, synthetic_cpu_scale
 from testbed.emulator.scaling.self_measurement import SelfMeasurement
+from testbed.emulator.scaling.synthetic_scales import synthetic_cpu_scale, synthetic_rate_scale
 from testbed.emulator.scaling.vnf_demand import VnfDemand
-from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.slice.options import EmulationOptions
 
 _SLOT_SECONDS = 2.5
 _NEEDIEST_USE = 0.95  # of its declared CPU
 _LARGER_FRAME_BYTES = packet_rates.PROFILED_FRAME_BYTES
-_SYNTHETIC_PPS, _FEWEST_TYPICAL_PPS, _SYNTHETIC_HOPS_PER_SECOND = 200, 48, 6000
-_BARE_SHARE = 0.8  # under synthetic work, the most of a VNF's use that its own work may take
+# In `hop_cpu_seconds`, which is the delay line's cost: for each hop, and for each packet.
+_SWITCH_COST, _SENDER_AND_SINK_COST = 1.1, 0.6
+_TESTBED_LOAD = 0.55  # the rest is for waking up, for the switch's polling, and for drift
 _MEM_UNIT_BYTES, _ALL_MEM_BYTES = 4 << 20, 1 << 30
 
 VnfDemands = Mapping[str, Sequence[VnfDemand]]  # by request
@@ -50,11 +54,22 @@ class Scales:
 
 @dataclass(frozen=True)
 class Machine:
-    """What packets cost here, and the cores for each side."""
+    """What packets cost here, the cores for each side, and where the switch forwards."""
 
     measured: SelfMeasurement
-    testbed_cores: float
-    vnf_cores: float
+    cores: Cores
+    datapath: str
+
+    def most_carried(self, packets: float, hops: float) -> float:
+        """How many times a second the testbed can carry so many packets and their hops.
+
+        The kernel's switch works in the time of whoever sends, so the measured costs include it.
+        """
+        threads = [packets, _SENDER_AND_SINK_COST * packets]
+        if self.datapath == "user":
+            threads.append(_SWITCH_COST * hops)
+        busiest = max(*threads, sum(threads) / (self.cores.share * len(self.cores.testbed)))
+        return _TESTBED_LOAD / max(1e-15, self.measured.hop_cpu_seconds * busiest)
 
 
 def stated_scales(scenario: Scenario, options: EmulationOptions) -> Scales:
@@ -79,9 +94,9 @@ def choose_scales(
         return stated
     size, rate_scale = stated.frame_bytes, stated.rate_scale
     if options.extra_work:
-        fitting_unit = synthetic_cpu_scale(scenario, machine.vnf_cores)
-        cpu_scale = options.cpu_scale or round_down(fitting_unit)
-        rate_scale = options.rate_scale or _synthetic_rate_scale(scenario, demands, cpu_scale)
+        cpu_scale = options.cpu_scale or round_down(synthetic_cpu_scale(scenario, machine.cores))
+        vnfs = (demand for own in demands.values() for demand in own)
+        rate_scale = options.rate_scale or synthetic_rate_scale(scenario, vnfs, cpu_scale)
     else:
         if not options.rate_scale:
             most = _most_carried(scenario, options, machine, demands)
@@ -98,26 +113,41 @@ def choose_scales(
 def _most_carried(
     scenario: Scenario, options: EmulationOptions, machine: Machine, demands: VnfDemands
 ) -> float:
-    """The largest rate scale that the switch, the VNFs' cores and each VNF's thread can carry."""
+    """The largest rate scale that the testbed, each VNF CPU and each VNF's thread can carry."""
     slots, size = busy_slots(scenario), packet_rates.frame_bytes(scenario)
 
     def peak(amount: Callable[[Request], float]) -> float:
         return max([1e-12, *(sum(map(amount, requests)) for requests in slots)])
 
-    idle_cores = peak(lambda r: sum(d.cost.per_second for d in demands[r.name]))
-    carried = machine.measured.most_carried(
+    def on_one_cpu(cost: Callable[[VnfDemand], float]) -> float:
+        if len(machine.cores.vnfs) == 1:
+            return peak(lambda r: sum(map(cost, demands[r.name])))
+        capacity = capacity_on_one_cpu(scenario, machine.cores)
+        live = ([d for r in requests for d in demands[r.name]] for requests in slots)
+        return max([1e-12, *(_costliest(vnfs, cost, capacity) for vnfs in live)])
+
+    carried = machine.most_carried(
         peak(lambda r: packet_rates.load_mbps(r, size) * packet_rates.entry_share(r)),
         peak(lambda r: packet_rates.load_mbps(r, size) * packet_rates.hop_share(r)),
-        machine.testbed_cores,
     )
-    limits = [
-        (CORE_LOAD * machine.vnf_cores - idle_cores)
-        / peak(lambda r: sum(d.cost.per_packet * d.rate_mbps for d in demands[r.name])),
-    ]
+    spare_cores = CORE_LOAD * machine.cores.share - on_one_cpu(lambda d: d.cost.per_second)
+    limits = [spare_cores / on_one_cpu(lambda d: d.cost.per_packet * d.rate_mbps)]
     for demand in (d for r in placeable_requests(scenario) for d in demands[r.name] if d.rate_mbps):
         cores = _NEEDIEST_USE * demand.vnf.cpu * options.cpu_scale if options.cpu_scale else 1
         limits.append(demand.most_rate_scale(min(cores, CORE_LOAD * PLANNED_USE)))
-    return min(carried, max(min(limits), _fewest_rate_scale(scenario)))
+    return min(carried, max(min(limits), fewest_rate_scale(scenario)))
+
+
+def _costliest(
+    vnfs: Iterable[VnfDemand], cost: Callable[[VnfDemand], float], capacity: float
+) -> float:
+    """No placement puts more of these VNFs' cost into so many CPU units."""
+    total = 0.0
+    for demand in sorted(vnfs, key=lambda d: d.vnf.cpu / max(cost(d), 1e-15)):
+        if demand.vnf.cpu > capacity:
+            return total + cost(demand) * capacity / demand.vnf.cpu
+        total, capacity = total + cost(demand), capacity - demand.vnf.cpu
+    return total
 
 
 def _frame_bytes(scenario: Scenario, size: int, most_rate_scale: float) -> int:
@@ -156,32 +186,6 @@ def neediest(scenario: Scenario, demands: VnfDemands, rate_scale: float) -> tupl
         if d.vnf.cpu
     }
     return max(needs.items(), key=lambda need: need[1], default=("", 0.0))
-
-
-def _typical_mbps(scenario: Scenario) -> float:
-    size = packet_rates.frame_bytes(scenario)
-    return statistics.median(packet_rates.load_mbps(r, size) for r in served_requests(scenario))
-
-
-def _fewest_rate_scale(scenario: Scenario) -> float:
-    """A VNF or a machine too small for even this is flagged when it runs."""
-    return _FEWEST_TYPICAL_PPS / _typical_mbps(scenario)
-
-
-def _synthetic_rate_scale(scenario: Scenario, demands: VnfDemands, cpu_scale: float) -> float:
-    affordable = [
-        demand.most_rate_scale(_BARE_SHARE * SYNTHETIC_USE * demand.vnf.cpu * cpu_scale)
-        for own in demands.values()
-        for demand in own
-        if demand.rate_mbps
-    ]
-    scale = min([_SYNTHETIC_PPS / _typical_mbps(scenario), *affordable])
-    size = packet_rates.frame_bytes(scenario)
-    hops_mbps = peak_offered(
-        scenario, lambda r: packet_rates.load_mbps(r, size) * packet_rates.hop_share(r)
-    )
-    most = _SYNTHETIC_HOPS_PER_SECOND / hops_mbps
-    return round_down(min(max(scale, _fewest_rate_scale(scenario)), most))
 
 
 def _mem_unit_bytes(scenario: Scenario) -> int:

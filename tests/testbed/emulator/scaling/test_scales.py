@@ -17,9 +17,19 @@ from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 from testbed.emulator.slice.placing import build_request
 from testbed.emulator.vnfs.budgets import fair_period_s, quota_period_s
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
+from tests.testbed.emulator.machines import cores_of
 
 
-def scaled(name="autonomous", workload="profiled", seed=1, slowness=1.0, hop_us=5.5, **options):
+def scaled(
+    name="autonomous",
+    workload="profiled",
+    seed=1,
+    slowness=1.0,
+    hop_us=5.5,
+    cores=None,
+    on="user",
+    **options,
+):
     """On a machine that is `slowness` times as slow as the one of the table of costs."""
     scenario = resolve_scenario(name, ScenarioOptions(seed=seed, workload=workload))
     specimens = choose_specimens(scenario)
@@ -30,7 +40,9 @@ def scaled(name="autonomous", workload="profiled", seed=1, slowness=1.0, hop_us=
         for key, each in specimens.items()
         for row in [cost_table().costs[key]]
     }
-    machine = Machine(SelfMeasurement(costs, {}, 2e-9, 0.0005, 1e-6 * hop_us * slowness), 1, 1)
+    machine = Machine(
+        SelfMeasurement(costs, {}, 2e-9, 0.0005, 1e-6 * hop_us * slowness), cores or cores_of(2), on
+    )
     demands = vnf_demands(scenario, specimens, costs)
     return scenario, demands, choose_scales(scenario, EmulationOptions(**options), machine, demands)
 
@@ -53,7 +65,7 @@ def test_the_unit_keeps_its_size_unless_a_vnf_declares_too_little(factor, unit):
         name: [replace(d, vnf=replace(d.vnf, cpu=factor * d.vnf.cpu)) for d in own]
         for name, own in demands.items()
     }
-    machine = Machine(SelfMeasurement({}, {}, None, 0.0005, 5e-6), 1, 1)
+    machine = Machine(SelfMeasurement({}, {}, None, 0.0005, 5e-6), cores_of(2), "user")
     scales = choose_scales(scenario, EmulationOptions(), machine, wrong)
     assert scales.cpu_scale == pytest.approx(unit * CORES_PER_CPU_UNIT, rel=0.02)
 
@@ -86,7 +98,7 @@ def test_only_a_request_that_can_be_placed_sets_the_rates_and_never_above_the_sw
         big = replace(scenario, requests=(replace(first, rate_mbps=5000, vnfs=vnfs), *small))
         specimens = choose_specimens(big)
         costs = dict.fromkeys(specimens, MeasuredCost(0, 1e-5))
-        machine = Machine(SelfMeasurement(costs, {}, None, 0.0005, 5e-6), 1, 1)
+        machine = Machine(SelfMeasurement(costs, {}, None, 0.0005, 5e-6), cores_of(2), "user")
         demands = vnf_demands(big, specimens, costs)
         return choose_scales(big, EmulationOptions(), machine, demands).rate_scale
 
@@ -138,7 +150,7 @@ def test_only_a_small_budget_for_many_vnfs_gets_a_longer_period():
 def test_a_slice_too_big_for_the_machine_is_refused(edge_servers, requests):
     size = ScenarioOptions(workload="paper", edge_servers=edge_servers, requests=requests, slots=1)
     with pytest.raises(InputError, match=r"too many.*olaia simulate"):
-        check_emulable(resolve_scenario("autonomous", size), EmulationOptions())
+        check_emulable(resolve_scenario("autonomous", size), EmulationOptions(), cores_of(2))
 
 
 def with_link(latency_ms, limit_ms=700):
