@@ -11,8 +11,9 @@ def command(
 ) -> None:
     """Build a run's report.html again from its results.json."""
     from testbed.run.page.report import write_report
-    from testbed.run.results.saved import read_results
+    from testbed.run.results.saved import read_results, recover_files
 
+    recover_files(folder)
     results = read_results(folder)
     path = write_report(folder, results)
     if not results["complete"]:

@@ -1,10 +1,10 @@
 """One run: a scenario and an algorithm on a back end, into a run folder."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from controller.algorithms.choice import choose_algorithm
 from controller.algorithms.registry import make_policy
@@ -13,12 +13,11 @@ from controller.engine.loop import SlotLoop
 from controller.engine.records import SlotRecord
 from controller.model.scenario import Scenario
 from testbed.common.files import temporary_folder
+from testbed.emulator.findings import Findings
 from testbed.run.folder import RunFolder
 from testbed.run.page.live import LiveView
 from testbed.run.plan import RunPlan, seeded_generators
-from testbed.run.results.schema import VnfReport
 from testbed.run.results.tables import SERVER_ROWS
-from testbed.run.results.traffic import NetworkDrop
 
 _REQUEST_ROWS = 50_000
 
@@ -37,25 +36,14 @@ class RunObserver:
 
 
 class RecordingBackend(Backend, Protocol):
-    """A back end, and what it keeps for the run's folder. These grow as the run goes."""
+    """A back end that has more to tell than each slot's measurement."""
 
-    @property
-    def platform(self) -> Mapping[str, Any]: ...
-
-    @property
-    def samples(self) -> Sequence[Mapping[str, Any]]: ...
-
-    @property
-    def vnf_reports(self) -> Sequence[VnfReport]: ...
-
-    @property
-    def network_drops(self) -> Sequence[NetworkDrop]: ...
+    def take_findings(self) -> Findings: ...
 
 
 class _RecordingSimulator(Simulator):
-    def __init__(self) -> None:
-        self.platform: Mapping[str, Any] = {}
-        self.samples = self.vnf_reports = self.network_drops = ()
+    def take_findings(self) -> Findings:
+        return Findings({})
 
 
 @dataclass(frozen=True)
@@ -98,9 +86,10 @@ def open_run(
         emulated=emulated,
         report=report,
         live=live,
-        warnings=plan.coefficients.warnings,
+        detail=detail,
         extra={"algorithm_arguments": choose_algorithm(plan.algorithm).recorded_arguments},
     )
+    run.add_warnings(plan.coefficients.warnings)
     told: set[str] = set()
 
     def notify(message: str) -> None:
@@ -110,26 +99,27 @@ def open_run(
         if live:
             live.show_status(message)
 
-    def tell_new_notes() -> None:
-        run.platform, run.samples = backend.platform, backend.samples
-        run.vnf_reports, run.network_drops = backend.vnf_reports, backend.network_drops
-        for note in run.platform.get("notes", ()):
+    def take_findings() -> Findings:
+        findings = backend.take_findings()
+        run.add_findings(findings)
+        for note in findings.platform.get("notes", ()):
             if note not in told:
                 notify(note)
+        return findings
 
     with run, ExitStack() as stack:
-        backend: RecordingBackend
-        if emulation is None:
-            backend = _RecordingSimulator()
-        else:
+        backend: RecordingBackend = _RecordingSimulator()
+        # It runs after the emulator's exit, which brings the last VNF reports.
+        stack.callback(lambda: run.add_findings(backend.take_findings()))
+        if emulation is not None:
             from testbed.emulator.backend import open_emulator
 
             logs = folder or stack.enter_context(temporary_folder())
             backend = stack.enter_context(open_emulator(scenario, emulation, logs, notify))
-        tell_new_notes()
+        platform = take_findings().platform
         if emulated and calibration:
-            for warning in calibration.emulation_warnings(scenario, run.platform):
-                run.warnings = [*run.warnings, warning]
+            for warning in calibration.emulation_warnings(scenario, platform):
+                run.add_warnings([warning])
                 observer.warn(warning)
         stack.enter_context(seeded_generators(plan.seed))
         loop = SlotLoop(scenario, interference, backend, detail=detail)
@@ -139,7 +129,7 @@ def open_run(
             loop.begin_slot()
             policy.decide()
             record = loop.end_slot()
-            tell_new_notes()
+            take_findings()
             run.add(record)
             observer.slot(record)
             return record

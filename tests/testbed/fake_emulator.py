@@ -4,6 +4,7 @@
 which hangs in slot SLOT.
 """
 
+import copy
 import os
 import sys
 import time
@@ -17,6 +18,7 @@ from controller.engine.backend import (
     SlotMeasurement,
     VnfCpu,
 )
+from testbed.emulator.findings import Findings
 
 MARKUP, FORMULA = "<b>x</b>", "=1+1"
 SCRIPT = "</script><img src=x onerror=document.title='hacked'>[/red]"
@@ -119,6 +121,14 @@ class FakeEmulator:
         self._before_slot = before_slot or (lambda slot: None)
         self._failure, self._limited, self._throttled = failure, limited, throttled
         self._share, self._use = share, use
+
+    def take_findings(self):
+        samples, reports, self.samples, self.vnf_reports = self.samples, self.vnf_reports, [], []
+        drops = tuple(self.network_drops)
+        return Findings(copy.deepcopy(self.platform), tuple(samples), tuple(reports), drops)
+
+    def add_note(self, text):
+        self.platform["notes"].append(text)
 
     def admit(self, request, deployment):
         self._serving[request.name] = (request, deployment)

@@ -8,7 +8,8 @@ import json
 import re
 import socketserver
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -27,10 +28,13 @@ _POLICY = (
     "img-src data: blob:; connect-src 'self'; frame-ancestors 'none'"
 )
 _WAIT_SECONDS = 25
+_MOST_TIME = 0.02  # of a run's, for views that take longer than _QUICK_SECONDS to build
+_QUICK_SECONDS = 0.02
+_PAUSE_SECONDS = 10  # without a slot, after which the run is taken to wait at its prompt
 
 
 class LiveView:
-    """What the page shows. A RunFolder given this view publishes to it after each slot."""
+    """What the page shows. A RunFolder given this view offers it each slot."""
 
     def __init__(self) -> None:
         self.url = ""
@@ -40,12 +44,31 @@ class LiveView:
         self._view = "null"
         self._status = "starting"
         self._delivered: int | None = None
+        self._next_build = 0.0
+        self._put_off: tuple[float, Callable[[], Results]] | None = None  # and since when
+
+    def offer(self, results: Callable[[], Results]) -> None:
+        """Publish a running run's results, unless the last view took too long to build.
+
+        This builds in the run's own thread, where it cannot stretch a decision or a move.
+        """
+        with self._changed:
+            self._put_off = time.monotonic(), results
+            if time.monotonic() >= self._next_build:
+                self._build(results)
+
+    def _build(self, results: Callable[[], Results]) -> None:
+        started = time.monotonic()
+        self.publish(results())
+        if (spent := time.monotonic() - started) > _QUICK_SECONDS:
+            self._next_build = started + spent / _MOST_TIME
 
     def publish(self, results: Results, *, running: bool = True) -> None:
         view = json.dumps(build_view(results, running=running), separators=(",", ":"))
         with self._changed:
             self._version += 1
             self._view, self._view_version, self._status = view, self._version, ""
+            self._put_off = None
             self._changed.notify_all()
 
     def show_status(self, message: str) -> None:
@@ -58,6 +81,8 @@ class LiveView:
     def _news(self, after: int) -> tuple[int, bytes]:
         with self._changed:
             self._changed.wait_for(lambda: self._version != after, _WAIT_SECONDS)
+            if self._put_off and time.monotonic() > self._put_off[0] + _PAUSE_SECONDS:
+                self._build(self._put_off[1])
             view = "null" if self._view_version <= after <= self._version else self._view
             status = json.dumps(self._status)
             body = f'{{"version":{self._version},"status":{status},"view":{view}}}'

@@ -9,7 +9,7 @@ from testbed.common.numbers import number
 from testbed.run.results.schema import AlertRow, FaultRow, OutageRow, Results, VnfReport
 
 
-def fault_rows(records: Iterable[SlotRecord]) -> list[FaultRow]:
+def fault_rows(record: SlotRecord) -> list[FaultRow]:
     return [
         {
             "slot": record.slot,
@@ -17,12 +17,11 @@ def fault_rows(records: Iterable[SlotRecord]) -> list[FaultRow]:
             "server": fault.server,
             "link": list(fault.link) if fault.link else None,
         }
-        for record in records
         for fault in record.faults
     ]
 
 
-def outage_rows(records: Iterable[SlotRecord]) -> list[OutageRow]:
+def outage_rows(record: SlotRecord) -> list[OutageRow]:
     return [
         {
             "slot": record.slot,
@@ -31,9 +30,7 @@ def outage_rows(records: Iterable[SlotRecord]) -> list[OutageRow]:
             "cause": outage.cause,
             "outage_ms": outage.outage_ms,
         }
-        for record in records
-        if record.measured
-        for outage in record.measured.outages
+        for outage in (record.measured.outages if record.measured else ())
     ]
 
 

@@ -1,7 +1,7 @@
 """Where requests and their VNFs went, as rows: migrations, changes, hand-overs and recoveries."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from controller.engine.records import Admitted, Changed, Evicted, Migrated, Rerouted, SlotRecord
@@ -23,11 +23,11 @@ def route_rows(deployment: Deployment) -> list[RouteRow]:
     ]
 
 
-def migration_rows(records: Iterable[SlotRecord]) -> Iterator[dict[str, Any]]:
+def migration_rows(record: SlotRecord) -> Iterator[dict[str, Any]]:
     """Failed ones included."""
-    for slot, move in _decisions(records, Migrated):
+    for move in _decisions(record, Migrated):
         row = {
-            "slot": slot,
+            "slot": record.slot,
             "request": move.request,
             "vnf": move.vnf,
             "from": move.source,
@@ -42,11 +42,11 @@ def migration_rows(records: Iterable[SlotRecord]) -> Iterator[dict[str, Any]]:
         yield row
 
 
-def change_rows(records: Iterable[SlotRecord]) -> Iterator[ChangeRow]:
-    for slot, change in _decisions(records, Changed):
+def change_rows(record: SlotRecord) -> Iterator[ChangeRow]:
+    for change in _decisions(record, Changed):
         now = change.deployment
         yield {
-            "slot": slot,
+            "slot": record.slot,
             "request": change.request,
             "ingress": change.ingress,
             "rate_mbps": change.rate_mbps,
@@ -61,12 +61,12 @@ def is_handover(change: Changed) -> bool:
     return change.deployment is not None and change.ingress != change.previous_ingress
 
 
-def handover_rows(records: Iterable[SlotRecord]) -> Iterator[dict[str, Any]]:
-    for slot, change in _decisions(records, Changed):
+def handover_rows(record: SlotRecord) -> Iterator[dict[str, Any]]:
+    for change in _decisions(record, Changed):
         if is_handover(change):
             measured = vars(change.measured) if change.measured else {}
             yield {
-                "slot": slot,
+                "slot": record.slot,
                 "request": change.request,
                 "from": change.previous_ingress,
                 "to": change.ingress,
@@ -74,10 +74,13 @@ def handover_rows(records: Iterable[SlotRecord]) -> Iterator[dict[str, Any]]:
             }
 
 
-def recovery_rows(records: Iterable[SlotRecord]) -> Iterator[RecoveryRow]:
-    """Where each request that lost its servers or routes ran afterwards."""
-    evicted = set()
-    for slot, decision in _decisions(records, Evicted | Rerouted | Admitted):
+def recovery_rows(record: SlotRecord, evicted: set[str]) -> Iterator[RecoveryRow]:
+    """Say where each request that lost its servers or routes ran afterwards.
+
+    `evicted` names those that were ever evicted, and gains this slot's.
+    """
+    slot = record.slot
+    for decision in _decisions(record, Evicted | Rerouted | Admitted):
         if isinstance(decision, Evicted):
             evicted.add(decision.request)
             yield _recovery_row(slot, decision.request, "evicted", None)
@@ -98,5 +101,5 @@ def _recovery_row(slot: int, request: str, event: Any, now: Deployment | None) -
     }
 
 
-def _decisions(records: Iterable[SlotRecord], kind: Any) -> Iterator[tuple[int, Any]]:
-    return ((r.slot, each) for r in records for each in r.decisions if isinstance(each, kind))
+def _decisions(record: SlotRecord, kind: Any) -> Iterator[Any]:
+    return (decision for decision in record.decisions if isinstance(decision, kind))

@@ -1,14 +1,19 @@
-"""results.json and the CSV tables on disk."""
+"""A run's files on disk: results.json, the CSV tables and the log."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from controller.model.errors import InputError
-from testbed.common.files import open_atomic, write_csv
+from testbed.common.files import open_atomic, remove, write_csv
 from testbed.common.text import read_text
+from testbed.run.journal import JOURNAL, Entry, is_abandoned, merge, read_journal
 from testbed.run.results import schema
+from testbed.run.results.decisions import decision_line
+from testbed.run.results.metrics import build_results
+from testbed.run.results.samples import write_samples
 from testbed.run.results.schema import Results
 
 TABLES = {
@@ -36,6 +41,29 @@ _OPTIONAL_LISTS = (  # which older folders lack
 )
 
 
+def write_files(folder: Path, entries: Sequence[Entry]) -> Results:
+    """Make the files from a journal's entries, and return results.json's content."""
+    results, (_, tables) = build_results(entries), merge(entries)
+    if results["mode"] == "emulated":
+        write_samples(folder / "samples.csv", tables["samples"])
+    _write_tables(folder, results)
+    with open_atomic(folder / "logs" / "run.log") as log:
+        log.writelines(f"{line}\n" for line in (*results["warnings"], *tables["log"]))
+        log.writelines(f"{decision_line(row)}\n" for row in results["decisions"])
+        log.write("complete\n" if results["complete"] else f"incomplete: {results['stopped_by']}\n")
+    write_results(folder, results)  # last, so that the other files are never behind it
+    return results
+
+
+def recover_files(folder: Path) -> None:
+    """Bring a killed run's files up to the end of its journal. Other folders stay as they are."""
+    if is_abandoned(folder) and (entries := _newer_entries(folder, _read_document(folder))):
+        with _reading_journal(folder):
+            _checked(folder / JOURNAL, build_results(entries))
+            write_files(folder, entries)
+        remove(folder / JOURNAL)
+
+
 def write_results(folder: Path, results: Results) -> None:
     """A table's rows take a line each, which is quick to write and easy to grep."""
     encode = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
@@ -52,7 +80,7 @@ def write_results(folder: Path, results: Results) -> None:
         stream.write("\n}\n")
 
 
-def write_tables(folder: Path, results: Results) -> None:
+def _write_tables(folder: Path, results: Results) -> None:
     for name, row_type in TABLES.items():
         rows = results[name]
         keys = dict.fromkeys(row_type.__annotations__)
@@ -77,7 +105,33 @@ def _flatten(cell: dict[str, Any] | list[str]) -> str:
 
 
 def read_results(folder: Path) -> Results:
-    """A run folder's results.json, checked against the schema."""
+    """Read results.json and check it. An unfinished run's journal supplies the later slots."""
+    results = _read_document(folder)
+    if entries := _newer_entries(folder, results):
+        with _reading_journal(folder):
+            return _checked(folder / JOURNAL, build_results(entries))
+    return results
+
+
+def _newer_entries(folder: Path, results: Results) -> list[Entry]:
+    """Return the journal, unless the run has ended or the journal has lost slots."""
+    entries = read_journal(folder) if results["stopped_by"] == schema.UNFINISHED else []
+    with _reading_journal(folder):
+        slots = len(merge(entries)[1]["slots"])
+    return entries if slots >= max(1, len(results["slots"])) else []
+
+
+@contextmanager
+def _reading_journal(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{folder / JOURNAL}: damaged ({error!r}); remove it to open the slots in results.json"
+        ) from None
+
+
+def _read_document(folder: Path) -> Results:
     path = folder / "results.json"
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder; name the one that holds results.json")
@@ -101,6 +155,10 @@ def read_results(folder: Path) -> Results:
         )
     for key in _OPTIONAL_LISTS:
         results.setdefault(key, [])
+    return _checked(path, results)
+
+
+def _checked(path: Path, results: Results) -> Results:
     _check_shape(path, results)
     _check_names(path, results)
     return results

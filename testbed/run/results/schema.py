@@ -5,6 +5,7 @@ from typing import Any, Literal
 from typing_extensions import NotRequired, TypedDict  # pydantic needs these before Python 3.12
 
 FORMAT = 1
+UNFINISHED = "it is still running, or was killed"  # `stopped_by`, until the run ends
 
 # A whole results.json: the keys of Document, and any that a verb adds.
 Results = dict[str, Any]

@@ -1,10 +1,8 @@
-"""From slot records to the tables of results.json. Pure: the same records give the same rows."""
+"""From each slot's record to its entry in the journal: the rows that it adds to the tables."""
 
-import gc
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import asdict
 from statistics import fmean
 from typing import Any
@@ -26,6 +24,7 @@ from controller.model.interference import Interference
 from controller.model.request import Request
 from controller.model.scenario import Scenario
 from controller.model.throughput import reward_mbps
+from testbed.run.journal import Entry
 from testbed.run.results.decisions import decision_rows
 from testbed.run.results.incidents import fault_rows, outage_rows
 from testbed.run.results.lateness import measured_late
@@ -38,89 +37,112 @@ from testbed.run.results.movements import (
     route_rows,
 )
 from testbed.run.results.schema import RequestRow, RequestSlotRow, ScenarioSettings, SlotRow
-from testbed.run.results.verdicts import summarize_requests
-from testbed.run.results.vnf_cpu import vnf_cpu_rows
+from testbed.run.results.traffic import NetworkDrop, what_is_sent
+from testbed.run.results.vnf_cpu import vnf_slot_rows
 
 # Without detail, the servers are sampled in just enough slots to give this many rows.
 SERVER_ROWS = 40_000
 _DEPLOYING = (Admitted, Migrated, Rerouted, Changed)
 
 
-@contextmanager
-def _without_collector() -> Iterator[None]:
-    """Rows form no cycles, and looking for some took two thirds of a large run's build."""
-    resume = gc.enable if gc.isenabled() else gc.disable
-    gc.disable()
-    try:
-        yield
-    finally:
-        resume()
+class Tabulator:
+    """Give it the records in order. What a slot costs does not depend on those before it."""
 
+    def __init__(self, scenario: Scenario, interference: Interference, detail: bool) -> None:
+        self._scenario, self._interference = scenario, interference
+        self._requests = {request.name: request for request in scenario.requests}
+        server_rows = scenario.slots * len(scenario.slice.servers)
+        self._stride = 1 if detail else max(1, math.ceil(server_rows / SERVER_ROWS))
+        self._live: dict[str, Deployment] = {}
+        self._total_ms, self._unrouted = 0.0, 0  # of those that are live
+        self._admitted: set[str] = set()
+        self._evicted: set[str] = set()
+        self._proven = False
 
-@_without_collector()
-def build_tables(
-    scenario: Scenario, interference: Interference, records: Sequence[SlotRecord]
-) -> dict[str, Any]:
-    """The keys of results.json that follow from the records, `summary` first."""
-    stride = 1
-    if not any(record.servers for record in records):
-        stride = max(1, math.ceil(len(records) * len(scenario.slice.servers) / SERVER_ROWS))
-    requests = {request.name: request for request in scenario.requests}
-    slots, server_slots, request_slots = [], [], []
-    for record, live, latency_ms in _replay(records):
-        served = list(_request_slot_rows(record, requests))
-        request_slots += served
-        slots.append(_slot_row(record, served, latency_ms, scenario.beta))
-        if record.slot % stride == 0:
-            loads = record.servers or _server_loads(scenario, interference, requests, live)
-            server_slots += [_server_row(record.slot, *item) for item in loads.items()]
-    request_rows = _request_rows(scenario, records)
-    moves, handovers = list(migration_rows(records)), list(handover_rows(records))
-    return {
-        "summary": _summary(request_rows, moves, len(handovers), slots),
-        "settings": {key: getattr(scenario, key) for key in ScenarioSettings.__annotations__},
-        "traffic": asdict(scenario.traffic),
-        "optimality": next((asdict(r.optimality) for r in records if r.optimality), None),
-        "slice": {
-            "servers": [asdict(server) for server in scenario.slice.servers],
-            "switches": list(scenario.slice.switches),
-            "links": [asdict(link) for link in scenario.slice.links],
-        },
-        "requests": request_rows,
-        "request_summaries": summarize_requests(request_rows, request_slots),
-        "migrations": [move for move in moves if move["failure"] is None],
-        "failed_migrations": [move for move in moves if move["failure"] is not None],
-        "changes": list(change_rows(records)),
-        "handovers": handovers,
-        "decisions": [row for record in records for row in decision_rows(record)],
-        "slots": slots,
-        "request_slots": request_slots,
-        "server_slot_stride": stride,
-        "server_slots": server_slots,
-        "vnf_cpu": vnf_cpu_rows(records),
-        "faults": fault_rows(records),
-        "recoveries": list(recovery_rows(records)),
-        "outages": outage_rows(records),
-    }
+    def first_entry(self) -> Entry:
+        """Return what the scenario settles before the first slot."""
+        scenario = self._scenario
+        values = {
+            "settings": {key: getattr(scenario, key) for key in ScenarioSettings.__annotations__},
+            "traffic": asdict(scenario.traffic),
+            "optimality": None,
+            "slice": {
+                "servers": [asdict(server) for server in scenario.slice.servers],
+                "switches": list(scenario.slice.switches),
+                "links": [asdict(link) for link in scenario.slice.links],
+            },
+            "server_slot_stride": self._stride,
+            "sends": what_is_sent(scenario),
+        }
+        return {"values": values, "rows": {"requests": list(map(_request_row, scenario.requests))}}
 
+    def entry(self, record: SlotRecord, network_drops: Iterable[NetworkDrop]) -> Entry:
+        """Return the slot as one entry, so that an interrupt cannot leave half of it."""
+        latency_ms = self._follow(record)
+        served = list(_request_slot_rows(record, self._requests))
+        moves = list(migration_rows(record))
+        tables: dict[str, Iterable[Any]] = {
+            "slots": [_slot_row(record, served, latency_ms, self._scenario.beta)],
+            "request_slots": served,
+            "server_slots": self._server_rows(record),
+            "migrations": (move for move in moves if move["failure"] is None),
+            "failed_migrations": (move for move in moves if move["failure"] is not None),
+            "changes": change_rows(record),
+            "handovers": handover_rows(record),
+            "decisions": decision_rows(record),
+            "faults": fault_rows(record),
+            "recoveries": recovery_rows(record, self._evicted),
+            "outages": outage_rows(record),
+            # Only the journal has these.
+            "request_updates": self._request_updates(record),
+            "vnf_slots": vnf_slot_rows(record.measured) if record.measured else (),
+        }
+        entry: Entry = {"rows": {key: rows for key, new in tables.items() if (rows := list(new))}}
+        if record.optimality and not self._proven:
+            entry["values"], self._proven = {"optimality": asdict(record.optimality)}, True
+        return entry
 
-def _replay(
-    records: Iterable[SlotRecord],
-) -> Iterator[tuple[SlotRecord, Mapping[str, Deployment], float | None]]:
-    """Each record, with what is in service after it and the mean latency of what has routes."""
-    live: dict[str, Deployment] = {}
-    total_ms, unrouted = 0.0, 0
-    for record in records:
+    def _follow(self, record: SlotRecord) -> float | None:
+        """Note what is in service now, and return the mean latency of what has routes."""
         for decision in record.decisions:
-            if previous := live.pop(decision.request, None):
-                total_ms -= finite(previous.latency_ms) or 0
-                unrouted -= math.isinf(previous.latency_ms)
+            if previous := self._live.pop(decision.request, None):
+                self._total_ms -= finite(previous.latency_ms) or 0
+                self._unrouted -= math.isinf(previous.latency_ms)
             if isinstance(decision, _DEPLOYING) and (now := decision.deployment):
-                live[decision.request] = now
-                total_ms += finite(now.latency_ms) or 0
-                unrouted += math.isinf(now.latency_ms)
-        routed = len(live) - unrouted
-        yield record, live, round(total_ms / routed, 9) if routed else None
+                self._live[decision.request] = now
+                self._total_ms += finite(now.latency_ms) or 0
+                self._unrouted += math.isinf(now.latency_ms)
+        routed = len(self._live) - self._unrouted
+        return round(self._total_ms / routed, 9) if routed else None
+
+    def _server_rows(self, record: SlotRecord) -> list[dict[str, Any]]:
+        if record.slot % self._stride:
+            return []
+        loads = record.servers or _server_loads(
+            self._scenario, self._interference, self._requests, self._live
+        )
+        return [_server_row(record.slot, *item) for item in loads.items()]
+
+    def _request_updates(self, record: SlotRecord) -> Iterator[dict[str, Any]]:
+        """Yield the cells of the table `requests` that this slot changes."""
+        for decision in record.decisions:
+            name = decision.request
+            if isinstance(decision, Released) and not isinstance(decision, Evicted):
+                yield {"name": name, "released": record.slot}
+            elif name in self._admitted:
+                continue
+            elif isinstance(decision, Rejected | GaveUp):
+                yield {"name": name, "reason": decision.reason}
+            elif isinstance(decision, Admitted):
+                self._admitted.add(name)
+                yield {
+                    "name": name,
+                    "admitted": record.slot,
+                    "reason": None,
+                    "placement": dict(decision.deployment.placement),
+                    "routes": route_rows(decision.deployment),
+                    "latency_ms": decision.deployment.latency_ms,
+                }
 
 
 def _server_loads(
@@ -231,84 +253,20 @@ def _request_slot_rows(
         }
 
 
-def _request_rows(scenario: Scenario, records: Iterable[SlotRecord]) -> list[RequestRow]:
-    rows: dict[str, RequestRow] = {
-        request.name: {
-            "name": request.name,
-            "ingress": request.ingress,
-            "arrival": request.arrival,
-            "duration": request.duration,
-            "rate_mbps": request.rate_mbps,
-            "latency_limit_ms": request.latency_limit_ms,
-            "kinds": {vnf.name: vnf.kind for vnf in request.vnfs},
-            "admitted": None,
-            "released": None,
-            "reason": "not arrived",
-            "placement": {},
-            "routes": [],
-            "latency_ms": None,
-            "planned_changes": len(request.changes),
-        }
-        for request in scenario.requests
+def _request_row(request: Request) -> RequestRow:
+    return {
+        "name": request.name,
+        "ingress": request.ingress,
+        "arrival": request.arrival,
+        "duration": request.duration,
+        "rate_mbps": request.rate_mbps,
+        "latency_limit_ms": request.latency_limit_ms,
+        "kinds": {vnf.name: vnf.kind for vnf in request.vnfs},
+        "admitted": None,
+        "released": None,
+        "reason": "not arrived",
+        "placement": {},
+        "routes": [],
+        "latency_ms": None,
+        "planned_changes": len(request.changes),
     }
-    for record in records:
-        for decision in record.decisions:
-            row = rows[decision.request]
-            if isinstance(decision, Released) and not isinstance(decision, Evicted):
-                row["released"] = record.slot
-            elif row["admitted"] is not None:
-                continue
-            elif isinstance(decision, Rejected | GaveUp):
-                row["reason"] = decision.reason
-            elif isinstance(decision, Admitted):
-                row["admitted"], row["reason"] = record.slot, None
-                row["placement"] = dict(decision.deployment.placement)
-                row["routes"] = route_rows(decision.deployment)
-                row["latency_ms"] = decision.deployment.latency_ms
-    return list(rows.values())
-
-
-def _summary(
-    requests: Sequence[RequestRow],
-    moves: Sequence[Mapping[str, Any]],
-    handovers: int,
-    slots: Sequence[Any],
-) -> dict[str, Any]:
-    failed = sum(move["failure"] is not None for move in moves)
-    summary = {
-        "requests": len(requests),
-        "accepted": sum(row["admitted"] is not None for row in requests),
-        "migrations": len(moves) - failed,
-        "failed_migrations": failed,
-        "slots": len(slots),
-        "limited_slots": sum(bool(row["bottlenecks"]) for row in slots),
-        "decision_seconds": math.fsum(row["decision_seconds"] for row in slots),
-        "handovers": handovers,
-        "request_slots": sum(row["in_service"] for row in slots),
-        "late_request_slots": sum(row["late"] for row in slots),
-    }
-    if counts := [row["measured_late"] for row in slots if row["measured_late"] is not None]:
-        summary["measured_late_request_slots"] = sum(counts)
-    for key in _PREDICTED_MEANS:
-        summary[key] = fmean(row[key] for row in slots) if slots else 0.0
-    for key in _MEASURED_MEANS:
-        if values := [row[key] for row in slots if row[key] is not None]:
-            summary[key] = fmean(values)
-    return summary
-
-
-_PREDICTED_MEANS = (
-    "throughput_mbps",
-    "bottleneck_throughput_mbps",
-    "migration_cost_mbps",
-    "non_migration_cost_mbps",
-    "reward_mbps",
-    "bottleneck_reward_mbps",
-)
-_MEASURED_MEANS = (
-    "measured_throughput_mbps",
-    "measured_reward_mbps",
-    "measured_late_mbps",
-    "wire_mbps",
-    "wire_pps",
-)

@@ -1,17 +1,23 @@
 """What each request of an emulation sent, and where packets were dropped."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from controller.model.emulation_settings import TrafficShape
-from controller.model.request import Request
 from controller.model.scenario import Scenario
 from testbed.common.numbers import number
 from testbed.run.results.incidents import vnf_counters
-from testbed.run.results.schema import DropRow, RequestSlotRow, Results, TrafficRow, VnfReport
+from testbed.run.results.schema import (
+    DropRow,
+    RequestRow,
+    RequestSlotRow,
+    Results,
+    TrafficRow,
+    VnfReport,
+)
 
 NetworkDrop = tuple[str, str, int]  # place, reason and packets
 _MOST_NAMED = 3
@@ -31,30 +37,35 @@ def _describe(shape: TrafficShape, with_size: bool) -> str:
     return f"{what}, " + {"steady": "steady", "poisson": "Poisson"}.get(shape.pattern, on_off)
 
 
-def traffic_rows(scenario: Scenario, request_slots: Iterable[RequestSlotRow]) -> list[TrafficRow]:
-    """Sums and means over each request's measured slots."""
+def what_is_sent(scenario: Scenario) -> dict[str, Any]:
+    """Describe the common traffic in words, and that of each request which has its own."""
+    own = {r.name: _describe(r.traffic, with_size=True) for r in scenario.requests if r.traffic}
+    return {"common": _describe(scenario.traffic, with_size=False), "own": own}
+
+
+def traffic_rows(
+    requests: Iterable[RequestRow], sends: Mapping[str, Any], slots: Iterable[RequestSlotRow]
+) -> list[TrafficRow]:
+    """Sum and average over each request's measured slots. `sends` is from `what_is_sent`."""
     measured = defaultdict(list)
-    for row in request_slots:
+    for row in slots:
         if row["sent"] is not None:
             measured[row["request"]].append(row)
-    return [
-        _traffic_row(request, scenario.traffic, measured[request.name])
-        for request in scenario.requests
-        if request.name in measured
-    ]
+    names = (request["name"] for request in requests)
+    return [_traffic_row(name, sends, measured[name]) for name in names if name in measured]
 
 
 def _traffic_row(
-    request: Request, common: TrafficShape, slots: Sequence[RequestSlotRow]
+    name: str, sends: Mapping[str, Any], slots: Sequence[RequestSlotRow]
 ) -> TrafficRow:
     def values(key: str) -> list[Any]:
         return [value for row in slots if (value := row.get(key)) is not None]
 
     goodputs, spreads = values("goodput_mbps"), values("latency_spread_ms")
     return {
-        "request": request.name,
-        "sends": _describe(request.traffic or common, with_size=bool(request.traffic)),
-        "own_shape": bool(request.traffic),
+        "request": name,
+        "sends": sends["own"].get(name, sends["common"]),
+        "own_shape": name in sends["own"],
         "sent": sum(values("sent")),
         "delivered": sum(values("delivered")),
         "lost_on_links": None if goodputs else sum(values("lost_on_links")),

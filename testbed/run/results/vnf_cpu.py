@@ -1,11 +1,11 @@
 """The CPU that each VNF used beside what it declared, and which are far apart."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, median
+from typing import Any
 
 from controller.engine.backend import SlotMeasurement, VnfCpu
-from controller.engine.records import SlotRecord
 from testbed.catalog.vnf_costs import PLANNED_USE
 from testbed.common.numbers import listing
 from testbed.run.results.schema import VnfCpuRow
@@ -19,31 +19,36 @@ HOW_JUDGED = (
 )
 
 
-def vnf_cpu_rows(records: Iterable[SlotRecord]) -> list[VnfCpuRow]:
-    slots = defaultdict(list)
-    for record in records:
-        if record.measured:
-            for use in record.measured.vnfs:
-                slots[use.request, use.vnf].append((use, record.measured))
-    return [_row(seen) for seen in slots.values()]
+def vnf_slot_rows(slot: SlotMeasurement) -> list[dict[str, Any]]:
+    """Return each VNF's use in one slot, for the journal."""
+    return [
+        vars(use) | {"judged": _shows_its_need(use, slot), "at_limit": _at_own_limit(use, slot)}
+        for use in slot.vnfs
+    ]
 
 
-def _row(seen: Sequence[tuple[VnfCpu, SlotMeasurement]]) -> VnfCpuRow:
-    uses = [use for use, _ in seen]
-    ratios = [u.used_cpu / u.declared_cpu for u, slot in seen if _shows_its_need(u, slot)]
+def vnf_cpu_rows(vnf_slots: Iterable[Mapping[str, Any]]) -> list[VnfCpuRow]:
+    by_vnf = defaultdict(list)
+    for use in vnf_slots:
+        by_vnf[use["request"], use["vnf"]].append(use)
+    return [_row(uses) for uses in by_vnf.values()]
+
+
+def _row(uses: Sequence[Mapping[str, Any]]) -> VnfCpuRow:
+    ratios = [use["used_cpu"] / use["declared_cpu"] for use in uses if use["judged"]]
     ratio = fmean(ratios) if ratios else None
-    at_limit = sum(_at_own_limit(use, slot) for use, slot in seen)
+    at_limit = sum(use["at_limit"] for use in uses)
     underused = ratio is not None and ratio < UNDERUSED_BELOW
     return {
-        "request": uses[0].request,
-        "vnf": uses[0].vnf,
-        "kind": uses[0].kind,
-        "servers": list(dict.fromkeys(use.server for use in uses)),
+        "request": uses[0]["request"],
+        "vnf": uses[0]["vnf"],
+        "kind": uses[0]["kind"],
+        "servers": list(dict.fromkeys(use["server"] for use in uses)),
         "slots": len(uses),
-        "declared_cpu": fmean(use.declared_cpu for use in uses),
-        "used_cpu": fmean(use.used_cpu for use in uses),
-        "offered_pps": fmean(use.offered_pps for use in uses),
-        "processed_pps": fmean(use.processed_pps for use in uses),
+        "declared_cpu": fmean(use["declared_cpu"] for use in uses),
+        "used_cpu": fmean(use["used_cpu"] for use in uses),
+        "offered_pps": fmean(use["offered_pps"] for use in uses),
+        "processed_pps": fmean(use["processed_pps"] for use in uses),
         "judged_slots": len(ratios),
         "use_ratio": ratio,
         "slots_at_limit": at_limit,

@@ -8,6 +8,7 @@ from typing import Any
 from controller.engine.backend import MoveMeasurement
 from controller.engine.records import Migrated
 from controller.run import run_slots
+from testbed.emulator.findings import Findings
 from testbed.emulator.running_slice import open_slice
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.folder import RunFolder
@@ -50,7 +51,7 @@ def run_demo(
             "wire_scale": 1,
             "extra_work": False,
         }
-        run.platform = {**running.describe(), "scaling": scaling, "notes": notes}
+        run.add_findings(Findings({**running.describe(), "scaling": scaling, "notes": notes}))
         for note in notes:
             observer.note(note)
 

@@ -4,14 +4,13 @@ import json
 import os
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
 from controller.engine.backend import RequestMeasurement, SlotMeasurement, VnfCpu
 from testbed import api
 from testbed.cli.main import main
-from testbed.run.results.vnf_cpu import cpu_sentences, vnf_cpu_rows
+from testbed.run.results.vnf_cpu import cpu_sentences, vnf_cpu_rows, vnf_slot_rows
 from testbed.run.results.wire import wire_sentence
 from tests.testbed.fake_emulator import FORMULA, MARKUP, SCENARIO, FakeEmulator, fake_modules
 
@@ -19,7 +18,7 @@ from tests.testbed.fake_emulator import FORMULA, MARKUP, SCENARIO, FakeEmulator,
 def slot(used, delivered=100, short=(), bottlenecks=()):
     stream = RequestMeasurement(100, delivered, 1.0, 1.0, bool(short), short_of_cpu=short)
     use = VnfCpu("r", "v", "nat", "e1", 4.0, used, 100.0, delivered)
-    return SimpleNamespace(measured=SlotMeasurement({"r": stream}, bottlenecks, vnfs=(use,)))
+    return vnf_slot_rows(SlotMeasurement({"r": stream}, bottlenecks, vnfs=(use,)))[0]
 
 
 @pytest.mark.parametrize(

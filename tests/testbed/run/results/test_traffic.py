@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from controller.model.emulation_settings import TrafficShape
-from testbed.run.results.traffic import drop_rows, traffic_rows, traffic_sentences
+from testbed.run.results.traffic import drop_rows, traffic_rows, traffic_sentences, what_is_sent
 from tests.controller.builders import random_scenario
 
 
@@ -14,7 +14,7 @@ def test_goodput_and_drops_are_summed_up_and_declared_loss_is_named_as_such():
         {"request": "up", "sent": 10, "delivered": 8, "goodput_mbps": 2.0, "retransmitted": 1},
         {"request": "plain", "sent": 9, "delivered": 7, "lost_on_links": 2},
     ]
-    rows = traffic_rows(scenario, slots)
+    rows = traffic_rows([{"name": "up"}, {"name": "plain"}], what_is_sent(scenario), slots)
     keys = ("sent", "delivered", "lost_on_links", "retransmitted", "goodput_mbps", "own_shape")
     assert [[row[key] for key in keys] for row in rows] == [
         [20, 12, None, 3, 1.5, True],

@@ -8,8 +8,8 @@ import pytest
 from controller.engine.backend import Simulator
 from controller.model.interference import Interference
 from controller.run import run_slots
+from testbed.run.folder import RunFolder
 from testbed.run.results.lateness import mobility_sentences
-from testbed.run.results.tables import build_tables
 from testbed.scenario.file.reader import parse_scenario
 from tests.testbed.fake_emulator import FORMULA, MARKUP, MOVING_SCENARIO, SCENARIO, FakeEmulator
 
@@ -25,7 +25,10 @@ def tables(text, algorithm, plant=None, backend=None):
         if fault := (plant or {}).get(record.slot):
             record.measured.requests[name] = replace(record.measured.requests[name], **fault)
         records.append(record)
-    return build_tables(scenario, Interference(), records)
+    with RunFolder(None, scenario, algorithm, Interference(), seed=1, emulated=True) as run:
+        for record in records:
+            run.add(record)
+    return run.results
 
 
 @pytest.mark.parametrize(
