@@ -1,6 +1,7 @@
 """Measure what each built-in kind of VNF costs. Run it as root on an idle machine.
 
-With --write it replaces the shipped table, which changes what `--workload profiled` draws.
+With --write it replaces the shipped table, which changes what `--workload profiled` draws. With
+--backlog it keeps those costs, and measures only what sizes the emulator's CPU unit from them.
 """
 
 import argparse
@@ -10,9 +11,14 @@ import statistics
 from controller.model.request import BUILT_IN_KINDS, Vnf
 from controller.model.slice import Server, Slice
 from testbed.catalog.ids_rules import FULL
-from testbed.catalog.vnf_costs import TABLE_PATH, cost_key
+from testbed.catalog.vnf_costs import TABLE_PATH, Cost, cost_key
 from testbed.emulator.running_slice import open_slice
-from testbed.emulator.scaling.self_measurement import SelfMeasurement, Specimen, self_measure
+from testbed.emulator.scaling.self_measurement import (
+    BACKLOG_PPS,
+    SelfMeasurement,
+    Specimen,
+    self_measure,
+)
 from testbed.run.results.machine import this_platform
 
 ROUNDS, PPS = 5, 2000
@@ -45,23 +51,43 @@ def row(key: str, small: list[SelfMeasurement], large: list[SelfMeasurement]) ->
     }
 
 
+def add_backlog(table: dict, rounds: dict[int, list[SelfMeasurement]]) -> None:
+    """Time the reference so that the table's costs hold at a slowness of 1, and add the shares."""
+    rows = {key: Cost(**row | {"backlog_share": 1}) for key, row in table["costs"].items()}
+    every = [(size, each) for size, measured in rounds.items() for each in measured]
+    ratio = statistics.median(
+        each.costs[key].cores(PPS) / each.slowness / row.cores(PPS, size)
+        for key, row in rows.items()
+        for size, each in every
+    )
+    table["reference_packet_us"] = round(table["reference_packet_us"] / ratio, 2)
+    for key, row in rows.items():
+        share = statistics.median(
+            each.backlog_seconds[key] * BACKLOG_PPS / row.cores(BACKLOG_PPS, size)
+            for size, each in every
+        )
+        table["costs"][key]["backlog_share"] = round(share / ratio, 2)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true")
-    write = parser.parse_args().write
+    parser.add_argument("--backlog", action="store_true")
+    flags = parser.parse_args()
     slice_ = Slice((Server("e1", "edge", 100, 100),), ())
     rounds: dict[int, list[SelfMeasurement]] = {SMALL_BYTES: [], LARGE_BYTES: []}
     with open_slice(slice_) as running:
         for _ in range(ROUNDS):
             for size, measured in rounds.items():
                 measured.append(self_measure(running, "e1", specimens(size), PPS))
-    table = {
-        "machine": f"{this_platform()['machine']}, with {running.images.ids_engine}",
-        "costs": {key: row(key, *rounds.values()) for key in specimens(SMALL_BYTES)},
-    }
+    table = json.loads(TABLE_PATH.read_text())
+    if not flags.backlog:
+        table["machine"] = f"{this_platform()['machine']}, with {running.images.ids_engine}"
+        table["costs"] = {key: row(key, *rounds.values()) for key in specimens(SMALL_BYTES)}
+    add_backlog(table, rounds)
     text = json.dumps(table, indent=2) + "\n"
     print(text, end="")
-    if write:
+    if flags.write:
         TABLE_PATH.write_text(text)
 
 

@@ -89,7 +89,11 @@ def plain_mininet(running: RunningSlice, service: Service) -> Iterator[Hosts]:
             ip(f"route add local {addresses.SERVER_RANGE} dev lo")
         (running.private_folder / "agent.sock").unlink()
         agent = running.start_program(
-            "the sender", "testbed.emulator.traffic.agent", client.pid, server.pid
+            "the sender",
+            "testbed.emulator.traffic.agent",
+            running.cores.testbed[-1],
+            client.pid,
+            server.pid,
         )
         yield Hosts(client.pid, server.pid, Traffic(agent), service)
     finally:

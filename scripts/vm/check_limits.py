@@ -8,6 +8,7 @@ from pathlib import Path
 
 from controller.model.request import Vnf
 from controller.model.slice import Link, Server, Slice
+from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.host.processes import run
 from testbed.emulator.measure.observation import Interval
 from testbed.emulator.migration.move import Migration
@@ -15,7 +16,6 @@ from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.slice.placing import build_request
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.control import Counts
-from testbed.emulator.vnfs.budgets import Sizing
 from testbed.emulator.vnfs.instance import Queue
 
 _FRAME_BYTES, _LINK_PPS, _LINK_MS = 1000, 200, 40

@@ -34,6 +34,7 @@ class Cost:
     idle_cores: float
     packet_us: float
     byte_ns: float
+    backlog_share: float  # of that cost, when it is short of CPU and so takes larger batches
 
     def packet_seconds(self, frame_bytes: int) -> float:
         return self.packet_us * 1e-6 + frame_bytes * self.byte_ns * 1e-9
@@ -41,18 +42,22 @@ class Cost:
     def cores(self, pps: float, frame_bytes: int) -> float:
         return self.idle_cores + pps * self.packet_seconds(frame_bytes)
 
+    def backlog_cores(self, pps: float, frame_bytes: int) -> float:
+        return self.backlog_share * self.cores(pps, frame_bytes)
+
 
 @dataclass(frozen=True)
 class CostTable:
     machine: str
     costs: Mapping[str, Cost]  # by `cost_key`
+    reference_packet_us: float  # in the scheduler's reference firewall
 
 
 @cache
 def cost_table() -> CostTable:
     table = json.loads(TABLE_PATH.read_text("utf-8"))
     costs = {key: Cost(**numbers) for key, numbers in table["costs"].items()}
-    return CostTable(table["machine"], costs)
+    return CostTable(**table | {"costs": costs})
 
 
 def cost_key(vnf: Vnf) -> str:

@@ -1,9 +1,10 @@
 """The controller's decisions, carried out with real switches, containers and packets."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,8 @@ from controller.model.request import Request
 from controller.model.scenario import Scenario
 from controller.openflow.rules import cut_rules
 from testbed.catalog import packet_rates
+from testbed.emulator.findings import Findings
 from testbed.emulator.measure.capture import resolve_places, start_capture
-from testbed.emulator.measure.observation import sender_bottlenecks
 from testbed.emulator.measure.sampling import oversized_vnfs, slot_samples
 from testbed.emulator.migration.measured_move import measured_handover, measured_move
 from testbed.emulator.migration.move import MovePlan
@@ -26,8 +27,9 @@ from testbed.emulator.own_kinds import OwnKinds
 from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.scaled_slice import ScaledSlice
 from testbed.emulator.scaling.demand import served_requests
+from testbed.emulator.scaling.fitting import Fitting, fit_to_machine
 from testbed.emulator.scaling.preflight import check_emulable
-from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.service import Service
 from testbed.emulator.vnfs.instance import QUEUE_SECONDS
 
@@ -38,66 +40,38 @@ class Emulator:
     """Changes wait until a move or the slot needs them, so that containers start together."""
 
     def __init__(
-        self, running: RunningSlice, scenario: Scenario, options: EmulationOptions
+        self, running: RunningSlice, scenario: Scenario, own_kinds: OwnKinds, fitting: Fitting
     ) -> None:
-        self.running, self._options = running, options
-        self._traffic = scenario.traffic
-        size = options.frame_bytes or packet_rates.frame_bytes(scenario)
-        running.set_mtu(packet_rates.needed_mtu(scenario, size))
-        self._own_kinds = OwnKinds(running, scenario)
-        self._scaled = scaled = ScaledSlice(running, scenario, options)
-        self._recovery = Recovery(running, scaled.prepare)
+        self.running, self._traffic = running, scenario.traffic
+        self._own_kinds, self._fitting = own_kinds, fitting
+        self._scaled = ScaledSlice(running, scenario, fitting)
+        self._recovery = Recovery(running, self._scaled.prepare)
         self.services: dict[str, Service] = {}
         self._coming: list[Service] = []
         self._leaving: list[Service] = []
         self._cuts: dict[int, int] = {}  # a failed link's meter → the cookie of its drop rules
-        self._cpu_scales: list[float] = []
-        self.samples: list[dict[str, Any]] = []
-        self.vnf_reports = scaled.reports
-        self.network_drops: list[tuple[str, str, int]] = []  # place, reason and packets
+        self._notes = [*own_kinds.notes, *_ids_notes(running, scenario), *fitting.notes]
+        self._slowness: tuple[float, ...] = ()  # the least and the most in any slot
+        self._samples: list[dict[str, Any]] = []
+        self._reports: list[dict[str, Any]] = []
         self._earlier_drops = running.drops()  # of the probes and the self-measurement
-        self.platform: dict[str, Any] = {
-            **running.describe(),
-            "scaling": {
-                **asdict(scaled.scales),
-                "wire_scale": scaled.scales.wire_scale,
-                "overcommit": options.overcommit,
-                "quota_period_ms": round(1000 * running.sizing.period_s, 3),
-                "extra_work": options.extra_work,
-            },
-            "profile": asdict(measured) if (measured := scaled.fitting.measured) else None,
-            "notes": list(self._notes(scenario)),
-            "shared_cpus": running.shared_cpus,
-        }
+        self._drops: Counter[tuple[str, str]] = Counter()
 
-    def _notes(self, scenario: Scenario) -> Iterator[str]:
-        yield from self._own_kinds.notes
-        kinds = {vnf.kind for request in served_requests(scenario) for vnf in request.vnfs}
-        if "snort" in kinds and self.running.images.ids_note:
-            yield self.running.images.ids_note
-        yield from self.running.ids_rules.notes
-        scales = self._scaled.scales
-        rates = (
-            "True rates: one Mbit/s of the scenario is one Mbit/s on the wire"
-            if scales.wire_scale == 1
-            else f"Scaled rates: one Mbit/s of the scenario is {scales.wire_scale:.3g} on the wire"
-        )
-        yield f"{rates}, as {scales.rate_scale:g} frames of {scales.frame_bytes} bytes a second."
-        if any(map(packet_rates.has_own_size, served_requests(scenario))):
-            yield "Requests with frames of another size send as many bytes for each Mbit/s."
-        if self.running.containers.mtu != packet_rates.STANDARD_MTU:
-            yield f"Every port has an MTU of {self.running.containers.mtu}."
-        yield (
-            f"Scales: latency ×{scales.latency_scale:g}, {scales.slot_seconds:g} s a slot, "
-            f"{100 * scales.cpu_scale:g}% of a core a CPU unit. Figures are in the model's units. "
-            f"Servers' CPU is overcommitted {self._options.overcommit:g} to 1."
-        )
-        yield from self._scaled.fitting.notes
-        if self._options.extra_work:
-            yield (
-                f"Synthetic work: built-in VNFs hash extra data for each packet, to use about "
-                f"{SYNTHETIC_USE:.0%} of their declared CPU. The figures describe that work."
-            )
+    def add_note(self, text: str) -> None:
+        self._notes.append(text)
+
+    def take_findings(self) -> Findings:
+        """Hand over the samples and reports since the last call. It works after the end, too."""
+        platform = {
+            **self.running.describe(),
+            **self._fitting.describe(self._slowness),
+            "notes": list(self._notes),
+            "shared_cpus": self.running.shared_cpus,
+        }
+        drops = tuple((*cause, packets) for cause, packets in self._drops.items())
+        findings = Findings(platform, tuple(self._samples), tuple(self._reports), drops)
+        self._samples, self._reports = [], []
+        return findings
 
     def release(self, request: Request) -> None:
         service = self.services.pop(request.name)
@@ -112,7 +86,7 @@ class Emulator:
         self._coming.append(service)
         gains = [packet_rates.declared_gain(request, lane) for lane in service.lanes]
         if not all(math.isclose(gain, 1, rel_tol=0.02) for gain in gains):
-            self.platform["notes"].append(
+            self.add_note(
                 f"The shares of {request.name} change the rate at a VNF whose kind cannot: its "
                 f"delivered packets are weighted by the declared shares."
             )
@@ -151,7 +125,11 @@ class Emulator:
         """Carry out the admissions and releases so far. Returns what is in service."""
         self.running.check()
         leaving, coming, self._leaving, self._coming = self._leaving, self._coming, [], []
-        self._scaled.stop(leaving)
+        self.running.withdraw(leaving)
+        self._reports += [
+            {"request": each.request.name, "packets_sent": each.packets_sent, "vnfs": each.reports}
+            for each in leaving
+        ]
         self._scaled.start(coming)
         services = list(self.services.values())
         self._recovery.revive(services)
@@ -167,19 +145,14 @@ class Emulator:
         services = self.apply_changes()
         measurement = self._measure(services) if services else SlotMeasurement()
         self.running.check()  # a slot in which the switch died has no figures worth keeping
-        self.platform["shared_cpus"] = self.running.shared_cpus
-        self._count_drops()
+        self._drops = self.running.drops() - self._earlier_drops
         while self.running.steering.restarts:
             self.running.steering.restarts -= 1
-            self.platform["notes"].append(
+            self.add_note(
                 f"The OpenFlow controller died by slot {slot}. It was started again, and the "
                 f"switches' rules were checked; traffic does not depend on it."
             )
         return measurement
-
-    def _count_drops(self) -> None:
-        drops = self.running.drops() - self._earlier_drops
-        self.network_drops[:] = [(*cause, packets) for cause, packets in drops.items()]
 
     def _measure(self, services: Sequence[Service]) -> SlotMeasurement:
         scaled, wait = self._scaled, partial(self._recovery.watch, services)
@@ -191,10 +164,9 @@ class Emulator:
         if any(s.request.traffic and s.request.traffic.protocol == "tcp" for s in services):
             drain_s += 1 + 8 * longest_latency_s  # for a few retransmissions
         seen = self.running.measure(scaled.window_seconds(), drain_s, supervise=wait)
-        window, interval = seen.window, seen.interval
+        interval, bottlenecks = seen.interval, seen.bottlenecks
         outages = self._recovery.take_outages()
         oversized = {} if outages else oversized_vnfs(interval)
-        bottlenecks = (*sender_bottlenecks(window), *interval.bottlenecks)
         expected = {
             service.instances[name]: pps * interval.seconds
             for service in services
@@ -204,7 +176,9 @@ class Emulator:
             unsteady = ["some traffic is not steady UDP"] if scaled.unsteady() else []
             unsound = "; ".join((*bottlenecks, *unsteady))
             size = scaled.scales.frame_bytes
-            self.samples += slot_samples(self.running, interval, expected, size, unsound, oversized)
+            self._samples += slot_samples(
+                self.running, interval, expected, size, unsound, oversized
+            )
         measured = {
             service.request.name: replace(
                 seen.in_model_units(service, scaled.scales.wire_scale),
@@ -213,12 +187,9 @@ class Emulator:
             for service in services
         }
         self._own_kinds.count(services, measured)
-        cpu_use = tuple(scaled.cpu_use(interval))
-        self._cpu_scales.append(self.running.sizing.cores_per_unit)
-        self.platform["scaling"]["cpu_scale_range"] = [min(self._cpu_scales), max(self._cpu_scales)]
-        if not outages:
-            scaled.follow_speed(interval)
-        return SlotMeasurement(measured, bottlenecks, outages, cpu_use)
+        if slowness := (*self._slowness, *interval.slowness.values()):
+            self._slowness = min(slowness), max(slowness)
+        return SlotMeasurement(measured, bottlenecks, outages, tuple(scaled.cpu_use(interval)))
 
     def finish(self) -> None:
         """Withdraw what is still in service, so that the VNFs' reports are complete."""
@@ -226,6 +197,13 @@ class Emulator:
             self.release(service.request)
         self.apply_changes()
         self._own_kinds.check_deliveries()
+
+
+def _ids_notes(running: RunningSlice, scenario: Scenario) -> Iterator[str]:
+    kinds = {vnf.kind for request in served_requests(scenario) for vnf in request.vnfs}
+    if "snort" in kinds and running.images.ids_note:
+        yield running.images.ids_note
+    yield from running.ids_rules.notes
 
 
 @contextmanager
@@ -236,7 +214,13 @@ def open_emulator(
     check_emulable(scenario, options)
     places = resolve_places(scenario, options.capture)
     with open_slice(scenario.slice, options, folder / "logs", notify, scaled=True) as running:
-        emulator = Emulator(running, scenario, options)
+        size = options.frame_bytes or packet_rates.frame_bytes(scenario)
+        running.set_mtu(packet_rates.needed_mtu(scenario, size))
+        own_kinds = OwnKinds(running, scenario)
+        fitting = fit_to_machine(running, scenario, options)
+        running.sizing = fitting.sizing
+        running.enforce_links(fitting.scales.latency_scale, 1000 * fitting.scales.wire_scale)
+        emulator = Emulator(running, scenario, own_kinds, fitting)
         start_capture(running, places, folder)
         yield emulator
         emulator.finish()

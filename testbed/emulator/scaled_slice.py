@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from controller.engine.backend import VnfCpu
 from controller.model.request import Request
@@ -15,24 +14,19 @@ from testbed.common.pcap import read_for_request
 from testbed.emulator.measure.observation import Interval
 from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.scaling.demand import served_requests
-from testbed.emulator.scaling.fitting import fit_to_machine
-from testbed.emulator.scaling.speed import next_cpu_unit
-from testbed.emulator.slice.options import EmulationOptions
+from testbed.emulator.scaling.fitting import Fitting
+from testbed.emulator.scaling.synthetic_work import give_work
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.packets import payload_of, replayed_frames
-from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
 from testbed.emulator.vnfs.instance import Instance, Queue
 
 
 class ScaledSlice:
-    """Making one measures the machine, and scales the slice to it."""
+    """Turns requests' rates into packets and queues, by scales that never change."""
 
-    def __init__(
-        self, running: RunningSlice, scenario: Scenario, options: EmulationOptions
-    ) -> None:
+    def __init__(self, running: RunningSlice, scenario: Scenario, fitting: Fitting) -> None:
         self._running, self._shape = running, scenario.traffic
-        self._burst_seconds = 1 / self._shape.bursts_per_second
-        self._options = options
+        self._measured, self.scales = fitting.measured, fitting.scales
         self._captures = {  # read now, so that no slot waits for it
             path: read_for_request(Path(path)).frames
             for path in {
@@ -41,28 +35,6 @@ class ScaledSlice:
                 if r.traffic and r.traffic.pcap
             }
         }
-        fitting = self.fitting = fit_to_machine(running, scenario, options)
-        scales = self.scales = fitting.scales
-        period_s = quota_period_s(self._burst_seconds)
-        running.sizing = Sizing(
-            scales.cpu_scale, scales.bytes_per_mem_unit, options.overcommit, period_s
-        )
-        running.enforce_links(scales.latency_scale, 1000 * scales.wire_scale)
-        self.reports: list[Any] = []  # each a `VnfReport` of the run's results
-
-    def follow_speed(self, interval: Interval) -> None:
-        def planned_units(instance: Instance, pps: float) -> float:
-            demands = self.fitting.demands[instance.request]
-            cost = next(each.cost for each in demands if each.vnf.name == instance.vnf.name)
-            return cost.cores(pps) / self.scales.cpu_scale
-
-        if self._options.follows_speed:
-            steady = {i: use for i, use in interval.vnfs.items() if i not in self.unsteady()}
-            sizing = self._running.sizing
-            unit = next_cpu_unit(
-                sizing.cores_per_unit, replace(interval, vnfs=steady), planned_units
-            )
-            self._running.sizing = replace(sizing, cores_per_unit=unit)
 
     def unsteady(self) -> set[Instance]:
         """The VNFs whose traffic is not the steady UDP that costs and α are measured with."""
@@ -96,9 +68,9 @@ class ScaledSlice:
     def prepare(self, service: Service, instance: Instance) -> None:
         """Give a new instance its synthetic work, if the run has any."""
         vnf, pps = instance.vnf, self.offered_pps(service)[instance.vnf.name]
-        if measured := self.fitting.measured:
-            cost = measured.costs[cost_key(vnf)]
-            measured.give_work(instance, cost, vnf.cpu * self.scales.cpu_scale, pps)
+        if pps and self._measured and (per_byte_s := self._measured.work_seconds_per_byte):
+            bare = self._measured.costs[cost_key(vnf)]
+            give_work(instance, bare, per_byte_s, vnf.cpu * self.scales.cpu_scale, pps)
 
     def start(self, services: Sequence[Service]) -> None:
         """Deploy them with queues for their rates, and begin their traffic."""
@@ -149,16 +121,9 @@ class ScaledSlice:
             off_seconds=shape.off_ms / 1000,
         )
 
-    def stop(self, services: Sequence[Service]) -> None:
-        """Withdraw them, and add their VNFs' counts to `reports`."""
-        self._running.withdraw(services)
-        self.reports += [
-            {"request": each.request.name, "packets_sent": each.packets_sent, "vnfs": each.reports}
-            for each in services
-        ]
-
     def cpu_use(self, interval: Interval) -> Iterator[VnfCpu]:
         """Each VNF's use, in the model's CPU units."""
+        sizing = self._running.sizing
         for instance, use in interval.vnfs.items():
             yield VnfCpu(
                 request=instance.request,
@@ -166,7 +131,7 @@ class ScaledSlice:
                 kind=instance.vnf.kind,
                 server=instance.budget.server.name,
                 declared_cpu=instance.vnf.cpu,
-                used_cpu=use.cpu_seconds / interval.seconds / self._running.sizing.cores_per_unit,
+                used_cpu=interval.cores(instance, sizing.follows_speed) / sizing.cores_per_unit,
                 offered_pps=use.offered / interval.seconds,
                 processed_pps=use.processed / interval.seconds,
             )

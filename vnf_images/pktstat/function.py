@@ -37,8 +37,6 @@ class Pktstat(Function):
         for protocol in _PROTOCOLS:
             for words in (3, 4, 5):  # a * stands for one word of a flow's name
                 command += ["-a", f"{protocol}@{protocol}" + " *" * words]
-        cores = sorted(os.sched_getaffinity(0))
-        os.sched_setaffinity(0, [cores[self.settings.get("number", 0) % len(cores)]])
         self._process = subprocess.Popen(
             command, env=environment, stdout=subprocess.PIPE, text=True
         )
@@ -46,7 +44,7 @@ class Pktstat(Function):
         while not self._capturing():
             self.check()
             time.sleep(0.005)
-        # On one core with pktstat, the forwarder runs only when pktstat has nothing left to count.
+        # On its one CPU, the forwarder runs only when pktstat has nothing left to count.
         # Otherwise a VNF short of CPU would forward packets that it never monitored.
         os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         return SERVER_SIDE

@@ -25,7 +25,7 @@ class ControlLoop:
         self._listener.listen()
         self.watch(self._listener, self._accept)
 
-    def watch(self, source: socket.socket | int, on_readable: Callable[[], None]) -> None:
+    def watch(self, source: socket.socket | int, on_readable: Callable[[], object]) -> None:
         self._selector.register(source, selectors.EVENT_READ, on_readable)
 
     def unwatch(self, source: socket.socket | int) -> None:

@@ -12,13 +12,13 @@ from vnf_images.runtime import sockets
 from vnf_images.runtime.mmsg import Auxdata, Header, Iovec, Message, recvmmsg, sendmmsg
 from vnf_images.runtime.sockets import MAX_FRAME_BYTES
 
-_BATCH = 64
+BATCH = 64
 _DONT_WAIT = int(socket.MSG_DONTWAIT)
 
 
 def _messages(iovecs: "ctypes.Array[Iovec]") -> "ctypes.Array[Message]":
     headers = (Header(iov=ctypes.addressof(iovec), iov_count=1) for iovec in iovecs)
-    return (Message * _BATCH)(*map(Message, headers))
+    return (Message * BATCH)(*map(Message, headers))
 
 
 def _column(structures: "ctypes.Array[Any]", offset: int) -> memoryview:
@@ -40,15 +40,15 @@ class Forwarder:
     ) -> None:
         self._source, self._target = source.fileno(), target.fileno()
         self._handle, self._refused = handle, refused
-        self._frames = mmap.mmap(-1, _BATCH * MAX_FRAME_BYTES)
+        self._frames = mmap.mmap(-1, BATCH * MAX_FRAME_BYTES)
         self._address = ctypes.addressof(ctypes.c_char.from_buffer(self._frames))
         starts = range(self._address, self._address + len(self._frames), MAX_FRAME_BYTES)
-        self._in_iovecs = (Iovec * _BATCH)(*(Iovec(at, MAX_FRAME_BYTES) for at in starts))
-        self._out_iovecs = (Iovec * _BATCH)()
+        self._in_iovecs = (Iovec * BATCH)(*(Iovec(at, MAX_FRAME_BYTES) for at in starts))
+        self._out_iovecs = (Iovec * BATCH)()
         self._in, self._out = _messages(self._in_iovecs), _messages(self._out_iovecs)
         self._in_address, self._out_address = map(ctypes.addressof, (self._in, self._out))
         sockets.report_vlan_tags(source)
-        self._auxdata = (Auxdata * _BATCH)()
+        self._auxdata = (Auxdata * BATCH)()
         for message, auxdata in zip(self._in, self._auxdata, strict=True):
             message.header.control = ctypes.addressof(auxdata)
             message.header.control_size = ctypes.sizeof(auxdata)
@@ -56,8 +56,9 @@ class Forwarder:
         self._vlan_tags = _column(self._auxdata, Auxdata.vlan_control.offset)
         self._out_words = memoryview(self._out_iovecs).cast("B").cast("L")
 
-    def forward(self) -> None:
-        count = max(0, recvmmsg(self._source, self._in_address, _BATCH, _DONT_WAIT, None))
+    def forward(self) -> int:
+        """Handle one batch. Returns how many frames it had."""
+        count = max(0, recvmmsg(self._source, self._in_address, BATCH, _DONT_WAIT, None))
         if any(self._vlan_tags[:count]):
             self._restore_vlan_tags(count)
         frames, handle, words = self._frames, self._handle, self._out_words
@@ -74,6 +75,7 @@ class Forwarder:
                 word += 2
             start += MAX_FRAME_BYTES
         self._send(word // 2)
+        return int(count)
 
     def _restore_vlan_tags(self, count: int) -> None:
         for index, auxdata in enumerate(self._auxdata[:count]):

@@ -1,9 +1,10 @@
-"""CPU and memory limits, on cgroup v1 or v2, with Docker's cgroupfs or systemd driver.
+"""CPU accounts, freezing and memory limits, on cgroup v1 or v2, with Docker's cgroupfs or systemd driver.
 
 A run has a group, each server one inside it, and Docker puts each VNF's inside its server's.
 """
 
 import errno
+import os
 import re
 import shutil
 import time
@@ -14,8 +15,6 @@ from pathlib import Path
 from controller.model.errors import OlaiaError
 from testbed.emulator.host.processes import run
 
-_SMALLEST_QUOTA_US = 1000  # the kernel takes no less
-_LARGEST_WEIGHT, _SHARES_PER_WEIGHT = 10_000, 10.24
 _ROOT = Path("/sys/fs/cgroup")
 _RUN_GROUP = re.compile(r"olaia_([0-9a-f]{8})(\.slice)?")
 
@@ -25,12 +24,21 @@ def version() -> int:
     return 2 if (_ROOT / "cgroup.controllers").exists() else 1
 
 
-@dataclass(frozen=True)
-class CpuUse:
-    """A group's totals so far."""
+def _freezer() -> tuple[str, bytes, bytes]:
+    """The freezer's file, and the words that thaw and freeze a group."""
+    return (
+        ("cgroup.freeze", b"0", b"1") if version() == 2 else ("freezer.state", b"THAWED", b"FROZEN")
+    )
 
-    seconds: float
-    throttled_seconds: float
+
+def _usage_file() -> tuple[str, str]:
+    return ("cpu", "cpu.stat") if version() == 2 else ("cpuacct", "cpuacct.usage")
+
+
+def _used_seconds(usage: bytes) -> float:
+    """Version 2 gives `usage_usec N` first, and version 1 only nanoseconds."""
+    words = usage.split(maxsplit=2)
+    return int(words[1]) / 1e6 if words[0] == b"usage_usec" else int(words[0]) / 1e9
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,7 @@ class Cgroup:
     """One cgroup; on v1, the folders of that name in each hierarchy."""
 
     path: str  # below a hierarchy's root
-    systemd: bool
+    systemd: bool = False
 
     @classmethod
     def of_run(cls, run_id: str, systemd: bool) -> "Cgroup":
@@ -83,41 +91,19 @@ class Cgroup:
 
     def favour(self) -> None:
         """Let the group win the CPU against the machine's other work."""
-        self.weigh_cpu(1.0)
-
-    def weigh_cpu(self, share: float) -> None:
-        """Groups that compete get CPU in proportion to their shares, each from 0 to 1.
-
-        Not through Docker's cpu_shares: runc 1.3.2 and later turn them into weights by a curve.
-        """
-        weight = min(_LARGEST_WEIGHT, max(1, round(share * _LARGEST_WEIGHT)))
         if self.systemd:
-            self._set(f"CPUWeight={weight}")
-        elif version() == 2:
-            self._file("cpu", "cpu.weight").write_text(str(weight))
+            self._set("CPUWeight=10000")
         else:
-            self._file("cpu", "cpu.shares").write_text(str(round(weight * _SHARES_PER_WEIGHT)))
+            name, most = ("cpu.weight", "10000") if version() == 2 else ("cpu.shares", "102400")
+            self._file("cpu", name).write_text(most)
 
-    def limit_cpu(self, cores: float | None, period_s: float) -> None:
-        """Set its quota; None lifts it."""
-        period_us = round(period_s * 1e6)
-        quota_us = None if cores is None else max(round(cores * period_us), _SMALLEST_QUOTA_US)
-        if self.systemd:
-            quota = "" if quota_us is None else f"{100 * quota_us / period_us:.2f}%"
-            self._set(f"CPUQuota={quota}", f"CPUQuotaPeriodSec={period_us}us")
-        elif version() == 2:
-            self._file("cpu", "cpu.max").write_text(f"{quota_us or 'max'} {period_us}")
-        else:
-            # The old quota in a new period might be less than that of a group inside.
-            for name, value in (("quota", -1), ("period", period_us), ("quota", quota_us or -1)):
-                self._file("cpu", f"cpu.cfs_{name}_us").write_text(str(value))
-
-    def cpu_quota(self) -> str | None:
-        """As the kernel has it now; None if the group is gone."""
-        name = "cpu.max" if version() == 2 else "cpu.cfs_quota_us"
-        with suppress(OSError):
-            return self._file("cpu", name).read_text()
-        return None
+    def thaw_all(self) -> None:
+        """Thaw every container inside it."""
+        name, thawed, _ = _freezer()
+        # Unlike `rglob`, this goes on when a container vanishes meanwhile.
+        for folder, _, _ in os.walk(self._file("freezer", "")):
+            with suppress(OSError):
+                Path(folder, name).write_bytes(thawed)
 
     def limit_memory(self, limit_bytes: int) -> None:
         if self.systemd:
@@ -126,12 +112,8 @@ class Cgroup:
             name = "memory.max" if version() == 2 else "memory.limit_in_bytes"
             self._file("memory", name).write_text(str(limit_bytes))
 
-    def cpu_use(self) -> CpuUse:
-        stat = dict(line.split() for line in self._file("cpu", "cpu.stat").read_text().splitlines())
-        if version() == 2:
-            return CpuUse(int(stat["usage_usec"]) / 1e6, int(stat.get("throttled_usec", 0)) / 1e6)
-        used_ns = int(self._file("cpuacct", "cpuacct.usage").read_text())
-        return CpuUse(used_ns / 1e9, int(stat["throttled_time"]) / 1e9)
+    def cpu_seconds(self) -> float:
+        return _used_seconds(self._file(*_usage_file()).read_bytes())
 
     def state_bytes(self) -> int:
         """What its programs have allocated, without the files that containers share."""
@@ -141,6 +123,42 @@ class Cgroup:
     def memory_bytes(self) -> int:
         name = "memory.current" if version() == 2 else "memory.usage_in_bytes"
         return int(self._file("memory", name).read_text())
+
+
+class Freezer:
+    """A container's CPU account and freezer, kept open for a thousand uses a second.
+
+    Docker pauses containers through the same file, and systemd leaves it alone. Once the container
+    has died, it uses nothing and cannot be frozen.
+    """
+
+    def __init__(self, group: Cgroup) -> None:
+        name, *self._words = _freezer()
+        self._usage = group._file(*_usage_file()).open("rb", buffering=0)
+        self._state = group._file("freezer", name).open("r+b", buffering=0)
+        self.is_frozen, self._seconds = False, 0.0
+        self.take_cpu_seconds()
+
+    def take_cpu_seconds(self) -> float:
+        """What it has used since the last call."""
+        before = self._seconds
+        with suppress(OSError):
+            self._seconds = _used_seconds(os.pread(self._usage.fileno(), 64, 0))
+        return self._seconds - before
+
+    def set(self, frozen: bool) -> None:
+        if frozen != self.is_frozen:
+            self.is_frozen = frozen
+            try:
+                os.pwrite(self._state.fileno(), self._words[frozen], 0)
+            except OSError as error:
+                if error.errno not in (errno.ENODEV, errno.ENOENT):
+                    raise
+
+    def close(self) -> None:
+        self.set(frozen=False)
+        self._usage.close()
+        self._state.close()
 
 
 def _run_folders() -> list[tuple[str, Path]]:
@@ -154,14 +172,10 @@ def run_ids() -> set[str]:
     return {run_id for run_id, _ in _run_folders()}
 
 
-def unthrottle(run_id: str) -> None:
-    """Lift every CPU quota of a run."""
-    for owner, folder in _run_folders():
-        if owner == run_id:
-            for name, unlimited in (("cpu.cfs_quota_us", "-1"), ("cpu.max", "max")):
-                with suppress(OSError):  # a container may vanish meanwhile
-                    for path in folder.rglob(name):
-                        path.write_text(unlimited)
+def thaw(run_id: str) -> None:
+    """Thaw every container of a run."""
+    for name in {folder.name for owner, folder in _run_folders() if owner == run_id}:
+        Cgroup(name).thaw_all()
 
 
 def remove(run_id: str) -> None:

@@ -127,7 +127,7 @@ def _remove(client: docker.DockerClient | None, run_id: str) -> None:
         if owner == run_id:
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
-    cgroups.unthrottle(run_id)  # a throttled container is slow even to die
+    cgroups.thaw(run_id)  # on cgroup v1, a frozen process cannot even be killed
     if client:
         _remove_containers(client, run_id)
     cgroups.remove(run_id)

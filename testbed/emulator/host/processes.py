@@ -49,9 +49,10 @@ class Daemon:
         log: Path,
         cpus: Collection[int],
         niceness: int = 0,
+        death_signal: str = "KILL",
     ) -> None:
         self.name, self._log = name, log
-        wrapper = ["setpriv", "--pdeathsig", "KILL", "nice", "-n", niceness]
+        wrapper = ["setpriv", "--pdeathsig", death_signal, "nice", "-n", niceness]
         wrapper += ["taskset", "-c", ",".join(map(str, cpus))]
         with open_log(log) as output:
             self._process = subprocess.Popen(

@@ -9,6 +9,7 @@ from pathlib import Path
 from controller.engine.backend import RequestMeasurement
 from controller.openflow.addresses import FENCE_TAG
 from testbed.catalog.packet_rates import TCP_HEADER_BYTES, declared_gain
+from testbed.emulator.cpu.supervisor import SchedulerCounters
 from testbed.emulator.host.channel import DYING_SECONDS, NoAnswer
 from testbed.emulator.network.mininet_slice import interface_packets
 from testbed.emulator.slice.infrastructure import Infrastructure
@@ -19,7 +20,7 @@ from testbed.emulator.vnfs.instance import Instance
 _LONGEST_LAG_SECONDS = 0.1
 _FULLY_BUSY = 0.98
 _MOST_STOLEN = 0.05
-_THROTTLED_SHARE = 0.1
+_STALLED_SHARE = 0.02  # of a window; less cannot fill a queue
 
 
 @dataclass(frozen=True)
@@ -29,13 +30,7 @@ class VnfUse:
     offered: int  # packets that the switch sent it
     processed: int  # packets that it sent on
     cpu_seconds: float
-    own_throttled_seconds: float
-    server_throttled_seconds: float
-
-    @property
-    def needed_cpu_seconds(self) -> float:
-        """To process all that it was offered."""
-        return self.cpu_seconds * self.offered / max(1, self.processed)
+    stalled_seconds: float  # frozen, because its server's CPU was spent
 
     def since(self, earlier: "VnfUse") -> "VnfUse":
         return VnfUse(
@@ -53,6 +48,7 @@ class Snapshot:
     switch_drops: int
     delay_line_cpu_seconds: float
     switch_lag_s: float  # that a packet now waits at the hub
+    schedulers: Mapping[int, SchedulerCounters | None]  # by CPU; None if it has stopped
 
 
 @dataclass(frozen=True)
@@ -62,27 +58,30 @@ class Interval:
     seconds: float
     vnfs: Mapping[Instance, VnfUse]
     delay_line_cpu_seconds: float
-    overflows: tuple[str, ...]  # of the switch
+    failures: tuple[str, ...]  # of the switch or a scheduler
     crowding: tuple[str, ...]  # of the machine's cores, by us or by others
+    slowness: Mapping[int, float]  # of each scheduled CPU, against the table's machine
 
     @property
     def bottlenecks(self) -> tuple[str, ...]:
-        return self.overflows + self.crowding
+        return self.failures + self.crowding
 
     def shortage(self, instance: Instance) -> str | None:
         """Whose spent CPU budget made it wait, if any did."""
         use = self.vnfs.get(instance)
-        if use is None:
+        if use is None or use.stalled_seconds <= _STALLED_SHARE * self.seconds:
             return None
-        own, server = use.own_throttled_seconds, use.server_throttled_seconds
-        if max(own, server) <= _THROTTLED_SHARE * self.seconds:
-            return None
-        if own > server or len(instance.budget.tenants) == 1:
+        if len(instance.budget.tenants) == 1:
             return f"VNF {instance.vnf.name}"
         return f"server {instance.budget.server.name}"
 
     def is_at_own_limit(self, instance: Instance) -> bool:
         return self.shortage(instance) == f"VNF {instance.vnf.name}"
+
+    def cores(self, instance: Instance, follows_speed: bool = False) -> float:
+        """The cores that it used: real ones, or those of the table's machine."""
+        slowness = self.slowness.get(instance.budget.cpu, 1.0) if follows_speed else 1.0
+        return self.vnfs[instance].cpu_seconds / self.seconds / slowness
 
 
 def _core_ticks() -> Iterator[tuple[int, tuple[int, int, int]]]:
@@ -94,31 +93,32 @@ def _core_ticks() -> Iterator[tuple[int, tuple[int, int, int]]]:
             yield int(name[3:]), (sum(ticks), nice + idle + iowait, stolen)
 
 
-def _use(instance: Instance, packets: Mapping[str, tuple[int, int]]) -> VnfUse:
-    inward, outward = instance.interfaces
-    own, server = instance.group.cpu_use(), instance.budget.group.cpu_use()
-    throttled = own.throttled_seconds, server.throttled_seconds
-    return VnfUse(packets[inward][1], packets[outward][0], own.seconds, *throttled)
+def _use(
+    instance: Instance, packets: Mapping[str, tuple[int, int]], scheduler: SchedulerCounters | None
+) -> VnfUse:
+    (inward, outward), group = instance.interfaces, instance.group
+    stalled_s = scheduler.stalled_seconds.get(group.path, 0.0) if scheduler else 0.0
+    return VnfUse(packets[inward][1], packets[outward][0], group.cpu_seconds(), stalled_s)
 
 
 def snapshot(
     running: Infrastructure, services: Sequence[Service], skip_dead: bool = False
 ) -> Snapshot:
     """It asks no VNF anything, so it neither waits for one nor spends its CPU."""
+    schedulers = {cpu: s.counters() for cpu, s in running.schedulers.items() if s.is_wanted}
     at, packets = time.monotonic(), interface_packets()
     vnfs = {}
     for instance in (i for service in services for i in service.instances.values()):
         try:
-            vnfs[instance] = _use(instance, packets)
+            vnfs[instance] = _use(instance, packets, schedulers.get(instance.budget.cpu))
         except (KeyError, OSError):
             if not instance.has_died(DYING_SECONDS):
                 raise
             if not skip_dead:
                 raise running.containers.death(instance) from None
     ticks, (line_drops, line_cpu_s) = dict(_core_ticks()), running.delay_line.call("counters")
-    return Snapshot(
-        at, vnfs, ticks, line_drops + running.ovs.drops(), line_cpu_s, _switch_lag_s(running)
-    )
+    drops = line_drops + running.ovs.drops()
+    return Snapshot(at, vnfs, ticks, drops, line_cpu_s, _switch_lag_s(running), schedulers)
 
 
 def _switch_lag_s(running: Infrastructure) -> float:
@@ -131,23 +131,38 @@ def _switch_lag_s(running: Infrastructure) -> float:
 def between(running: Infrastructure, first: Snapshot, last: Snapshot) -> Interval:
     """What happened from one snapshot to the next, and whether the testbed was the limit."""
     vnfs = {i: use.since(first.vnfs[i]) for i, use in last.vnfs.items() if i in first.vnfs}
-    overflows, found = [], []
+    failures, crowding, slowness = [], list(_crowding(running, first, last)), {}
     if dropped := last.switch_drops - first.switch_drops:
-        overflows.append(f"the switch could not keep up, and dropped {dropped} packets")
+        failures.append(f"the switch could not keep up, and dropped {dropped} packets")
+    for cpu, before in first.schedulers.items():
+        after = last.schedulers[cpu]
+        if not (before and after and before.pid == after.pid):
+            failures.append("the CPU scheduler stopped, so servers had no CPU limits")
+            continue
+        if lag_s := after.lag_seconds - before.lag_seconds:
+            crowding.append(f"the CPU scheduler ran {1000 * lag_s:.0f} ms behind")
+        if table_s := after.table_seconds - before.table_seconds:
+            slowness[cpu] = (after.seconds - before.seconds) / table_s
+    line_cpu_s = last.delay_line_cpu_seconds - first.delay_line_cpu_seconds
+    failed, crowded = (tuple(dict.fromkeys(each)) for each in (failures, crowding))
+    return Interval(last.at - first.at, vnfs, line_cpu_s, failed, crowded, slowness)
+
+
+def _crowding(running: Infrastructure, first: Snapshot, last: Snapshot) -> Iterator[str]:
     if (lag_s := max(first.switch_lag_s, last.switch_lag_s)) > _LONGEST_LAG_SECONDS:
-        found.append(f"the switch ran {1000 * lag_s:.0f} ms behind")
-    for name, cores in (("testbed's", running.cores.testbed), ("VNFs'", running.cores.vnfs)):
+        yield f"the switch ran {1000 * lag_s:.0f} ms behind"
+    # Each VNF CPU is judged alone, since its servers cannot use another's idle time.
+    vnf_cpus = (("VNFs'", (cpu,)) for cpu in running.schedulers)
+    for name, cpus in (("testbed's", running.cores.testbed), *vnf_cpus):
         total, idle, stolen = (
-            sum(last.core_ticks[core][field] - first.core_ticks[core][field] for core in cores)
+            sum(last.core_ticks[cpu][field] - first.core_ticks[cpu][field] for cpu in cpus)
             for field in range(3)
         )
         if stolen > _MOST_STOLEN * total:
-            found.append(f"the hypervisor took {stolen / total:.0%} of the {name} CPU time")
+            yield f"the hypervisor took {stolen / total:.0%} of the {name} CPU time"
         # The user-space switch polls whenever it has packets, so its own core says nothing.
-        if name == "VNFs'" and not running.sizing.real_cores and idle < (1 - _FULLY_BUSY) * total:
-            found.append("the machine was the limit: the VNFs' cores were never idle")
-    line_cpu_s = last.delay_line_cpu_seconds - first.delay_line_cpu_seconds
-    return Interval(last.at - first.at, vnfs, line_cpu_s, tuple(overflows), tuple(found))
+        if name == "VNFs'" and idle < (1 - _FULLY_BUSY) * total:
+            yield "the machine was the limit: a core of the VNFs was never idle"
 
 
 def sender_bottlenecks(window: Window) -> tuple[str, ...]:
@@ -165,6 +180,11 @@ class MeasuredWindow:
 
     window: Window
     interval: Interval
+
+    @property
+    def bottlenecks(self) -> tuple[str, ...]:
+        """Why it shows the testbed's own limits; empty if it does not."""
+        return (*sender_bottlenecks(self.window), *self.interval.bottlenecks)
 
     def forward(self, service: Service) -> Counts:
         return self.window.forward[service.stream]

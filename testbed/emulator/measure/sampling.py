@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from testbed.catalog.vnf_costs import PLANNED_USE
+from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.measure.observation import Interval
 from testbed.emulator.slice.infrastructure import Infrastructure
 from testbed.emulator.slice.options import SYNTHETIC_USE
@@ -23,6 +24,7 @@ def slot_samples(
     oversized: Mapping[Instance, str],
 ) -> Iterator[dict[str, Any]]:
     """Alone, a VNF keeps up with what it is offered, so α is processed ÷ offered."""
+    sizing = running.sizing
     for instance, use in interval.vnfs.items():
         if not use.offered:
             continue
@@ -30,11 +32,8 @@ def slot_samples(
         tenants = [other for other in interval.vnfs if other.budget is instance.budget]
         thinned = any(interval.vnfs[t].offered < _FULL_RATE * expected[t] for t in tenants)
         thinning = "a VNF here got less than its rate, and so needed less than its CPU"
-        needed = sum(interval.vnfs[tenant].needed_cpu_seconds for tenant in tenants)
-        declared = (
-            sum(t.vnf.cpu for t in tenants) * running.sizing.cores_per_unit * interval.seconds
-        )
-        idle = needed < _LEAST_USE * declared
+        needed = sum(_needed_cores(interval, tenant, sizing) for tenant in tenants)
+        idle = needed < _LEAST_USE * sum(t.vnf.cpu for t in tenants) * sizing.cores_per_unit
         idling = "the VNFs here need far less CPU than they declare"
         flagged = "; ".join(oversized[tenant] for tenant in tenants if tenant in oversized)
         if any(tenant.vnf.kind in running.containers.kernel_kinds for tenant in tenants):
@@ -51,7 +50,7 @@ def slot_samples(
             "vnf": f"{instance.request}/{instance.vnf.name}",
             "throughput_pps": use.processed / interval.seconds,
             "cpu_cores": use.cpu_seconds / interval.seconds,
-            "overcommit": running.sizing.overcommit,
+            "overcommit": sizing.overcommit,
             "discarded": unsound or flagged or (thinning if thinned else idling if idle else ""),
             "offered_pps": use.offered / interval.seconds,
             "planned_use": SYNTHETIC_USE if running.extra_work else PLANNED_USE,
@@ -62,8 +61,14 @@ def slot_samples(
         }
 
 
+def _needed_cores(interval: Interval, instance: Instance, sizing: Sizing) -> float:
+    """To process all that it was offered."""
+    use = interval.vnfs[instance]
+    return interval.cores(instance, sizing.follows_speed) * use.offered / max(1, use.processed)
+
+
 def oversized_vnfs(interval: Interval) -> dict[Instance, str]:
-    """A loss at a VNF's own limit is an error of scale, not interference. It spoils one request."""
+    """A loss at a lone VNF's limit is an error of scale, not interference. It spoils one request."""
     return {
         instance: f"{instance.label} needed more than its own CPU at these scales"
         for instance, use in interval.vnfs.items()

@@ -45,7 +45,7 @@ class Migration(Switchover):
             yield
 
     def run(self) -> None:
-        self.old.budget.lift()
+        self.service.lift_limits()
         if self._plan.cold:
             self._run_cold()
             return

@@ -7,7 +7,6 @@ one place to hold a request's packets, send markers behind them, and change thei
 import gc
 import heapq
 import itertools
-import os
 import socket
 import sys
 import time
@@ -277,6 +276,4 @@ class DelayLine:
 
 if __name__ == "__main__":
     gc.disable()
-    # The kernel can leave sent frames queued on a CPU, and a marker from another would pass them.
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     DelayLine(*sys.argv[1:]).run()

@@ -64,9 +64,7 @@ class OpenVSwitch:
             *quiet,
             *(["--disable-system"] if self.datapath == "user" else []),
         ]
-        if (
-            self.datapath == "user"
-        ):  # it sends frames, so it keeps to one CPU as the delay line does
+        if self.datapath == "user":  # it sends frames, so it keeps to one CPU like our programs
             cpus = [min(cpus)]
         self._switch = Daemon("Open vSwitch", command, logs / "ovs-vswitchd.log", cpus, -10)
         stack.callback(self._close)

@@ -8,6 +8,7 @@ from controller.model.scenario import Scenario
 from testbed.catalog import packet_rates
 from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE
 from testbed.emulator.host.cores import Cores
+from testbed.emulator.scaling.cpu_unit import cpu_unit
 from testbed.emulator.scaling.demand import (
     CORE_LOAD,
     busy_slots,
@@ -59,6 +60,7 @@ class Machine:
     measured: SelfMeasurement
     cores: Cores
     datapath: str
+    cost_factor: float = 1.0  # see `machine_factor`
 
     def most_carried(self, packets: float, hops: float) -> float:
         """How many times a second the testbed can carry so many packets and their hops.
@@ -93,9 +95,9 @@ def choose_scales(
     if not demands:
         return stated
     size, rate_scale = stated.frame_bytes, stated.rate_scale
+    vnfs = [demand for own in demands.values() for demand in own]
     if options.extra_work:
         cpu_scale = options.cpu_scale or round_down(synthetic_cpu_scale(scenario, machine.cores))
-        vnfs = (demand for own in demands.values() for demand in own)
         rate_scale = options.rate_scale or synthetic_rate_scale(scenario, vnfs, cpu_scale)
     else:
         if not options.rate_scale:
@@ -103,7 +105,7 @@ def choose_scales(
             size = options.frame_bytes or _frame_bytes(scenario, size, most)
             nominal = packet_rates.nominal_rate_scale(scenario.traffic, size)
             rate_scale = nominal if nominal <= most else round_down(most)
-        cpu_scale = options.cpu_scale or _own_cpu_scale(scenario, demands, rate_scale)
+        cpu_scale = options.cpu_scale or cpu_unit(vnfs, rate_scale, machine.cost_factor)
     stretch = options.latency_scale or choose_latency_scale(scenario, machine.measured.hop_seconds)
     return replace(
         stated, latency_scale=stretch, rate_scale=rate_scale, cpu_scale=cpu_scale, frame_bytes=size
@@ -162,30 +164,6 @@ def _frame_bytes(scenario: Scenario, size: int, most_rate_scale: float) -> int:
         return size
     sizes = (size, _LARGER_FRAME_BYTES)
     return next((s for s in sizes if packet_rates.true_rate_scale(s) <= most_rate_scale), size)
-
-
-def _own_cpu_scale(scenario: Scenario, demands: VnfDemands, rate_scale: float) -> float:
-    """The documented unit at this machine's speed, unless a VNF would then lack room."""
-    _, needed = neediest(scenario, demands, rate_scale)
-    return float(f"{max(documented_unit(demands, rate_scale), needed):.3g}")
-
-
-def documented_unit(demands: VnfDemands, rate_scale: float) -> float:
-    """The cores that do here, at this rate, what a CPU unit does in the table of costs."""
-    listed = [d for own in demands.values() for d in own if d.table_cores]
-    here = sum(demand.cores(rate_scale) for demand in listed)
-    return CORES_PER_CPU_UNIT * (here / sum(d.table_cores for d in listed) if listed else 1)
-
-
-def neediest(scenario: Scenario, demands: VnfDemands, rate_scale: float) -> tuple[str, float]:
-    """The VNF that needs the largest CPU unit to keep up, and that unit."""
-    needs = {
-        f"{request.name}/{d.vnf.name}": d.cores(rate_scale) / d.vnf.cpu / _NEEDIEST_USE
-        for request in placeable_requests(scenario)
-        for d in demands[request.name]
-        if d.vnf.cpu
-    }
-    return max(needs.items(), key=lambda need: need[1], default=("", 0.0))
 
 
 def _mem_unit_bytes(scenario: Scenario) -> int:

@@ -7,8 +7,9 @@ from controller.model.request import Request, Vnf
 from controller.model.scenario import Scenario
 from testbed.catalog import packet_rates
 from testbed.catalog.vnf_costs import cost_key, cost_table
+from testbed.emulator.scaling.costs import MeasuredCost
 from testbed.emulator.scaling.demand import served_requests
-from testbed.emulator.scaling.self_measurement import MeasuredCost, Specimen
+from testbed.emulator.scaling.self_measurement import Specimen
 from testbed.emulator.traffic.packets import SMALLEST_FRAME_BYTES, payload_of
 
 
@@ -20,12 +21,20 @@ class VnfDemand:
     rate_mbps: float  # × the rate scale, the packets that it gets in a second
     cost: MeasuredCost
     table_cores: float  # by the shipped table, at the scenario's own rate; 0 if unlisted
+    frame_bytes: int = 0  # as sent
 
     def cores(self, rate_scale: float) -> float:
         return self.cost.cores(self.rate_mbps * rate_scale)
 
     def most_rate_scale(self, cores: float) -> float:
         return self.cost.most_pps(cores) / self.rate_mbps
+
+    def backlog_share(self, rate_scale: float) -> float | None:
+        """By the table: its need with a backlog at this scale ÷ the cost that `cpu: auto` takes."""
+        if not self.table_cores:
+            return None
+        row = cost_table().costs[cost_key(self.vnf)]
+        return row.backlog_cores(self.rate_mbps * rate_scale, self.frame_bytes) / self.table_cores
 
 
 def _specimens(scenario: Scenario, request: Request, size: int) -> Iterator[Specimen]:
@@ -42,7 +51,8 @@ def choose_specimens(scenario: Scenario) -> dict[str, Specimen]:
     size = packet_rates.frame_bytes(scenario)
     every = [s for r in served_requests(scenario) for s in _specimens(scenario, r, size)]
     chosen = {cost_key(s.vnf): s for s in sorted(every, key=lambda s: s.frame_bytes)}
-    return chosen or {"firewall": Specimen(Vnf("firewall", "firewall", 1, 1, 0), size)}
+    # The firewall is the reference's twin, and outvotes a single kind that is costly here.
+    return {"firewall": Specimen(Vnf("firewall", "firewall", 1, 1, 0), size)} | chosen
 
 
 def vnf_demands(
@@ -64,7 +74,8 @@ def vnf_demands(
         # The shipped table says how the cost of a packet follows its size.
         ours, theirs = (row.packet_seconds(s.frame_bytes) for s in (sent, specimens[key]))
         cost = replace(cost, per_packet=cost.per_packet * ours / theirs)
-        return VnfDemand(own.vnf, rate_mbps, cost, row.cores(rate_mbps * nominal, own.frame_bytes))
+        table_cores = row.cores(rate_mbps * nominal, own.frame_bytes)
+        return VnfDemand(own.vnf, rate_mbps, cost, table_cores, sent.frame_bytes)
 
     demands = {}
     for request in served_requests(scenario):

@@ -4,8 +4,11 @@ import itertools
 import os
 import sys
 from collections import Counter
-from contextlib import ExitStack
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from controller.model.emulation_settings import CustomKind
 from controller.model.slice import Slice
@@ -13,6 +16,8 @@ from controller.openflow.drops import describe_tags
 from controller.openflow.fabric import Fabric
 from controller.openflow.rules import base_rules
 from controller.routing.network import Network
+from testbed.emulator.cpu.budgets import ServerBudget, Sizing
+from testbed.emulator.cpu.supervisor import Supervisor
 from testbed.emulator.host import cgroups
 from testbed.emulator.host.channel import Channel
 from testbed.emulator.host.cores import Cores
@@ -30,7 +35,6 @@ from testbed.emulator.network.steering import Steering
 from testbed.emulator.network.switches import OpenVSwitch
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.traffic.control import Traffic
-from testbed.emulator.vnfs.budgets import ServerBudget, Sizing
 from testbed.emulator.vnfs.containers import Containers
 from testbed.emulator.vnfs.rule_check import RulesInUse
 from testbed.install.images import current_images
@@ -71,6 +75,7 @@ class Infrastructure:
         self.delay_line = self.start_program(
             "the delay line",
             "testbed.emulator.network.delay_line",
+            cores.testbed[-1],
             *DELAY_LINE_INLETS.values(),
             *DELAY_LINE_OUTLETS.values(),
         )
@@ -83,7 +88,6 @@ class Infrastructure:
             self.fabric,
             self.ovs,
             self.steering,
-            cores.vnfs,
             logs,
             options.allow,
         )
@@ -92,41 +96,68 @@ class Infrastructure:
         self._group.favour()
         self._servers = {server.name: server for server in slice_.servers}
         self.budgets: dict[str, ServerBudget] = {}
+        self._cpus = cores.cpus_of(slice_.servers)
+        self.schedulers: dict[int, Supervisor] = {}  # by CPU, for those in use
         self.steering.add([base_rules(self.fabric)])
-        if len(cores.vnfs) == 1 and cores.vnfs != cores.testbed:
-            self._keep_awake()
+        self._keep_awake(cores.testbed)
 
-    def _keep_awake(self) -> None:
-        """Fill the VNFs' idle time, and only that. A core that has slept runs slowly, which would
-        make a packet cost less on a busy server than on a quiet one.
+    def _keep_awake(self, cpus: Sequence[int]) -> None:
+        """Fill these CPUs' idle time, and only that, unless the machine has just one.
+
+        A CPU that has slept runs slowly, and a hypervisor takes its time to wake it. A packet would
+        then cost less on a busy slice than on a quiet one.
         """
         command = ["chrt", "--idle", 0, sys.executable, "-I", "-S", "-c", "while True: pass"]
-        self._adopt(Daemon("the idle loop", command, self._logs / "idle.log", self.cores.vnfs, 19))
+        for cpu in cpus if self.cores.vnfs != self.cores.testbed else ():
+            self._adopt(Daemon("the idle loop", command, self._logs / "idle.log", [cpu], 19))
 
     def _adopt(self, daemon: Daemon) -> None:
         self._stack.callback(daemon.stop)
         self._daemons.append(daemon)
 
-    def start_program(self, name: str, module: str, *arguments: object) -> Channel:
-        """Start one of our modules on the testbed's cores, until the slice closes."""
-        stem = module.rpartition(".")[2]
+    def _launch(
+        self, name: str, stem: str, module: str, arguments: Sequence[object], **how: Any
+    ) -> tuple[Daemon, Channel]:
         path = self._run.folder / f"{stem}.sock"
+        path.unlink(missing_ok=True)  # a dead predecessor's
         command = [*python_module(module), path, *arguments]
-        daemon = Daemon(name, command, self._logs / f"{stem}.log", self.cores.testbed, -15)
+        daemon = Daemon(name, command, self._logs / f"{stem}.log", niceness=-15, **how)
+        return daemon, daemon.channel(path)
+
+    def start_program(self, name: str, module: str, cpu: int, *arguments: object) -> Channel:
+        """Start one of our modules, until the slice closes.
+
+        It keeps to one CPU: older kernels can leave sent frames queued on one, and those sent from
+        another would pass them.
+        """
+        stem = module.rpartition(".")[2]
+        daemon, channel = self._launch(name, stem, module, arguments, cpus=[cpu])
         self._adopt(daemon)
-        channel = daemon.channel(path)
         self._stack.callback(channel.close)
         return channel
 
     def start_on_hosts(self, name: str, module: str) -> Channel:
         """Start one of our programs that has a socket in the client and one in the server."""
-        return self.start_program(name, module, self.net["client"].pid, self.net["server"].pid)
+        cpus = self.cores.testbed  # the user-space switch has the first
+        cpu = cpus[len(cpus) // 2 if self.ovs.datapath == "user" else 0]
+        return self.start_program(name, module, cpu, self.net["client"].pid, self.net["server"].pid)
 
     def budget(self, server: str) -> ServerBudget:
         if server not in self.budgets:
             group = self._group.server(f"s{self.fabric.dpids[server]}")
-            self.budgets[server] = ServerBudget(self._servers[server], group)
+            cpu = self._cpus[server]
+            scheduler = self.schedulers.get(cpu) or self._take_cpu(cpu)
+            self.budgets[server] = ServerBudget(self._servers[server], group, cpu, scheduler)
         return self.budgets[server]
+
+    def _take_cpu(self, cpu: int) -> Supervisor:
+        """Give it a scheduler, which starts when a limit needs it."""
+        self._keep_awake([cpu])
+        program = "the CPU scheduler", f"scheduler{cpu}", "testbed.emulator.cpu.scheduler", ()
+        # Asked to end, not killed, so that it thaws the containers if we are killed.
+        start = partial(self._launch, *program, cpus=[cpu], death_signal="TERM")
+        self.schedulers[cpu] = self._stack.enter_context(closing(Supervisor(start)))
+        return self.schedulers[cpu]
 
     def enforce_links(self, latency_scale: float, wire_kbps_per_mbps: float) -> None:
         """Call it once, before any request crosses a link."""
@@ -140,7 +171,7 @@ class Infrastructure:
             self.containers.mtu = mtu
 
     def enforce_budgets(self) -> bool:
-        """Put back the CPU limits that changes lifted. True if there were any."""
+        """Hold every VNF to its server's CPU. True if any limit is new since the last call."""
         return any([budget.enforce(self.sizing) for budget in self.budgets.values()])  # noqa: C419
 
     def drops(self) -> Counter[tuple[str, str]]:

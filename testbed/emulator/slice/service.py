@@ -85,6 +85,11 @@ class Service:
         return bool(self.request.traffic and self.request.traffic.pcap)
 
     @property
+    def only_instance(self) -> Instance:
+        (instance,) = self.instances.values()
+        return instance
+
+    @property
     def all_instances(self) -> list[Instance]:
         return [*self.standbys.values(), *self.instances.values()]  # the last report counts
 
@@ -182,9 +187,9 @@ class Service:
         }
 
     def lift_limits(self) -> None:
-        """Of CPU, on its servers, until `enforce_budgets`."""
+        """Free its VNFs from their servers' CPU limits, until `enforce_budgets`."""
         for instance in self.instances.values():
-            instance.budget.lift()
+            instance.lift_limit()
 
     def flush(self, timeout_s: float = _PROBE_SECONDS, flowing: bool = False) -> None:
         """Wait until the packets that have left the delay line have left the slice too.
@@ -212,7 +217,7 @@ class Service:
         """Take an instance's last counts, and add those of the instances before it."""
         if instance.pidfd < 0:
             return
-        instance.budget.lift()
+        instance.lift_limit()
         try:
             report, earlier = instance.channel.call("finish"), self.reports[instance.vnf.name]
         except OlaiaError:

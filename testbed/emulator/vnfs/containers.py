@@ -17,12 +17,12 @@ from docker.types import Mount
 
 from controller.model.emulation_settings import CustomKind
 from controller.model.errors import InputError, OlaiaError
-from controller.model.request import BUILT_IN_KINDS
 from controller.openflow.fabric import Fabric
 from controller.openflow.rules import marker_rules
 from testbed.catalog.packet_rates import STANDARD_MTU
 from testbed.catalog.permissions import DEFAULT_CAPABILITIES, check_permissions
-from testbed.emulator.host.channel import DYING_SECONDS, Channel
+from testbed.emulator.cpu.budgets import Sizing
+from testbed.emulator.host.channel import Channel
 from testbed.emulator.host.docker_client import docker_errors
 from testbed.emulator.host.ownership import LABEL, Ownership, uninterrupted
 from testbed.emulator.host.pidfd import open_pidfd
@@ -30,7 +30,6 @@ from testbed.emulator.host.processes import PACKAGE_ROOT
 from testbed.emulator.network.mininet_slice import bridge_name
 from testbed.emulator.network.steering import Steering
 from testbed.emulator.network.switches import OpenVSwitch
-from testbed.emulator.vnfs.budgets import Sizing
 from testbed.emulator.vnfs.file_copies import FileCopies
 from testbed.emulator.vnfs.hooks import STATE_FOLDER, STATE_NAME, Hooks
 from testbed.emulator.vnfs.instance import Instance
@@ -56,16 +55,14 @@ class Containers:
         fabric: Fabric,
         ovs: OpenVSwitch,
         steering: Steering,
-        cpus: Collection[int],
         logs: Path,
         allow: Collection[str],
     ) -> None:
         require_usable_engine()  # or its process numbers would lead into strangers' namespaces
         self._api, self._run, self._images = client.api, run, images
-        self._fabric, self._ovs, self._steering, self._cpus = fabric, ovs, steering, cpus
+        self._fabric, self._ovs, self._steering = fabric, ovs, steering
         self._marker_cookies: dict[Instance, int] = {}
         self._numbers = itertools.count(1)
-        self._kind_numbers = {kind: itertools.count() for kind in BUILT_IN_KINDS}
         self._namespace = f"/proc/{os.getpid()}/task/{threading.get_native_id()}/ns/net"
         self._pidfds: set[int] = set()
         self.mtu = STANDARD_MTU
@@ -92,7 +89,6 @@ class Containers:
             instance.number = next(self._numbers)
             self._started[instance] = None
         for budget in {instance.budget for instance in instances}:
-            budget.lift()
             budget.reserve_memory(sizing, [i for i in instances if i.budget is budget])
         with uninterrupted(), ThreadPoolExecutor(_PARALLEL_STARTS) as pool:
             list(pool.map(lambda instance: self._start(instance, sizing), instances))
@@ -153,7 +149,6 @@ class Containers:
             "mtu": self.mtu,
             "queue_frames": instance.queue
             and max(instance.queue.frames, instance.queue.peak_frames),
-            "number": next(self._kind_numbers[instance.vnf.kind]),  # spreads a kind over the cores
         }
         table_bytes = memory_bytes if instance.settings.get("extra_work") else 0
         instance.channel.call(
@@ -201,7 +196,7 @@ class Containers:
             cap_drop=["ALL"],
             security_opt=["no-new-privileges"],
             cgroup_parent=instance.budget.group.docker_parent,
-            cpuset_cpus=",".join(map(str, self._cpus)),
+            cpuset_cpus=str(instance.budget.cpu),
             mem_limit=memory_bytes + instance.program_bytes,
             pids_limit=_MOST_PROCESSES,
             log_config=DOCKER_LOG,
@@ -230,11 +225,6 @@ class Containers:
         instance.pidfd = open_pidfd(instance.pid)
         self._pidfds.add(instance.pidfd)
         instance.budget.tenants.append(instance)
-        try:
-            instance.group.weigh_cpu(instance.vnf.cpu / instance.budget.server.cpu)
-        except (OlaiaError, OSError):
-            instance.has_died(DYING_SECONDS)  # the likely cause, which `_start` then reports
-            raise
 
     def _ended_state(self, instance: Instance) -> dict[str, Any] | None:
         with docker_errors():
@@ -298,8 +288,7 @@ class Containers:
         if not instances:
             return
         for instance in instances:
-            instance.budget.lift()
-        for instance in instances:
+            instance.lift_limit()
             if instance in instance.budget.tenants:
                 instance.budget.tenants.remove(instance)
                 instance.channel.close()

@@ -11,9 +11,9 @@ from controller.model.emulation_settings import CustomKind
 from controller.model.errors import OlaiaError
 from controller.model.request import Vnf
 from controller.openflow.fabric import vnf_ports
+from testbed.emulator.cpu.budgets import ServerBudget
 from testbed.emulator.host.cgroups import Cgroup
 from testbed.emulator.host.channel import DYING_SECONDS
-from testbed.emulator.vnfs.budgets import ServerBudget
 
 QUEUE_SECONDS = 0.125  # of traffic; longer, and a slot would end before its queues were full
 
@@ -96,13 +96,15 @@ class Instance:
         watch.register(self.pidfd, select.POLLIN)
         return bool(watch.poll(1000 * wait_s))
 
-    def limit(self, cores: float | None, period_s: float) -> None:
-        """Without a limit its queue is long, so that the bursts of a move lose nothing."""
+    def lift_limit(self) -> None:
+        self.budget.lift(self)
+
+    def set_queue(self, limited: bool) -> None:
+        """Without a CPU limit its queue is long, so that the bursts of a move lose nothing."""
         if self.has_died():
             return
         try:
-            self.group.limit_cpu(cores, period_s)
-            self.channel.call("set_queue", queue_bytes=cores and self.queue and self.queue.bytes)
+            self.channel.call("set_queue", queue_bytes=limited and self.queue and self.queue.bytes)
         except (OSError, OlaiaError):
             if not self.has_died(DYING_SECONDS):
                 raise

@@ -71,8 +71,8 @@ class InteractiveSlice:
     def _set_limits(self, on: bool) -> None:
         if on:
             self._running.enforce_budgets()
-        for budget in () if on else self._running.budgets.values():
-            budget.lift()
+        for service in () if on else self._running.services:
+            service.lift_limits()
 
     def step(self) -> dict[str, dict[str, Any]]:
         """Decide and serve the next slot. Returns what was measured of each request in it."""
@@ -98,7 +98,7 @@ class InteractiveSlice:
         yield
         if by_hand:
             self._emulator.apply_changes()
-            self._emulator.platform["notes"].append(
+            self._emulator.add_note(
                 f"By hand, at the start of slot {self.slot}: {by_hand}. It is not in scenario.yaml."
             )
         self._set_limits(self._limits_wanted)
@@ -239,7 +239,7 @@ class InteractiveSlice:
         instance = self._nodes.vnf(vnf)
         if not words:
             raise InputError(f"give a command to run in {vnf}")
-        instance.budget.lift()  # a program would take long to start on a few percent of a core
+        instance.lift_limit()  # a program would take long to start on a few percent of a core
         try:
             yield ["docker", "exec", *flags, instance.container_id, *words]
         finally:

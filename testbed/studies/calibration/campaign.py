@@ -125,6 +125,6 @@ def _platform(rig: Rig) -> dict[str, Any]:
         "overcommit": rig.settings.overcommit,
         "rules": rules_label(rig.settings.rules) if "snort" in rig.settings.kinds else None,
         "frame_bytes": None if rig.settings.pcap else rig.settings.packet_size,
-        "server_cores": rig.crowd_cores,
+        "server_cores": round(rig.crowd_cores * rig.profile.slowness, 3),
         "server_mem_mib": rig.server_bytes >> 20,
     }

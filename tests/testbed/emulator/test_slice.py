@@ -13,12 +13,12 @@ import pytest
 
 from controller.model.request import IN, OUT
 from controller.openflow.addresses import route_tag, server_ip
+from testbed.emulator.cpu.budgets import Sizing, quota_period_s
 from testbed.emulator.measure.observation import between, sender_bottlenecks, snapshot
 from testbed.emulator.network.mininet_slice import interface_packets
 from testbed.emulator.scaling.self_measurement import BURST_SECONDS
 from testbed.emulator.slice.priming import prime
 from testbed.emulator.traffic.packets import numbered_frames, picture_body
-from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
 from testbed.emulator.vnfs.instance import QUEUE_SECONDS, Queue
 from tests.testbed.emulator.helpers import DIAMOND, output, request
 

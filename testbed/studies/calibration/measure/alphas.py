@@ -27,7 +27,7 @@ def to_samples(tenants: Sequence[Tenant], turns: Sequence[Turn], blank: Sample) 
     `blank` has the columns that all the rows share.
     """
     reasons = [_doubt(tenants, turn) for turn in turns]
-    spoiled = spoiled_reason(reasons)
+    spoiled = _spoiled_reason(reasons)
     samples = []
     for number, (turn, reason) in enumerate(zip(turns, reasons, strict=True), 1):
         shared = replace(blank, second=number * CROWD_SECONDS, discarded=spoiled or reason)
@@ -41,13 +41,13 @@ def to_samples(tenants: Sequence[Tenant], turns: Sequence[Turn], blank: Sample) 
     return samples
 
 
-def spoiled_reason(reasons: Sequence[str]) -> str:
+def _spoiled_reason(reasons: Sequence[str]) -> str:
     """From each turn's reason to be left out, if any: why the whole run is."""
     return next(filter(None, reasons)) if reasons.count("") < _FEWEST_SOUND * len(reasons) else ""
 
 
 def _compared(sample: Sample, reading: Reading, alone: Reading) -> Sample:
-    """For each packet offered, since the rate follows the machine's speed from turn to turn."""
+    """Set a VNF's reading against its reading alone, for each packet offered."""
 
     def ratio(ours: float, baseline: float) -> float:
         return ours / reading.offered_pps / (baseline / alone.offered_pps) if baseline else math.nan

@@ -10,8 +10,8 @@ from testbed.emulator.slice.service import Service
 from testbed.emulator.vnfs.instance import Instance
 from testbed.studies.calibration.measure.rig import Rig
 
-CROWD_SECONDS = 12 * BURST_SECONDS  # a whole number of quota periods
-_ALONE_SECONDS = 4 * BURST_SECONDS
+CROWD_SECONDS = 12 * BURST_SECONDS
+_ALONE_SECONDS = _FILLING_SECONDS = 4 * BURST_SECONDS
 _CAPTURE_DELAY_SECONDS = 0.012  # pktstat gets its frames after they have passed
 _FULL_RATE = 0.85  # a turn may lack one burst
 
@@ -25,14 +25,9 @@ class Reading:
     starved: bool = False  # the switch did not bring it its rate
 
 
-def only_instance(service: Service) -> Instance:
-    (instance,) = service.instances.values()
-    return instance
-
-
 def read_alone(rig: Rig, service: Service, pps: float) -> Reading:
     """From an empty queue to an empty queue, so that a short turn has exact counts."""
-    running, instance = rig.running, only_instance(service)
+    running, instance = rig.running, service.only_instance
 
     def send(seconds: float) -> None:
         running.traffic.set_rate(service.stream, pps)
@@ -50,30 +45,30 @@ def read_alone(rig: Rig, service: Service, pps: float) -> Reading:
     return Reading(pps, *rates, _mem_mib(instance), starved=offered < 1)
 
 
-def read_crowd(rig: Rig, offered_pps: Mapping[Service, float]) -> tuple[Reading, ...]:
-    running, services = rig.running, list(offered_pps)
+def read_crowd(rig: Rig, offered_pps: Mapping[Service, float]) -> tuple[list[Reading], str]:
+    """One window, as a run measures it. Also returns why it is unsound, if it is."""
+    running = rig.running
     for service, pps in offered_pps.items():
-        running.traffic.set_rate(service.stream, pps)
-    time.sleep(BURST_SECONDS + only_instance(services[0]).budget.period_s)  # spends its quota once
-    first = snapshot(running, services)
-    time.sleep(max(0.0, first.at + CROWD_SECONDS - time.monotonic()))
-    last = snapshot(running, services)
-    quieten(rig, services)
-    readings, seconds = [], last.at - first.at
+        running.set_rate(service, pps)
+    running.enforce_budgets()
+    time.sleep(_FILLING_SECONDS)
+    seen = running.measure(CROWD_SECONDS, drain_s=0)
+    quieten(rig, offered_pps)
+    readings, seconds = [], seen.interval.seconds
     for service, pps in offered_pps.items():
-        instance = only_instance(service)
-        use = last.vnfs[instance].since(first.vnfs[instance])
+        use = seen.interval.vnfs[service.only_instance]
         rates = use.processed / seconds, use.cpu_seconds / seconds
         starved = use.offered < _FULL_RATE * pps * seconds - 1
-        readings.append(Reading(pps, *rates, _mem_mib(instance), starved))
-    return tuple(readings)
+        readings.append(Reading(pps, *rates, _mem_mib(service.only_instance), starved))
+    return readings, rig.doubt(seen)
 
 
 def quieten(rig: Rig, services: Iterable[Service]) -> None:
-    """Pause their traffic, and wait until they have nothing left to do."""
+    """Pause their traffic, lift their limits, and wait until they have nothing left to do."""
     services = list(services)
     for service in services:
         rig.running.traffic.set_rate(service.stream, 0)
+        service.lift_limits()
     for service in services:
         service.drain()
     time.sleep(_CAPTURE_DELAY_SECONDS)

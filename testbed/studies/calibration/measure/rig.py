@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import combinations
@@ -15,22 +15,23 @@ from controller.model.slice import Link, Server, Slice
 from testbed.catalog.ids_rules import FULL, LIGHT, rules_label
 from testbed.catalog.packet_rates import RESIZING_KINDS
 from testbed.catalog.vnf_costs import PLANNED_USE
+from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.host.cores import Cores
-from testbed.emulator.measure.observation import Interval, sender_bottlenecks
+from testbed.emulator.measure.observation import MeasuredWindow, sender_bottlenecks
 from testbed.emulator.own_kinds import adopt_kinds
 from testbed.emulator.running_slice import RunningSlice, open_slice
+from testbed.emulator.scaling.costs import MeasuredCost
 from testbed.emulator.scaling.demand import round_down
+from testbed.emulator.scaling.scales import Machine
 from testbed.emulator.scaling.self_measurement import (
     BURST_SECONDS,
-    SYNTHETIC_PPS,
     Specimen,
     self_measure,
 )
+from testbed.emulator.scaling.synthetic_work import SYNTHETIC_PPS, give_work
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 from testbed.emulator.slice.service import Service
-from testbed.emulator.traffic.control import Window
 from testbed.emulator.traffic.packets import replayed_frames
-from testbed.emulator.vnfs.budgets import Sizing, quota_period_s
 from testbed.emulator.vnfs.instance import Instance, Queue
 from testbed.run.results.samples import Sample
 from testbed.studies.calibration.measure.pacing import Pace, open_pace_probe
@@ -42,7 +43,7 @@ _SYNTHETIC_SERVER_BYTES = 256 << 20  # larger than a processor's caches
 _MEMORY_STEP_BYTES = 32 << 20
 _PROFILE_PPS = 6000
 _MOST_CROWD_PPS = 26_000  # so that calibrations of different machines have like batches
-_MOST_CROWD_CORES, _LARGEST_BACKING = 0.5, 0.8  # as planned; and when the machine slows down
+_MOST_CROWD_CORES, _SYNTHETIC_CROWD_CORES = 0.4, 0.7  # the machine may slow down by half
 _MOST_BURST_PACKETS = 10
 _SWITCH_BURST_PACKETS = 160  # for all VNFs together
 _BARE_SHARE = 0.7  # under synthetic work, the most of a VNF's use that its own work may take
@@ -65,6 +66,10 @@ class Rig:
         }
         pps = _PROFILE_PPS if self._own else SYNTHETIC_PPS
         self.profile = self_measure(running, SERVERS[0], specimens, pps)
+        # What sizes a crowd: with their own work, the VNFs' cost when they have a backlog.
+        self.costs = dict(self.profile.costs) | {
+            kind: MeasuredCost(0, seconds) for kind, seconds in self.profile.backlog_seconds.items()
+        }
         self.pace: Pace = lambda: self.profile.work_seconds_per_byte or 0.0
         self._crowds = [run.tenants for run in make_plan(settings) if isinstance(run, CrowdRun)]
         self.crowd_cores = self._crowd_cores()
@@ -72,21 +77,20 @@ class Rig:
         self._real_memory: dict[Tenant, float] = {}
 
     def _crowd_cores(self) -> float:
-        """What backs a crowded server: as much as packets alone can exhaust, or a whole core."""
+        """What backs a crowded server: with their own work, as much as packets can exhaust."""
         cores = self.running.cores
         if not self._own:
-            return cores.share
+            return _SYNTHETIC_CROWD_CORES * cores.share
         overload = PLANNED_USE * self.settings.overcommit  # at full utilization
         hops = 1 + 1 / max(1.0, overload)
-        pps = self.profile.most_carried(1, hops, cores.share * len(cores.testbed))
-        pps = min(pps, _MOST_CROWD_PPS)
-        backings = [_MOST_CROWD_CORES * cores.share]
-        for crowd in self._crowds:
-            costs = [(tenant.cpu, self.profile.costs[tenant.kind]) for tenant in crowd]
-            idle_pps = sum(cost.per_second / cost.per_packet for _, cost in costs)
-            pps_per_core = sum(overload * cpu / cost.per_packet for cpu, cost in costs)
-            backings.append((pps + idle_pps) / pps_per_core)
-        return round_down(min(backings))
+        machine = Machine(self.profile, cores, self.running.ovs.datapath)
+        pps = min(machine.most_carried(1, hops), _MOST_CROWD_PPS)
+        backings = [
+            pps
+            / sum(overload * tenant.cpu / self.costs[tenant.kind].per_packet for tenant in crowd)
+            for crowd in self._crowds
+        ]
+        return round_down(min(*backings, _MOST_CROWD_CORES * cores.share / self.profile.slowness))
 
     def _largest_crowd_bytes(self) -> int:
         state_bytes = self.profile.state_bytes
@@ -94,34 +98,17 @@ class Rig:
         return _MEMORY_STEP_BYTES * max(1, math.ceil(largest / _MEMORY_STEP_BYTES))
 
     def back_servers(self, cores: float) -> None:
-        """A whole core is the real one; a part of one is a quota."""
-        overcommit, period_s = self.settings.overcommit, quota_period_s(BURST_SECONDS)
-        self.running.sizing = Sizing(
-            cores * overcommit, self.server_bytes, overcommit, period_s, cores == 1
-        )
+        """Before a run. With the VNFs' own work, these are cores of the table's machine."""
+        overcommit = self.settings.overcommit
+        self.running.sizing = Sizing(cores * overcommit, self.server_bytes, overcommit, self._own)
 
     def cores(self, tenant: Tenant) -> float:
         return tenant.cpu * self.running.sizing.cores_per_unit
 
     def planned_rate(self, tenant: Tenant, use: float = PLANNED_USE) -> float:
         """At which its own work takes this share of its CPU, by the self-measurement."""
-        pps = self.profile.costs[tenant.kind].most_pps(use * self.cores(tenant))
+        pps = self.costs[tenant.kind].most_pps(use * self.cores(tenant))
         return max(1 / BURST_SECONDS, pps)
-
-    def balance(
-        self, tenants: Sequence[Tenant], seconds: Mapping[Tenant, float], total_pps: float
-    ) -> dict[Tenant, float]:
-        """Rates and a CPU unit with which each uses the planned share, if a packet costs `seconds`.
-
-        The switch limits the packets, so it is the server that follows the machine's speed.
-        """
-        unit = total_pps / sum(PLANNED_USE * tenant.cpu / seconds[tenant] for tenant in tenants)
-        unit = min(unit, _LARGEST_BACKING * self.running.cores.share * self.settings.overcommit)
-        self.running.sizing = replace(self.running.sizing, cores_per_unit=unit)
-        self.running.enforce_budgets()
-        return {
-            t: max(1 / BURST_SECONDS, PLANNED_USE * self.cores(t) / seconds[t]) for t in tenants
-        }
 
     def first_rates(self, tenants: Sequence[Tenant]) -> dict[Tenant, float]:
         if self._own:
@@ -135,7 +122,8 @@ class Rig:
         return dict.fromkeys(tenants, max(1, packets) / BURST_SECONDS)
 
     def give_trimmed_work(self, instance: Instance, tenant: Tenant, pps: float) -> None:
-        self.profile.give_work(instance, self.profile.costs[tenant.kind], self.cores(tenant), pps)
+        if per_byte_s := self.profile.work_seconds_per_byte:
+            give_work(instance, self.costs[tenant.kind], per_byte_s, self.cores(tenant), pps)
 
     def with_real_memory(self, tenant: Tenant, instance: Instance) -> Tenant:
         """Its first measurement stands, so that twins and repeats stay alike."""
@@ -143,10 +131,10 @@ class Rig:
             self._real_memory[tenant] = instance.group.state_bytes() / self.server_bytes
         return replace(tenant, mem=self._real_memory[tenant])
 
-    def doubts(self, window: Window, interval: Interval) -> list[str]:
-        """Why a measurement shows the testbed's limit instead of the VNFs'."""
-        machine = interval.overflows if self.settings.busy_machine else interval.bottlenecks
-        return [*sender_bottlenecks(window), *machine]
+    def doubt(self, seen: MeasuredWindow) -> str:
+        """Why a window shows the testbed's limit instead of the VNFs'; empty if it does not."""
+        failures = (*sender_bottlenecks(seen.window), *seen.interval.failures)
+        return next(iter(failures if self.settings.busy_machine else seen.bottlenecks), "")
 
     def blank_sample(self, run: str) -> Sample:
         settings = self.settings

@@ -7,7 +7,7 @@ from testbed.emulator.slice.options import SYNTHETIC_USE
 from testbed.emulator.slice.service import Service
 from testbed.studies.calibration.measure.pacing import pacing, set_work
 from testbed.studies.calibration.measure.plan import Tenant
-from testbed.studies.calibration.measure.readings import only_instance, read_alone, read_crowd
+from testbed.studies.calibration.measure.readings import read_alone, read_crowd
 from testbed.studies.calibration.measure.rig import Rig
 
 _TRIAL_SHARE = 0.7  # of the expected work, so that a slower machine still keeps up with the trial
@@ -19,13 +19,13 @@ def synthetic_work(
 ) -> Iterator[None]:
     if rig.settings.work == "trimmed":
         for service, tenant in tenants.items():
-            rig.give_trimmed_work(only_instance(service), tenant, rates[tenant])
+            rig.give_trimmed_work(service.only_instance, tenant, rates[tenant])
         read_crowd(rig, {service: rates[tenant] for service, tenant in tenants.items()})  # settles
         yield
         return
     firsts = {tenant: service for service, tenant in reversed(list(tenants.items()))}
     seconds = {t: _work_seconds(rig, service, t, rates[t]) for t, service in firsts.items()}
-    work = {only_instance(service): seconds[tenant] for service, tenant in tenants.items()}
+    work = {service.only_instance: seconds[tenant] for service, tenant in tenants.items()}
     for instance, work_seconds in work.items():
         set_work(instance, work_seconds, rig.pace())
     with pacing(work, rig.pace) if rig.settings.work == "paced" else nullcontext():
@@ -37,6 +37,6 @@ def _work_seconds(rig: Rig, service: Service, tenant: Tenant, pps: float) -> flo
     bare_cores = rig.profile.costs[tenant.kind].cores(pps)
     spare_cores = max(0.0, SYNTHETIC_USE * rig.cores(tenant) - bare_cores)
     trial_s = _TRIAL_SHARE * spare_cores / pps
-    set_work(only_instance(service), trial_s, rig.pace())
+    set_work(service.only_instance, trial_s, rig.pace())
     working_cores = read_alone(rig, service, pps).cpu_cores - bare_cores
     return trial_s * spare_cores / working_cores if working_cores > 0 else spare_cores / pps

@@ -7,6 +7,7 @@ from controller.model.request import Change, Vnf
 from controller.model.scenario import Scenario
 from controller.model.slice import Link, Server, Slice
 from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE, cost_table
+from testbed.emulator.cpu.budgets import fair_period_s, quota_period_s
 from testbed.emulator.scaling.demand import busy_slots
 from testbed.emulator.scaling.latency_scale import choose_latency_scale, stretch_cautions
 from testbed.emulator.scaling.preflight import check_emulable
@@ -15,7 +16,6 @@ from testbed.emulator.scaling.self_measurement import MeasuredCost, SelfMeasurem
 from testbed.emulator.scaling.vnf_demand import choose_specimens, vnf_demands
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 from testbed.emulator.slice.placing import build_request
-from testbed.emulator.vnfs.budgets import fair_period_s, quota_period_s
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 from tests.testbed.emulator.machines import cores_of
 

@@ -1,0 +1,1 @@
+"""Shares out each server's CPU among its VNFs."""
