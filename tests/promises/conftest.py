@@ -2,8 +2,6 @@ import shutil
 
 import pytest
 
-from tests.promises.observe import FORMAT_1
-
 
 @pytest.fixture(autouse=True)
 def uncalibrated_machine(tmp_path, monkeypatch):
@@ -14,4 +12,4 @@ def uncalibrated_machine(tmp_path, monkeypatch):
 @pytest.fixture
 def copy_of(tmp_path):
     """Commands write into the folder that they open, so they get a copy of a stored one."""
-    return lambda name: shutil.copytree(FORMAT_1 / name, tmp_path / name)
+    return lambda stored: shutil.copytree(stored, tmp_path / stored.name)

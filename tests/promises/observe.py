@@ -1,4 +1,4 @@
-"""What a user can see of olaia, as plain data: taken once from the release, and now from today."""
+"""What a user can see of olaia, as plain data: taken once from a release, and now from today."""
 
 import csv
 import dataclasses
@@ -16,14 +16,40 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+import gymnasium
 import pytest
 
 import controller.api
 from testbed import api
 
 CHECKOUT = Path(api.__file__).parents[1]
-FORMAT_1 = Path(__file__).parent / "format1"
-PINNED = Path(__file__).parent / "pinned"
+HERE = Path(__file__).parent
+FORMAT_1 = HERE / "format1"
+
+
+class Release(NamedTuple):
+    commit: str
+    stored: Path  # the files that it read and wrote
+    pinned: Path  # what record.py saw of it
+
+    def __str__(self):
+        return self.commit[:7]
+
+
+FIRST = Release("c49b39dda3061981d0a27fc966b574552fa75150", FORMAT_1, HERE / "pinned")
+SECOND = Release(
+    "35b6aa5a34477e8feafa28d057e29099e0fe1229", HERE / "35b6aa5/stored", HERE / "35b6aa5/pinned"
+)
+RELEASES = (FIRST, SECOND)
+
+
+def pins(name):
+    """As a test's parameters, each key and its value in each release's file of that name."""
+    return [
+        pytest.param(key, value, id=f"{release}-{key}")
+        for release in RELEASES
+        for key, value in read_json(release.pinned / name).items()
+    ]
 
 
 def read_json(path):
@@ -36,14 +62,17 @@ def read_csv(path):
 
 
 def plain(value):
-    """As JSON would hold it, with a stored file's path cut down to its place in format1/."""
+    """As JSON would hold it, with a stored file's path cut down to its place in its release."""
     if dataclasses.is_dataclass(value):
         return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
     if isinstance(value, Mapping):
         return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [plain(each) for each in value]
-    return value.replace(f"{FORMAT_1.resolve()}/", "") if isinstance(value, str) else value
+    if isinstance(value, str):
+        for release in RELEASES:
+            value = value.replace(f"{release.stored.resolve()}/", "")
+    return value
 
 
 def losses(old, new, *, skip=(), place=""):
@@ -66,6 +95,18 @@ def losses(old, new, *, skip=(), place=""):
     # Fits are saved to six decimals, and the last may differ between builds of numpy.
     expected = pytest.approx(old, rel=1e-9, abs=2e-6) if isinstance(old, float) else old
     return [] if new == expected else [f"{place} was {old!r} and is {new!r}"]
+
+
+def lost_keys(old, new, place=""):
+    """As `losses`, where any value may change: to null, or to a list of another length."""
+    if not isinstance(old, dict) or new is None:
+        return []
+    if not isinstance(new, Mapping):
+        return [f"{place} had keys and is {new!r}"]
+    found = [f"{place}.{key} is gone" for key in old if key not in new]
+    for key in old.keys() & new.keys():
+        found += lost_keys(old[key], new[key], f"{place}.{key}")
+    return found
 
 
 # Commands
@@ -126,16 +167,22 @@ def describe(thing):
     if inspect.isfunction(thing):
         return {"arguments": arguments(thing)}
     if not inspect.isclass(thing):
-        return {"value": thing}
+        return {"value": plain(thing)}
     if issubclass(thing, BaseException):
         return {"bases": [base.__name__ for base in thing.__mro__[1:]]}
-    members = {name: getattr(thing, name) for name in dir(thing) if not name.startswith("_")}
+    # What a class inherits from another project is that project's to keep.
+    ours = [base for base in thing.__mro__ if base.__module__.startswith(("controller", "testbed"))]
+    names = sorted({name for base in ours for name in vars(base) if not name.startswith("_")})
+    members = {name: getattr(thing, name) for name in names}
     methods = {name: each for name, each in members.items() if inspect.isfunction(each)}
     found = {"methods": {name: arguments(each) for name, each in methods.items()}}
-    fields = []
-    if dataclasses.is_dataclass(thing):  # users make these; olaia alone makes a View
-        fields = [field.name for field in dataclasses.fields(thing)]
+    declared = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+    fields = [field.name for field in declared if not field.name.startswith("_")]
+    # Users make these. olaia alone makes a View, or what has private fields.
+    if declared and len(fields) == len(declared):
         found |= {"arguments": arguments(thing), "fields": fields}
+    elif issubclass(thing, gymnasium.Env):
+        found["arguments"] = arguments(thing.__init__)
     return found | {"attributes": sorted({*members, *fields} - set(methods))}
 
 
@@ -146,7 +193,10 @@ ALGORITHMS = ("aia", "olaia", "sph", "gus", "on+a", "on+a+retry", "ol+g", "ol+s"
 WORKLOADS = {
     "emulation": {},
     "paper": {"workload": "paper", "edge_servers": 3, "requests": 50, "slots": 20, "load": 0.8},
+    "busy road": {"workload": "paper", "edge_servers": 8, "requests": 30, "slots": 30},
     "one-shot": {"workload": "paper", "edge_servers": 3, "requests": 20, "slots": 1},
+    "profiled": {"workload": "profiled"},
+    "fast": {"workload": "profiled", "speed_kmh": 250, "mobility_step": 2},
 }
 
 
@@ -164,7 +214,7 @@ def _pick(rows, *keys):
 
 
 def drawn(scenario):
-    """A digest of the slice and the requests, by the fields that the release had."""
+    """A digest of the slice and the requests, by the fields that the first release had."""
     whole = plain(scenario)
     parts = [
         _pick(whole["slice"]["servers"], "name", "tier", "cpu", "mem"),
@@ -176,6 +226,21 @@ def drawn(scenario):
             _pick([request], "rate_mbps", "latency_limit_ms"),
             _pick(request["vnfs"], "name", "kind", "cpu", "mem", "latency_ms"),
             _pick(request["flows"], "source", "target", "share", "at"),
+        ]
+    return _digest(parts)
+
+
+def drawn_details(scenario):
+    """A digest of what the second release also draws: sites, journeys, rules and frames."""
+    whole = plain(scenario)
+    parts = [
+        _pick(whole["slice"]["servers"], "x_m", "y_m"),
+        _pick([whole["traffic"]], "frame_bytes", "rate_scale"),
+    ]
+    for request in whole["requests"]:
+        parts += [
+            _pick(request["changes"], "slot", "ingress", "rate_mbps"),
+            _pick(request["vnfs"], "rules"),
         ]
     return _digest(parts)
 
@@ -195,12 +260,13 @@ def decided(run):
     }
 
 
-def decision_rows(use_case, workload, seed, folder):
+def decision_rows(use_case, workload, seed, algorithms):
     scenario = api.load_scenario(use_case, seed=int(seed), **WORKLOADS[workload])
     case = {"use_case": use_case, "workload": workload, "seed": str(seed), "drawn": drawn(scenario)}
+    case["details"] = drawn_details(scenario)
     return [
-        case | {"algorithm": name} | decided(simulate(scenario, name, folder / name))
-        for name in ALGORITHMS
+        case | {"algorithm": name} | decided(simulate(scenario, name, out=False))
+        for name in algorithms
     ]
 
 
@@ -211,16 +277,26 @@ def simulate(scenario, algorithm, out):
 # Inputs, and a user's algorithm
 
 
-def loaded_inputs():
-    """The notes of a built-in are olaia's own wording, and so are left out."""
-    folder = FORMAT_1 / "inputs"
-    built_in = api.load_scenario(
-        "autonomous", topology=folder / "topology.gml", trace=folder / "trace.csv"
-    )
+def loaded_inputs(release):
+    """Notes that are olaia's own wording are left out."""
+    folder = release.stored / "inputs"
+
+    def without_notes(name, **options):
+        return {k: v for k, v in plain(api.load_scenario(name, **options)).items() if k != "notes"}
+
+    if release == SECOND:
+        ferry = folder / "ferry.yaml"
+        traces = ("vehicles.csv", "vehicles.xml")
+        return {
+            "ferry.yaml": without_notes(ferry),
+            **{name: without_notes(ferry, mobility=folder / name) for name in traces},
+        }
     return {
         "harbour.yaml": plain(api.load_scenario(folder / "harbour.yaml")),
         "own-files.yaml": plain(api.load_scenario(folder / "own-files.yaml")),
-        "topology.gml and trace.csv": {k: v for k, v in plain(built_in).items() if k != "notes"},
+        "topology.gml and trace.csv": without_notes(
+            "autonomous", topology=folder / "topology.gml", trace=folder / "trace.csv"
+        ),
     }
 
 
@@ -266,8 +342,55 @@ def seen_by_an_algorithm(out):
                 }
             )
 
-    scenario = api.load_scenario(FORMAT_1 / "inputs/harbour.yaml")
+    scenario = api.load_scenario(FIRST.stored / "inputs/harbour.yaml")
     run = simulate(scenario, Watcher, out)
     graph = (controller.api.paths, controller.api.path_rates, controller.api.ideal_throughput_mbps)
     answers = [function(scenario.requests[0]) for function in graph]
     return plain({"slots": seen, "graph": answers, "decided": decided(run)})
+
+
+# Training
+
+EPISODES = {
+    "placing": {"scenario": "autonomous", "workload": "profiled", "requests": 8},
+    "moving": {"scenario": "highway", "requests": 3, "slots": 10, "migration": True},
+    "early credit": {"scenario": "video", "requests": 8, "early_credit": True},
+}
+
+
+def episode(name):
+    """What an agent meets with seed 2, and what its policy then decides as an algorithm."""
+    from testbed.gym import FEATURES, PolicyAlgorithm
+
+    options = dict(EPISODES[name])
+
+    class InTurn(PolicyAlgorithm):
+        migration = options.get("migration", False)
+        choices = 0
+
+        def choose(self, observation, action_mask):
+            self.choices += 1
+            legal = action_mask.nonzero()[0]
+            return legal[self.choices % len(legal)]
+
+    env = gymnasium.make("olaia/Placement-v0", calibration="none", **options)
+    agent, asked, rewards, seen, done = InTurn(), [], [], [], False
+    observation, info = env.reset(seed=2)
+    while not done:
+        asked.append([info[key] for key in ("slot", "request", "vnf", "moving")])
+        asked.append([info["action_mask"].tolist(), env.action_masks().tolist()])
+        seen.append(observation.astype(float).mean(axis=0))
+        observation, reward, done, cut, info = env.step(
+            agent.choose(observation, env.action_masks())
+        )
+        rewards.append(float(reward))
+    return {
+        "actions": int(env.action_space.n),
+        "observation": [list(env.observation_space.shape), str(observation.dtype)],
+        "asked": _digest(asked),
+        "mean features": dict(zip(FEATURES, (sum(seen) / len(seen)).tolist(), strict=True)),
+        "rewards": rewards,
+        "ending": {"truncated": cut}
+        | {key: info[key] for key in ("illegal_action", "reward_mbps")},
+        "decided": decided(simulate(env.scenario, InTurn, out=False)),
+    }

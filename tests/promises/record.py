@@ -1,21 +1,45 @@
-"""Wrote pinned/ from the released code. It is kept to show how; see README.md."""
+"""Writes the pins of the release that is checked out, once; see README.md."""
 
 import csv
+import importlib
 import json
 import subprocess
 import tempfile
 from pathlib import Path
 
 import observe
+from observe import FIRST, SECOND
 
-import controller.api
-import testbed.api
+PACKAGES = ("controller", "testbed")
+MODULES = {
+    FIRST: ("controller.api", "testbed.api"),
+    SECOND: ("controller.api", "testbed.api", "testbed.gym"),
+}
+ALGORITHMS = {FIRST: observe.ALGORITHMS, SECOND: (*observe.ALGORITHMS, "follow")}
+# The seeds of each use case and workload.
+SEEDS = {
+    FIRST: {
+        (case, workload): seeds
+        for case in ("autonomous", "video")
+        for workload, seeds in {
+            "emulation": (1, 2, 3),
+            "paper": (1, 2, 3),
+            "one-shot": (1,),
+        }.items()
+    },
+    SECOND: {
+        ("autonomous", "profiled"): (1, 2, 3),
+        ("video", "profiled"): (1, 2),
+        **{(case, "profiled"): (1,) for case in ("industrial", "surgery", "gathering", "office")},
+        ("highway", "emulation"): (1, 2),
+        ("highway", "profiled"): (1, 2, 3),
+        ("highway", "fast"): (1,),
+        ("highway", "busy road"): (1,),
+    },
+}
 
-RELEASE = "c49b39dda3061981d0a27fc966b574552fa75150"
-SEEDS = {"emulation": (1, 2, 3), "paper": (1, 2, 3), "one-shot": (1,)}
 
-
-def save(name, document):
+def save(path, document):
     """Two levels are spread over lines, and the rest is kept on one."""
 
     def text(value, depth):
@@ -28,38 +52,52 @@ def save(name, document):
         indent = "\n" + "  " * depth
         return ends[0] + ",".join(f"{indent}  {line}" for line in lines) + indent + ends[1]
 
-    (observe.PINNED / name).write_text(text(document, 0) + "\n", encoding="utf-8")
+    path.write_text(text(document, 0) + "\n", encoding="utf-8")
 
 
-def record(scratch):
+def record(release, scratch):
+    folder = release.pinned
+    modules = map(importlib.import_module, MODULES[release])
     save(
-        "names.json",
+        folder / "names.json",
         {
             f"{module.__name__}.{name}": observe.describe(getattr(module, name))
-            for module in (controller.api, testbed.api)
+            for module in modules
             for name in module.__all__
         },
     )
     helps = {verb: observe.olaia(verb, "--help").text for verb in observe.verbs()}
-    save("flags.json", {verb: observe.flags(text) for verb, text in helps.items()})
-    save("inputs.json", observe.loaded_inputs())
-    save("view.json", observe.seen_by_an_algorithm(scratch / "view"))
+    save(folder / "flags.json", {verb: observe.flags(text) for verb, text in helps.items()})
+    save(folder / "inputs.json", observe.loaded_inputs(release))
+    if release == FIRST:
+        save(folder / "view.json", observe.seen_by_an_algorithm(scratch / "view"))
+    else:
+        save(folder / "episodes.json", {name: observe.episode(name) for name in observe.EPISODES})
     rows = [
         row
-        for case in ("autonomous", "video")
-        for workload, seeds in SEEDS.items()
+        for case, seeds in SEEDS[release].items()
         for seed in seeds
-        for row in observe.decision_rows(case, workload, seed, scratch / f"{case}{workload}{seed}")
+        for row in observe.decision_rows(*case, seed, ALGORITHMS[release])
     ]
-    with (observe.PINNED / "decisions.csv").open("w", newline="") as stream:
+    with (folder / "decisions.csv").open("w", newline="") as stream:
         writer = csv.DictWriter(stream, rows[0], lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
 
 
+def checked_out_release():
+    """The release whose packages, unchanged, are those that were imported."""
+    for release in observe.RELEASES:
+        difference = ["git", "diff", "--quiet", release.commit, "--", *PACKAGES]
+        if subprocess.run(difference, cwd=observe.CHECKOUT).returncode == 0:
+            return release
+    raise SystemExit(f"this imports {observe.CHECKOUT}, whose code is not that of a release")
+
+
 if __name__ == "__main__":
-    commit = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=observe.CHECKOUT, text=True)
-    if commit.strip() != RELEASE:
-        raise SystemExit(f"this imports {observe.CHECKOUT}, which is not at {RELEASE}")
+    release = checked_out_release()
+    if release.pinned.exists():
+        raise SystemExit(f"{release.pinned} exists, and pins are never written again")
+    release.pinned.mkdir(parents=True)
     with tempfile.TemporaryDirectory() as folder:
-        record(Path(folder))
+        record(release, Path(folder))

@@ -5,8 +5,10 @@ import pytest
 from tests.promises import observe
 
 CASES = {}
-for row in observe.read_csv(observe.PINNED / "decisions.csv"):
-    CASES.setdefault((row["use_case"], row["workload"], row["seed"]), []).append(row)
+for release in observe.RELEASES:
+    for row in observe.read_csv(release.pinned / "decisions.csv"):
+        case = str(release), row["use_case"], row["workload"], row["seed"]
+        CASES.setdefault(case, []).append(row)
 
 
 def by_algorithm(rows):
@@ -14,6 +16,7 @@ def by_algorithm(rows):
 
 
 @pytest.mark.parametrize("case", CASES, ids="-".join)
-def test_the_algorithms_decide_as_released(case, tmp_path):
-    today = observe.decision_rows(*case, tmp_path)
-    assert observe.losses(by_algorithm(CASES[case]), by_algorithm(today)) == []
+def test_the_algorithms_decide_as_released(case):
+    released = by_algorithm(CASES[case])
+    today = observe.decision_rows(*case[1:], algorithms=released)
+    assert observe.losses(released, by_algorithm(today)) == []

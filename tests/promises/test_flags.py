@@ -8,8 +8,8 @@ import pytest
 from testbed import api
 from tests.promises import observe
 
-FLAGS = observe.read_json(observe.PINNED / "flags.json")
-USE_CASES = ("autonomous", "video", "industrial", "surgery", "gathering", "office")
+FLAGS = [observe.read_json(release.pinned / "flags.json") for release in observe.RELEASES]
+USE_CASES = ("autonomous", "video", "industrial", "surgery", "gathering", "office", "highway")
 SET_UP_FLAGS = ("-y", "--yes", "--no-install", "-h", "--help")
 VERB_OF_SCRIPT = {
     **{f"scenarios/{name}.py": "run" for name in USE_CASES},
@@ -40,14 +40,14 @@ def script(name, *arguments):
 
 
 def test_every_verb_is_listed():
-    assert set(FLAGS) <= set(observe.verbs())
+    assert set().union(*FLAGS) <= set(observe.verbs())
 
 
-@pytest.mark.parametrize("verb", FLAGS)
-def test_a_verb_lists_its_flags_and_their_choices(verb):
+@pytest.mark.parametrize(("verb", "released"), observe.pins("flags.json"))
+def test_a_verb_lists_its_flags_and_their_choices(verb, released):
     status, text = observe.olaia(verb, "--help")
     assert status == 0
-    assert lost_flags(FLAGS[verb], text) == []
+    assert lost_flags(released, text) == []
 
 
 def test_bad_input_still_ends_with_status_2():
@@ -60,16 +60,18 @@ def test_a_script_lists_its_flags(name, verb):
     text = script(name, *own, "--no-install", "--help")
     assert f"olaia {verb}" in text
     # Until a checkout's .venv is up to date, a script lists only the flags of the set-up.
-    expected = FLAGS[verb] if f"Usage: olaia {verb}" in text else dict.fromkeys(SET_UP_FLAGS, "")
-    if verb == "run":
-        expected = expected | {"--simulate": ""}
-    assert lost_flags(expected, text) == []
+    whole = f"Usage: olaia {verb}" in text
+    for released in FLAGS:
+        expected = released[verb] if whole else dict.fromkeys(SET_UP_FLAGS, "")
+        if verb == "run":
+            expected = expected | {"--simulate": ""}
+        assert lost_flags(expected, text) == []
 
 
 def test_a_use_cases_script_hands_its_flags_to_the_simulator():
     flags = "--simulate --no-install --workload emulation --seed 3 --requests 7 --slots 5 --out run"
     script("scenarios/autonomous.py", *flags.split())
-    stored = api.load_run(observe.FORMAT_1 / "emulated")
+    stored = api.load_run(observe.FIRST.stored / "emulated")
     assert observe.decided(api.load_run("run")) == observe.decided(stored)
 
 

@@ -1,4 +1,4 @@
-"""A program written against the released controller.api and testbed.api keeps working."""
+"""A program written against the released controller.api, testbed.api and gym keeps working."""
 
 import dataclasses
 import importlib
@@ -8,8 +8,6 @@ import pytest
 
 from testbed import api
 from tests.promises import observe
-
-NAMES = observe.read_json(observe.PINNED / "names.json")
 
 
 def broken_calls(released, today):
@@ -29,12 +27,12 @@ def broken_calls(released, today):
     return problems
 
 
-@pytest.mark.parametrize("dotted", NAMES)
-def test_a_released_name_is_used_as_before(dotted):
+@pytest.mark.parametrize(("dotted", "old"), observe.pins("names.json"))
+def test_a_released_name_is_used_as_before(dotted, old):
     module_name, _, name = dotted.rpartition(".")
     module = importlib.import_module(module_name)
     assert name in module.__all__
-    old, new = NAMES[dotted], observe.describe(getattr(module, name))
+    new = observe.describe(getattr(module, name))
     assert old.keys() <= new.keys()
     assert new.get("value") == old.get("value")
     for part in ("choices", "bases", "attributes", "methods"):
@@ -48,8 +46,14 @@ def test_a_released_name_is_used_as_before(dotted):
 
 
 def test_the_view_gives_an_algorithm_the_released_answers(tmp_path):
-    released = observe.read_json(observe.PINNED / "view.json")
+    released = observe.read_json(observe.FIRST.pinned / "view.json")
     assert observe.losses(released, observe.seen_by_an_algorithm(tmp_path / "run")) == []
+
+
+@pytest.mark.parametrize("name", observe.EPISODES)
+def test_a_seeded_episode_goes_as_released(name):
+    released = observe.read_json(observe.SECOND.pinned / "episodes.json")[name]
+    assert observe.losses(released, observe.episode(name)) == []
 
 
 def test_a_scenario_is_still_built_from_a_graph():
@@ -87,5 +91,5 @@ def test_a_built_in_keeps_its_name_and_its_default_size(name):
 
 @pytest.mark.parametrize("name", ["ot+a", "marginal", "marginal-all", "optimal"])
 def test_an_algorithm_whose_decisions_may_change_keeps_its_name(name, tmp_path):
-    scenario = api.load_scenario(observe.FORMAT_1 / "inputs/own-files.yaml")
+    scenario = api.load_scenario(observe.FIRST.stored / "inputs/own-files.yaml")
     assert observe.simulate(scenario, name, tmp_path / "run").summary["accepted"] == 1

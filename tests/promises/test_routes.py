@@ -40,7 +40,7 @@ def view():
     from testbed.run.page.live import serve_live
 
     with serve_live() as view:
-        view.publish(api.load_run(observe.FORMAT_1 / "emulated").results)
+        view.publish(api.load_run(observe.FIRST.stored / "emulated").results)
         yield view
 
 
