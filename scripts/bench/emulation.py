@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from targets import Target, between, judge
+from tenancy import alone_rows
 
 from controller.model.request import IN, OUT, Vnf
 from controller.model.slice import Link, Server, Slice
@@ -24,19 +24,6 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 def available_gib() -> float:
     fields = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
     return int(fields["MemAvailable"].split()[0]) / (1 << 20)
-
-
-def alone_rows(results: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """The slots of requests whose VNFs are each alone on a server."""
-    tenants = {(row["slot"], row["server"]): row["vnf_count"] for row in results["server_slots"]}
-    admitted = {request["name"]: request["placement"] for request in results["requests"]}
-    for row in results["request_slots"]:
-        placement = dict(admitted[row["request"]])
-        for move in results["migrations"]:
-            if move["request"] == row["request"] and move["slot"] <= row["slot"]:
-                placement[move["vnf"]] = move["to"]
-        if all(tenants[row["slot"], server] == 1 for server in placement.values()):
-            yield row
 
 
 def default_run(folder: Path) -> Iterator[Target]:
