@@ -13,7 +13,7 @@ from testbed.run.results.incidents import incident_sentences
 from testbed.run.results.lateness import mobility_sentences
 from testbed.run.results.schema import Results
 from testbed.run.results.traffic import traffic_sentences
-from testbed.run.results.verdicts import throttled_legend, verdict_sentences
+from testbed.run.results.verdicts import cause_sentences, throttled_legend, verdict_sentences
 from testbed.run.results.vnf_cpu import cpu_sentences
 from testbed.run.results.wire import run_wire_sentences
 from testbed.run.results.work import synthetic_label, synthetic_warning, work_of
@@ -90,7 +90,8 @@ class Terminal(Printer, RunObserver):
             )
         if emulated:
             wire, cpu = run_wire_sentences(results), cpu_sentences(results["vnf_cpu"])
-            for sentence in (*verdict_sentences(rows), *wire, *cpu, *traffic_sentences(results)):
+            verdicts = (*verdict_sentences(rows), *cause_sentences(rows))
+            for sentence in (*verdicts, *wire, *cpu, *traffic_sentences(results)):
                 self.say(sentence)
         for sentence in incident_sentences(results):
             self.say(sentence, "yellow")

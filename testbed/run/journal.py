@@ -61,7 +61,7 @@ class Journal:
 def merge(entries: Iterable[Entry]) -> tuple[dict[str, Any], dict[str, list[Any]]]:
     """Return the latest values, and every table's rows. A table without rows is empty."""
     values: dict[str, Any] = {}
-    tables = defaultdict(list)
+    tables: dict[str, list[Any]] = defaultdict(list)
     for entry in entries:
         values.update(entry.get("values", {}))
         for table, rows in entry.get("rows", {}).items():

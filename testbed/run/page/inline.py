@@ -6,7 +6,7 @@ from testbed.run.page.view import subtitle
 from testbed.run.results.headline import acceptance_sentence, headlines, run_warnings
 from testbed.run.results.lateness import mobility_sentences
 from testbed.run.results.schema import Results
-from testbed.run.results.verdicts import verdict_sentences
+from testbed.run.results.verdicts import cause_sentences, verdict_sentences
 
 
 def inline_html(results: Results) -> str:
@@ -27,6 +27,7 @@ def inline_html(results: Results) -> str:
             acceptance_sentence(results),
             *mobility_sentences(results),
             *(verdict_sentences(results["request_summaries"]) if emulated else ()),
+            *cause_sentences(results["request_summaries"]),
             describe_coefficients(results["interference"]),
         ],
     )

@@ -20,7 +20,7 @@ from testbed.run.results.lateness import mobility_sentences
 from testbed.run.results.methods import methods_paragraph
 from testbed.run.results.schema import FigureRow, Results
 from testbed.run.results.traffic import drop_rows
-from testbed.run.results.verdicts import throttled_legend, verdict_sentences
+from testbed.run.results.verdicts import cause_sentences, throttled_legend, verdict_sentences
 from testbed.run.results.vnf_cpu import HOW_JUDGED, cpu_sentences
 from testbed.run.results.wire import run_wire_sentences
 from testbed.run.results.work import synthetic_label, work_of
@@ -44,6 +44,7 @@ def write_report(folder: Path, results: Results) -> Path:
         emulated=results["mode"] == "emulated",
         coefficients=describe_coefficients(results["interference"]),
         verdicts=verdict_sentences(summaries),
+        causes=cause_sentences(summaries),
         throttled_legend=throttled_legend(summaries),
         synthetic=synthetic,
         warnings=run_warnings(results),

@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from testbed.run.journal import Entry, merge
+from testbed.run.results.causes import losses_by_request
 from testbed.run.results.incidents import alert_rows
 from testbed.run.results.schema import Document, RequestRow, Results
 from testbed.run.results.traffic import drop_rows, traffic_rows
@@ -33,10 +34,11 @@ def build_results(entries: Iterable[Entry]) -> Results:
     sends, network_drops = values.pop("sends"), values.pop("network_drops", ())
     requests = _updated(tables["requests"], tables["request_updates"])
     drops = drop_rows(tables["vnf_reports"], network_drops)
+    losses = losses_by_request(tables["outages"], tables["link_drops"], drops)
     values |= {
         "summary": _summary(requests, tables),
         "requests": requests,
-        "request_summaries": summarize_requests(requests, tables["request_slots"]),
+        "request_summaries": summarize_requests(requests, tables["request_slots"], losses),
         "vnf_cpu": vnf_cpu_rows(tables["vnf_slots"]),
         "alerts": alert_rows(tables["vnf_reports"]),
         "request_traffic": traffic_rows(requests, sends, tables["request_slots"]),

@@ -77,6 +77,7 @@ class RequestSummaryRow(TypedDict):
     late_slots: NotRequired[int]
     late_cause: NotRequired[str | None]
     predicted_late_slots: NotRequired[int]
+    rate_cause: NotRequired[str | None]
 
 
 class _MeasuredSwitchover(TypedDict, total=False):

@@ -1,9 +1,10 @@
 """From each slot's record to its entry in the journal: the rows that it adds to the tables."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
+from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
@@ -58,6 +59,7 @@ class Tabulator:
         self._admitted: set[str] = set()
         self._evicted: set[str] = set()
         self._proven = False
+        self._dropped: Counter[tuple[str, str]] = Counter()
 
     def first_entry(self) -> Entry:
         """Return what the scenario settles before the first slot."""
@@ -96,6 +98,7 @@ class Tabulator:
             # Only the journal has these.
             "request_updates": self._request_updates(record),
             "vnf_slots": vnf_slot_rows(record.measured) if record.measured else (),
+            "link_drops": self._link_drops(record.slot, network_drops),
         }
         entry: Entry = {"rows": {key: rows for key, new in tables.items() if (rows := list(new))}}
         if record.optimality and not self._proven:
@@ -122,6 +125,19 @@ class Tabulator:
             self._scenario, self._interference, self._requests, self._live
         )
         return [_server_row(record.slot, *item) for item in loads.items()]
+
+    def _link_drops(self, slot: int, so_far: Iterable[NetworkDrop]) -> Iterator[dict[str, Any]]:
+        """Yield what each link dropped in this slot, once for each request that crosses it."""
+        earlier = self._dropped
+        self._dropped = Counter({(place, reason): packets for place, reason, packets in so_far})
+        new = self._dropped - earlier
+        for name, deployment in self._live.items() if new else ():
+            hops = (hop for route in deployment.routes for hop in pairwise(route.nodes))
+            links = {label for a, b in hops for label in (f"link {a}–{b}", f"link {b}–{a}")}
+            for (place, reason), packets in new.items():
+                if place in links:
+                    drop = {"place": place, "reason": reason, "packets": packets}
+                    yield {"slot": slot, "request": name, **drop}
 
     def _request_updates(self, record: SlotRecord) -> Iterator[dict[str, Any]]:
         """Yield the cells of the table `requests` that this slot changes."""

@@ -65,8 +65,11 @@ def _shows_its_need(use: VnfCpu, slot: SlotMeasurement) -> bool:
 
 
 def _at_own_limit(use: VnfCpu, slot: SlotMeasurement) -> bool:
+    """A VNF is not blamed in a slot in which its server was short of CPU."""
     stream = slot.requests.get(use.request)
-    return stream is not None and f"VNF {use.vnf}" in stream.short_of_cpu
+    if stream is None or f"VNF {use.vnf}" not in stream.short_of_cpu:
+        return False
+    return not any(f"server {use.server}" in each.short_of_cpu for each in slot.requests.values())
 
 
 def cpu_sentences(rows: Sequence[VnfCpuRow]) -> list[str]:
@@ -85,7 +88,7 @@ def cpu_sentences(rows: Sequence[VnfCpuRow]) -> list[str]:
     apart = []
     for finding, words in (
         ("underused", f"used under {UNDERUSED_BELOW:.0%}"),
-        ("at its limit", "ran into the declared limit"),
+        ("at its limit", "needed more than was declared"),
     ):
         if names := [f"{r['request']}/{r['vnf']}" for r in rows if r["far_apart"] == finding]:
             apart.append(f"{len(names):,} {words} ({listing(names)})")

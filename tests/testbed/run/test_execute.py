@@ -71,6 +71,7 @@ def test_results_hold_the_run_as_worked_out_by_hand(emulate, tmp_path):
     assert summary["measured_reward_mbps"] == pytest.approx(12 - 2 * 0.9 / 6)
     assert [row["latency_ms"] for row in results["slots"]] == [0.1, 0.1, 0.35, 0.35, 0.35, 0.1]
     assert not any(row["rate_met"] for row in results["request_summaries"])
+    assert "no cause was seen" in (tmp_path / "request_summaries.csv").read_text()
     assert results["complete"] and results["platform"]["datapath"] == "fake"
     assert len((tmp_path / "samples.csv").read_text().splitlines()) == 1 + 6
     assert not (tmp_path / "report.html").exists()

@@ -31,6 +31,8 @@ def slot(used, delivered=100, short=(), bottlenecks=()):
         ([slot(1, 30, ("VNF upstream",))], None, None),
         ([slot(1, bottlenecks=("the sender",))], None, None),
         ([slot(4, 60, ("VNF v",))], None, "at its limit"),
+        ([slot(4, 60, ("VNF v", "server e2"))], None, "at its limit"),
+        ([slot(4, 60, ("VNF v", "server e1"))], None, None),
     ],
 )
 def test_a_vnf_is_judged_only_on_a_whole_stream(slots, ratio, far_apart):
@@ -85,8 +87,9 @@ def test_the_terminal_and_the_report_say_the_same_of_a_run(olaia):
     methods = page.partition('id="methods"')[2].partition("</p>")[0]
     for words in ("1 edge and 1 core", "0.5 Mbit/s on the wire", "assumed coeff", "(trimmed)"):
         assert words in methods
-    assert f"Late, as server {MARKUP} was short of CPU: {MARKUP}." in out
+    assert f"Server {MARKUP} was short of CPU: {MARKUP} missed latency." in out
     assert "missed: server &lt;b&gt;x&lt;/b&gt; was short of CPU" in page
+    assert "Server &lt;b&gt;x&lt;/b&gt; was short" in page.partition('id="coefficients"')[0]
     moved = api.load_run("o").table("vnf_cpu")[0]
     assert (moved["servers"], moved["used_cpu"]) == ([MARKUP, FORMULA], pytest.approx(0.8))
     assert Path("o/vnf_cpu.csv").read_text().splitlines()[1].startswith(f"'{FORMULA},v,nat")
@@ -104,15 +107,23 @@ def test_an_emulated_comparison_gives_the_wire_and_labels_synthetic_work(olaia):
 def test_an_older_folder_keeps_its_verdicts_and_their_legend(olaia):
     olaia("run s.yaml --out o")
     added = {"vnf_cpu", "wire_mbps", "wire_pps", "short_of_cpu", "work"}
-    added |= {"judged_slots", "late_slots", "late_cause", "late_request_slots", "changes"}
+    added |= {
+        "judged_slots",
+        "late_slots",
+        "late_cause",
+        "rate_cause",
+        "late_request_slots",
+        "changes",
+    }
     path = Path("o/results.json")
     old = json.loads(
         path.read_text(), object_hook=lambda row: {k: row[k] for k in row.keys() - added}
     )
     old["platform"]["scaling"] = {"extra_work": True}
-    old["request_summaries"][1]["latency_met"] = None
+    old["request_summaries"][1] |= {"latency_met": None, "rate_met": False}
     path.write_text(json.dumps(old))
     _, page = olaia("report o")
     assert "1 not judged (every slot throttled" in page and "CPU quota&#39;s period" in page
     assert "synthetic work (trimmed)" in page and "On the wire" not in page
+    assert ">missed</td>" in page and 'id="causes"' not in page
     assert api.load_run("o").table("vnf_cpu") == []
