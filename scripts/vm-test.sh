@@ -21,15 +21,21 @@ chmod 755 "$work" # apt downloads as an unprivileged user
 cp "$here/vm/vm-test.service" "$work/root/etc/systemd/system/"
 mke2fs -q -t ext4 -d "$work/root" "$work/disk" 8G
 
-echo "Booting"
 read -ra extra <<<"${OLAIA_VM_QEMU_ARGUMENTS-}"
 kernel="root=/dev/vda rw console=ttyS0 quiet panic=-1 mitigations=off systemd.show_status=no"
 kernel+=" systemd.wants=vm-test.service systemd.mask=serial-getty@ttyS0.service"
+boot() {
+    qemu-system-x86_64 "$@" -cpu Nehalem -m 3G \
+        -nodefaults -nic none -display none -serial stdio -no-reboot \
+        -kernel "$work/root/vmlinuz" -initrd "$work/root/initrd.img" -append "$kernel" \
+        -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" "${extra[@]}" </dev/null |
+        sed -u 's/\r//g' | tee "$work/console"
+    grep -qx "VM test passed" "$work/console"
+}
+
 # With -icount the guest's clock counts its instructions, so a slow or busy host trips no timeout.
-# With it, a guest of two CPUs does not get through its boot.
-qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -cpu Nehalem -smp 1 -m 3G \
-    -nodefaults -nic none -display none -serial stdio -no-reboot \
-    -kernel "$work/root/vmlinuz" -initrd "$work/root/initrd.img" -append "$kernel" \
-    -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" "${extra[@]}" </dev/null |
-    sed -u 's/\r//g' | tee "$work/console"
-grep -qx "VM test passed" "$work/console"
+echo "Booting with one CPU"
+boot -accel tcg -icount shift=0,sleep=off -smp 1
+# Several CPUs do not boot with that clock. On the real one they show what works, not how fast.
+echo "Booting again with three CPUs"
+boot -accel tcg,thread=multi -smp 3

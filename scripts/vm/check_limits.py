@@ -1,18 +1,21 @@
-"""Holds links, the kernel's flow cache and cgroup v2 quotas to their settings, with packets."""
+"""Holds links, the kernel's flow cache and servers' CPU to their settings, with packets."""
 
 import math
+import os
 import re
+import signal
+import statistics
 import sys
 import time
-from pathlib import Path
 
 from controller.model.request import Vnf
 from controller.model.slice import Link, Server, Slice
 from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.host.processes import run
-from testbed.emulator.measure.observation import Interval
 from testbed.emulator.migration.move import Migration
 from testbed.emulator.running_slice import RunningSlice, open_slice
+from testbed.emulator.scaling.costs import backlog_seconds
+from testbed.emulator.scaling.self_measurement import BURST_SECONDS
 from testbed.emulator.slice.placing import build_request
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.control import Counts
@@ -21,7 +24,7 @@ from testbed.emulator.vnfs.instance import Queue
 _FRAME_BYTES, _LINK_PPS, _LINK_MS = 1000, 200, 40
 _LOSS, _JITTER_MS = 0.2, 20
 _IDLE_SECONDS = 12  # by default, the switch forgets a flow after 10
-_CORES_PER_UNIT = 0.01234
+_SHARER, _SHARING_PPS = Vnf("a", "firewall", 2, 1, 0), 480
 _SLICE = Slice(
     (Server("e1", "edge", 10, 4), Server("c1", "core", 15, 4), Server("e2", "edge", 10, 4)),
     (
@@ -60,20 +63,19 @@ def _check_move(running: RunningSlice, service: Service) -> None:
     _expect("live flows evicted by a move's rules", evicted, 0, 0)
 
 
-def _measure(running: RunningSlice, pps: float, seconds: float = 2) -> tuple[Counts, Interval]:
+def _measure(running: RunningSlice, pps: float, seconds: float = 2) -> Counts:
     (service,) = running.services
     running.set_rate(service, pps)
     time.sleep(1)
-    seen = running.measure(seconds, drain_s=1)
-    return seen.forward(service), seen.interval
+    return running.measure(seconds, drain_s=1).forward(service)
 
 
 def _check_link(running: RunningSlice) -> None:
-    counts, _ = _measure(running, _LINK_PPS / 2)
+    counts = _measure(running, _LINK_PPS / 2)
     _expect("packets lost under the link's rate", counts.lost, 0, 0)
     _expect("latency in ms", 1000 * counts.lane_latency_s[0], _LINK_MS, 1.5 * _LINK_MS)
     _expect("kernel flows with a meter", str(_kernel_flows()).count("meter("), 1, float("inf"))
-    counts, _ = _measure(running, 2 * _LINK_PPS)
+    counts = _measure(running, 2 * _LINK_PPS)
     _expect("share delivered at twice the link's rate", counts.delivered / counts.sent, 0.47, 0.53)
 
 
@@ -82,7 +84,7 @@ def _check_loss_and_jitter(running: RunningSlice) -> None:
         build_request("lossy", "e1", [Vnf("a", "firewall", 6, 1, 0)]), {"a": "e2"}
     )
     running.send(service, _LINK_PPS)
-    counts, _ = _measure(running, _LINK_PPS, seconds=10)
+    counts = _measure(running, _LINK_PPS, seconds=10)
     missing, even_ms = 1 - counts.delivered / counts.sent, _JITTER_MS / math.sqrt(3)
     _expect("share lost on a lossy link", missing, _LOSS - 0.04, _LOSS + 0.04)
     _expect("packets lost otherwise", counts.lost, 0, 0)
@@ -93,37 +95,47 @@ def _check_loss_and_jitter(running: RunningSlice) -> None:
     _expect("drops that the link counted", dropped, counts.lost_on_links, math.inf)
 
 
-def _check_quotas(running: RunningSlice, service: Service) -> None:
-    first, second = service.instances.values()
-    running.enforce_budgets()
-    run("systemctl", "daemon-reload")  # it rounds the quotas, and the next slot must undo that
-    running.enforce_budgets()
-    for name, group, units in (("VNF", first.group, 6), ("server", first.budget.group, 7.5)):
-        quota_us, period_us = Path("/sys/fs/cgroup", group.path, "cpu.max").read_text().split()
-        cores = units * _CORES_PER_UNIT
-        _expect(f"{name}'s cpu.max", int(quota_us) / int(period_us), cores - 1e-4, cores + 1e-4)
-    for units, busy in ((6, [first]), (7.5, [first, second])):
-        for instance in busy:
-            instance.channel.call("set_work", bytes_per_packet=128 << 10)
-        _, interval = _measure(running, _LINK_PPS / 2, seconds=3)
-        used = sum(interval.vnfs[instance].cpu_seconds for instance in busy) / interval.seconds
-        cores = units * _CORES_PER_UNIT
-        _expect(f"cores used by {len(busy)} overloaded VNF(s)", used, 0.85 * cores, 1.15 * cores)
+def _check_sharing(running: RunningSlice) -> None:
+    """Equal firewalls: four need 1.6 times what backs e1, and two need half of what backs c1."""
+    crowded, roomy = (
+        [running.place_chain(f"{server}-{n}", [(_SHARER, server)]) for n in range(count)]
+        for server, count in (("e1", 4), ("c1", 2))
+    )
+    services = crowded + roomy
+    for service in services:
+        service.only_instance.queue = Queue.for_rate(_SHARING_PPS, _FRAME_BYTES)
+    with running.serving(services):
+        for service in services:
+            running.send(service, _SHARING_PPS, _FRAME_BYTES, burst_seconds=BURST_SECONDS)
+        time.sleep(1)
+        cores = _SHARING_PPS * statistics.median(backlog_seconds(running, crowded, 2))
+        running.sizing = Sizing(cores / _SHARER.cpu, 1 << 20, overcommit=2, follows_speed=True)
+        running.enforce_budgets()
+        run("systemctl", "daemon-reload")  # it must leave the freezers alone
+        time.sleep(1)
+        seen = running.measure(4)
+        alphas = [seen.forward(s).delivered / seen.forward(s).sent for s in crowded]
+        _expect("share delivered on a crowded server", statistics.mean(alphas), 0.5, 0.8)
+        _expect("its VNFs' shares apart", max(alphas) - min(alphas), 0, 0.15)
+        _expect("packets lost on one with room", sum(seen.forward(s).lost for s in roomy), 0, 0)
+        _expect("failures of the scheduler", len(seen.interval.failures), 0, 0)
+        os.kill(crowded[0].only_instance.budget.scheduler.revive(), signal.SIGKILL)
+        time.sleep(2)
+        seen = running.measure(1)
+        _expect("packets lost once it is killed", sum(seen.forward(s).lost for s in services), 0, 0)
+        _expect("failures named then", len(seen.interval.failures), 1, 1)
 
 
 def main() -> None:
     vnfs = Vnf("a", "firewall", 6, 1, 0), Vnf("b", "firewall", 6, 1, 0)
     with open_slice(_SLICE) as running:
-        running.sizing = Sizing(_CORES_PER_UNIT, 1 << 20, overcommit=2)
-        # With a long queue or much work, an overloaded "a" would spend the check on one batch.
-        queue = Queue.for_rate(_LINK_PPS / 2, _FRAME_BYTES)
-        service = running.deploy(build_request("probe", "e1", vnfs), {"b": "c1"}, queue=queue)
+        service = running.deploy(build_request("probe", "e1", vnfs), {"b": "c1"})
         running.send(service, _LINK_PPS / 2, _FRAME_BYTES)
         time.sleep(_IDLE_SECONDS)
         _check_move(running, service)
         _check_link(running)
-        _check_quotas(running, service)
         running.withdraw()
+        _check_sharing(running)
         _check_loss_and_jitter(running)
     sys.exit(f"out of range: {'; '.join(_misses)}" if _misses else 0)
 

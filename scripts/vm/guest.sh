@@ -1,8 +1,9 @@
 #!/bin/bash
-# The test itself, as root inside the VM. Arguments name the steps to run; by default all of them.
+# The test itself, as root inside the VM. Arguments name the steps to run; by default, on one
+# CPU all of them, and on several a run and moves, with what the first boot installed.
 set -uo pipefail
 cd "$(dirname "$(readlink -f "$0")")/../.."
-out="/home/user/my results"
+out="/home/user/my results/$(nproc) CPUs"
 
 as_user() { runuser -u user -- "$@"; }
 olaia() { as_user sudo .venv/bin/olaia "$@"; }
@@ -95,6 +96,7 @@ step_unharmed() {
 }
 
 steps=(neighbours install mininet doctor limits scenario migration calibration unharmed)
+[ "$(nproc)" = 1 ] || steps=(scenario migration)
 [ $# = 0 ] || steps=("$@")
 failed=()
 for name in "${steps[@]}"; do

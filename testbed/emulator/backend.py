@@ -51,6 +51,7 @@ class Emulator:
         self._leaving: list[Service] = []
         self._cuts: dict[int, int] = {}  # a failed link's meter → the cookie of its drop rules
         self._notes = [*own_kinds.notes, *_ids_notes(running, scenario), *fitting.notes]
+        self._versions = running.describe()  # now, since its programs are gone at the end
         self._slowness: tuple[float, ...] = ()  # the least and the most in any slot
         self._samples: list[dict[str, Any]] = []
         self._reports: list[dict[str, Any]] = []
@@ -63,7 +64,7 @@ class Emulator:
     def take_findings(self) -> Findings:
         """Hand over the samples and reports since the last call. It works after the end, too."""
         platform = {
-            **self.running.describe(),
+            **self._versions,
             **self._fitting.describe(self._slowness),
             "notes": list(self._notes),
             "shared_cpus": self.running.shared_cpus,

@@ -1,4 +1,4 @@
-"""CPU accounts, freezing and memory limits, on cgroup v1 or v2, with Docker's cgroupfs or systemd driver.
+"""CPU accounts, freezing and memory limits, on cgroup v1 or v2, with or without systemd.
 
 A run has a group, each server one inside it, and Docker puts each VNF's inside its server's.
 """

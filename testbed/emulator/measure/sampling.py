@@ -68,7 +68,7 @@ def _needed_cores(interval: Interval, instance: Instance, sizing: Sizing) -> flo
 
 
 def oversized_vnfs(interval: Interval) -> dict[Instance, str]:
-    """A loss at a lone VNF's limit is an error of scale, not interference. It spoils one request."""
+    """A loss at a lone VNF's limit is an error of scale, and spoils only its request."""
     return {
         instance: f"{instance.label} needed more than its own CPU at these scales"
         for instance, use in interval.vnfs.items()

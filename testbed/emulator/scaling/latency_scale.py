@@ -15,6 +15,9 @@ from testbed.emulator.scaling.demand import served_requests
 _MARGIN = 10  # the model's time for a hop ÷ the machine's own
 _LONGEST_PATH_MS, _LONGEST_LINK_MS = 2000.0, 500.0  # in wall time
 _NOTABLE_SHARE = 0.25  # of a latency limit
+# The machine's time for a hop varies by half between runs, and latency verdicts follow the scale.
+# So the usual time stands for any up to the slow one.
+_USUAL_HOP_SECONDS, _SLOW_HOP_SECONDS = 0.002, 0.004
 _STEPS = (1, 1.5, 2, 3, 4, 5, 10)
 
 
@@ -23,6 +26,7 @@ def choose_latency_scale(scenario: Scenario, hop_seconds: float) -> float:
     requests = served_requests(scenario)
     hop_ms = min(map(_hop_ms, requests))
     limit_ms = max(request.latency_limit_ms for request in requests)
+    hop_seconds = hop_seconds if hop_seconds > _SLOW_HOP_SECONDS else _USUAL_HOP_SECONDS
     wanted = _MARGIN * 1000 * hop_seconds / hop_ms
     enough = min(wanted, _LONGEST_PATH_MS / min(limit_ms, 50 * hop_ms))
     scale = min(step for step in _steps_around(enough) if step >= enough)

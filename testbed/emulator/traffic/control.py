@@ -114,7 +114,10 @@ class Traffic:
         """Call it when the window has closed. What takes over `drain_s` more counts as lost."""
         self._channel.call("closed", window=window)
         with suppress(NoAnswer):
-            self._channel.call("settled", drain_s, window=window, numbers=streams, replies=replies)
+            if drain_s:
+                self._channel.call(
+                    "settled", drain_s, window=window, numbers=streams, replies=replies
+                )
         taken = self._channel.call("take", window=window)
         counted = taken.pop("streams")
         spans = [(number, *there.pop("sequences")) for number, there, _ in counted]
