@@ -161,7 +161,7 @@ RateScale = Annotated[
 ]
 CpuScale = Annotated[
     float | None,
-    ranged("--cpu-scale", 0.0001, 64, "Cores for each CPU unit; automatic by default.", "X"),
+    ranged("--cpu-scale", 0.0001, 64, "Real cores for each CPU unit; automatic by default.", "X"),
 ]
 Overcommit = Annotated[
     float, ranged("--overcommit", 1, 64, "A server's capacity ÷ the CPU that backs it.", "X")

@@ -17,7 +17,7 @@ _SCALES = {
     "wire_scale": "1 Mbit/s of the scenario was {:.3g} Mbit/s on the wire",
     "latency_scale": "latencies were multiplied by {:g}",
     "slot_seconds": "a slot's traffic was measured for {:g} s",
-    "cpu_scale": "a CPU unit started at {:.3g} of a core",
+    "cpu_scale": "a CPU unit was nominally {:.3g} of a core",
     "overcommit": "each server's CPU was overcommitted {:g} to 1",
 }
 _TOOLS = {
@@ -82,6 +82,11 @@ def _emulation(results: Results) -> Iterator[str]:
     numbers = {key: value for key, value in scaling.items() if isinstance(value, int | float)}
     if scales := "; ".join(_filled(_SCALES, numbers)):
         yield f"Figures are in the scenario's units: {scales}."
+    if scaling.get("cpu_follows_speed") and (unit := scaling.get("cpu_scale_range")):
+        yield (
+            f"The CPU unit followed the machine's speed, between {min(unit):.3g} and "
+            f"{max(unit):.3g} of one of its cores."
+        )
     yield "Measured throughput and latency come from the packets that reached the sink."
     if summary["limited_slots"]:
         yield (

@@ -6,7 +6,6 @@ from statistics import fmean, median
 from typing import Any
 
 from controller.engine.backend import SlotMeasurement, VnfCpu
-from testbed.catalog.vnf_costs import PLANNED_USE
 from testbed.common.numbers import listing
 from testbed.run.results.schema import VnfCpuRow
 
@@ -78,9 +77,8 @@ def cpu_sentences(rows: Sequence[VnfCpuRow]) -> list[str]:
         return []
     ratios = [row["use_ratio"] for row in rows if row["use_ratio"] is not None]
     sentences = [
-        f"CPU: the median VNF used a measured {median(ratios):.0%} of what it declared, where "
-        f"about {PLANNED_USE:.0%} is planned ({len(ratios):,} of {len(rows):,} VNFs judged, in "
-        "slots that delivered their packets)."
+        f"CPU: the median VNF used a measured {median(ratios):.0%} of what it declared "
+        f"({len(ratios):,} of {len(rows):,} VNFs judged, in slots that delivered their packets)."
         if ratios
         else "CPU: use is not judged against what was declared, since every slot lost packets "
         "or was limited by the testbed."

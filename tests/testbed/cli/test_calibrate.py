@@ -50,7 +50,6 @@ def test_an_interrupted_calibration_resumes_and_finds_contention(tmp_path):
     command = [sys.executable, "-m", "testbed.cli.main", "calibrate", "--no-install", "--out", out]
     command += ["--configurations", "4", "--chain-runs", "1", "--seconds", "1"]
     command += ["--busy-machine"]  # others may share CI's cores
-    command += ["--overcommit", "3"]  # at 2, drift over so few turns can hide the whole shortage
     how = {"cwd": ROOT, "env": os.environ | {"OLAIA_STATE_DIR": str(state)}, "text": True}
     with subprocess.Popen(command, stdout=subprocess.PIPE, **how) as first:
         assert any("measured α" in line for line in first.stdout)
@@ -71,7 +70,7 @@ def test_an_interrupted_calibration_resumes_and_finds_contention(tmp_path):
     assert fmean(s.cpu_share for s in shared if s.cpu_utilization == 1) < 0.8
     assert all(s.alpha == pytest.approx(s.cpu_share * s.efficiency, abs=1e-4) for s in shared)
     document = json.loads((out / "calibration.json").read_text())
-    assert document["k1"] < -0.05
+    assert document["k1"] < -0.2
     assert document["formula_mae"] > 0
     platform = document["platform"]
     assert [platform[key] for key in ("work", "rules", "frame_bytes")] == ["own", "full", 400]

@@ -1,6 +1,7 @@
 """The slice that the tests share, requests for it, and looks at the machine."""
 
 import subprocess
+import time
 from pathlib import Path
 
 from controller.model.request import IN, OUT, Vnf
@@ -47,6 +48,19 @@ def rule_count(running):
 
 def output(*command):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def frozen(run_id):
+    """Whether any container of the run is frozen within the next 50 ms."""
+    root = Path("/sys/fs/cgroup")
+    files = [*root.glob(f"freezer/*{run_id}*/**/freezer.state")]
+    files += root.glob(f"*{run_id}*/**/cgroup.freeze")
+    assert files
+    for _ in range(10):
+        if any(file.read_text().strip() not in ("THAWED", "0") for file in files):
+            return True
+        time.sleep(0.005)
+    return False
 
 
 def traces(run_id):

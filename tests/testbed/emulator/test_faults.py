@@ -38,6 +38,7 @@ def serving(folder):
         latency_scale=1,
         slot_seconds=0.5,
         cpu_scale=0.02,
+        overcommit=64,  # so that a server has little to lend
         rate_scale=500,
         extra_work=False,
         capture=("r/nat", "e2:e1"),
@@ -92,7 +93,7 @@ def test_a_dead_vnf_is_restarted_and_its_outage_reported(serving, vnf, harm):
 @pytest.mark.emulation
 def test_a_vnf_out_of_memory_is_restarted(serving):
     instance = serving.services["r"].instances["nat"]
-    instance.budget.lift()
+    instance.lift_limit()
     instance.group.limit_memory(instance.group.memory_bytes() + (1 << 20))
     with pytest.raises(OlaiaError, match="out of memory"):
         instance.channel.call("load_state", entries="A" * (64 << 20))
@@ -110,7 +111,7 @@ def test_traffic_outlives_the_controller_and_its_rules_are_put_right(serving):
     assert delivered(serving) == 1
     assert rule_count(serving.running) == rules
     assert "0xabcdef" not in output(*ofctl, "dump-flows", "s3")
-    assert "controller died" in serving.platform["notes"][-1]
+    assert "controller died" in serving.take_findings().platform["notes"][-1]
 
 
 @pytest.mark.emulation
@@ -131,10 +132,10 @@ def test_a_failed_link_carries_nothing_until_flows_are_routed_around_it(serving)
 
 @pytest.mark.emulation
 def test_a_vnf_that_outgrows_its_own_cpu_flags_its_request_and_no_other(serving):
-    starved = build_request("starved", "e1", [Vnf("nat", "nat", 0.6, 1, 0)])
+    starved = build_request("starved", "e1", [Vnf("nat", "nat", 0.3, 1, 0)])
     starved = replace(starved, rate_mbps=20)
     serving.admit(starved, route_request(serving.running.network, starved, {"nat": "e1"}))
-    before = len(serving.samples)
+    serving.take_findings()
     measured = serving.serve(1)
     serving.release(starved)
     (flag,) = measured.requests["starved"].bottlenecks
@@ -142,6 +143,5 @@ def test_a_vnf_that_outgrows_its_own_cpu_flags_its_request_and_no_other(serving)
     assert flag not in measured.bottlenecks
     assert measured.requests["r"].bottlenecks == ()
     if not measured.bottlenecks:  # a busy machine's would come first
-        assert [s["vnf"] for s in serving.samples[before:] if s["discarded"] == flag] == [
-            "starved/nat"
-        ]
+        samples = serving.take_findings().samples
+        assert [s["vnf"] for s in samples if s["discarded"] == flag] == ["starved/nat"]

@@ -7,19 +7,15 @@ import threading
 import time
 from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
 
 import pytest
 
 from controller.model.request import IN, OUT
 from controller.openflow.addresses import route_tag, server_ip
-from testbed.emulator.cpu.budgets import Sizing, quota_period_s
 from testbed.emulator.measure.observation import between, sender_bottlenecks, snapshot
 from testbed.emulator.network.mininet_slice import interface_packets
-from testbed.emulator.scaling.self_measurement import BURST_SECONDS
 from testbed.emulator.slice.priming import prime
 from testbed.emulator.traffic.packets import numbered_frames, picture_body
-from testbed.emulator.vnfs.instance import QUEUE_SECONDS, Queue
 from tests.testbed.emulator.helpers import DIAMOND, output, request
 
 pytestmark = pytest.mark.emulation
@@ -156,67 +152,6 @@ def test_a_packet_passes_the_delay_line_once_and_each_vnf_once(running):
     ports = [name for name in before if name.startswith(("hub-", "v"))]
     taken = sum(interface_packets()[name][0] - before[name][0] for name in ports)
     assert 4 * sent <= taken < 4 * sent + 50
-
-
-def back_by(running, vnf_cores, server_cores):
-    """The tests' VNFs declare 10 units, and its servers have 99."""
-    unit = vnf_cores / 10
-    sizing = Sizing(unit, 1 << 20, 99 * unit / server_cores, quota_period_s(BURST_SECONDS))
-    running.sizing = sizing
-
-
-def test_packets_alone_exhaust_a_servers_cpu_and_only_then_are_some_lost(running):
-    def add(count):
-        queue = Queue.for_rate(4000, 200)
-        services = [running.place(request({"v": "nat"}), queue=queue) for _ in range(count)]
-        running.start(services)
-        for service in services:
-            running.send(service, 4000, burst_seconds=BURST_SECONDS)
-        time.sleep(0.3)  # a program's first packets cost more
-        return services
-
-    (first,) = add(1)
-    instance, interval = first.instances["v"], running.measure(0.5).interval
-    room = 1.6 * interval.vnfs[instance].cpu_seconds / interval.seconds
-    back_by(running, room, room)
-    running.enforce_budgets()
-    assert running.measure(1).forward(first).lost == 0
-    add(5)
-    running.enforce_budgets()
-    time.sleep(0.5)
-    seen = running.measure(2)
-    window, interval = seen.window, seen.interval
-    shares = [counts.delivered / counts.sent for counts in window.forward.values()]
-    assert 0.15 < fmean(shares) < 0.75  # 1.6 ÷ 6, and a backlog makes packets cheaper
-    assert interval.shortage(instance) == "server e1"
-    assert max(t for c in window.forward.values() for t in c.lane_latency_s) > QUEUE_SECONDS / 2
-
-
-def test_a_servers_quota_and_its_period_can_change_under_its_vnfs(running):
-    service = running.deploy(request({"a": "firewall", "b": "firewall", "c": "firewall"}))
-    budget, periods = service.instances["a"].budget, []
-    for cores in (0.5, 0.1, 0.6):
-        back_by(running, cores, cores)
-        running.enforce_budgets()
-        periods.append(budget.period_s)
-        quota_us = int(budget.group.cpu_quota().split()[0])
-        assert quota_us == pytest.approx(1e6 * cores * budget.period_s, rel=0.01)
-    assert periods == pytest.approx([1 / 12, 1 / 4, 1 / 12])
-
-
-def test_pktstat_short_of_cpu_forwards_only_what_it_counts(running):
-    service = running.deploy(request({"monitor": "pktstat"}), queue=Queue.for_rate(10_000, 200))
-    back_by(running, 0.03, 0.03)
-    running.enforce_budgets()
-    running.send(service, 10_000, burst_seconds=BURST_SECONDS)
-    time.sleep(2.5)
-    sent = running.stop(service)
-    forwarded = interface_packets()[service.instances["monitor"].interfaces[1]][0]
-    running.withdraw()
-    assert forwarded < 0.8 * sent
-    counted = service.reports["monitor"]["totals"]["udp_frames"]
-    # Markers are forwarded too, and the kernel may give even an idle forwarder a turn.
-    assert 0.85 * forwarded < counted <= forwarded
 
 
 def test_a_switch_that_falls_behind_is_reported(running):

@@ -59,7 +59,7 @@ def test_a_download_and_the_nats_mappings_outlive_handovers(running):
     running.send(service, 1000, flows=200, reply_every=3, watched=True)
     running.start_download(service, mbps=1)
     away = running.hand_over(service, "c1")
-    assert away.gap_ms > 20  # the way is 40 ms longer, less any delay of the last old packet
+    assert away.gap_ms > 30  # the way is 40 ms longer
     assert latency_ms(running, service) > 40
     running.traffic.restart_mapping_check(service.stream)
     back = running.hand_over(service, "e2")

@@ -6,13 +6,13 @@ from controller.model.errors import InputError
 from controller.model.request import Change, Vnf
 from controller.model.scenario import Scenario
 from controller.model.slice import Link, Server, Slice
-from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE, cost_table
-from testbed.emulator.cpu.budgets import fair_period_s, quota_period_s
+from testbed.catalog.vnf_costs import cost_table
+from testbed.emulator.scaling.costs import MeasuredCost
 from testbed.emulator.scaling.demand import busy_slots
 from testbed.emulator.scaling.latency_scale import choose_latency_scale, stretch_cautions
 from testbed.emulator.scaling.preflight import check_emulable
 from testbed.emulator.scaling.scales import Machine, choose_scales
-from testbed.emulator.scaling.self_measurement import MeasuredCost, SelfMeasurement
+from testbed.emulator.scaling.self_measurement import SelfMeasurement
 from testbed.emulator.scaling.vnf_demand import choose_specimens, vnf_demands
 from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
 from testbed.emulator.slice.placing import build_request
@@ -48,26 +48,10 @@ def scaled(
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
-@pytest.mark.parametrize("slowness", [0.5, 1])
-def test_profiled_driving_has_true_rates_and_uses_the_cpu_that_it_declares(seed, slowness):
-    _, demands, scales = scaled(seed=seed, slowness=slowness)
+def test_profiled_driving_has_the_same_scales_on_a_quicker_machine(seed):
+    scales = scaled(seed=seed)[2]
     assert (scales.wire_scale, scales.rate_scale, scales.frame_bytes) == (1, 312.5, 400)
-    assert scales.cpu_scale == pytest.approx(slowness * CORES_PER_CPU_UNIT, rel=0.02)
-    for demand in (d for own in demands.values() for d in own):
-        use = demand.cores(scales.rate_scale) / (demand.vnf.cpu * scales.cpu_scale)
-        assert 0.95 < use / PLANNED_USE < 1.01  # declared CPU is rounded up to a tenth
-
-
-@pytest.mark.parametrize(("factor", "unit"), [(10, 1), (0.1, 10 * PLANNED_USE / 0.95)])
-def test_the_unit_keeps_its_size_unless_a_vnf_declares_too_little(factor, unit):
-    scenario, demands, _ = scaled()
-    wrong = {
-        name: [replace(d, vnf=replace(d.vnf, cpu=factor * d.vnf.cpu)) for d in own]
-        for name, own in demands.items()
-    }
-    machine = Machine(SelfMeasurement({}, {}, None, 0.0005, 5e-6), cores_of(2), "user")
-    scales = choose_scales(scenario, EmulationOptions(), machine, wrong)
-    assert scales.cpu_scale == pytest.approx(unit * CORES_PER_CPU_UNIT, rel=0.02)
+    assert scaled(seed=seed, slowness=0.5)[2] == scales
 
 
 def test_frames_grow_before_rates_are_cut():
@@ -79,11 +63,8 @@ def test_frames_grow_before_rates_are_cut():
 @pytest.mark.parametrize("name", ["autonomous", "video", "industrial"])
 @pytest.mark.parametrize("workload", ["emulation", "profiled"])
 @pytest.mark.parametrize("slowness", [1, 3])
-def test_every_vnf_can_afford_its_packets_and_those_served_fit_the_core(name, workload, slowness):
+def test_the_vnfs_that_are_served_fit_the_core(name, workload, slowness):
     scenario, demands, scales = scaled(name, workload, slowness=slowness)
-    largest = max(server.cpu for server in scenario.slice.servers)
-    for demand in (d for own in demands.values() for d in own if d.vnf.cpu <= largest):
-        assert demand.cores(scales.rate_scale) < 0.96 * demand.vnf.cpu * scales.cpu_scale
     for requests in busy_slots(scenario):
         assert sum(d.cores(scales.rate_scale) for r in requests for d in demands[r.name]) <= 0.8
 
@@ -134,18 +115,6 @@ def test_a_small_cpu_unit_lowers_the_rate_until_every_vnf_fits():
     )
 
 
-@pytest.mark.parametrize("bursts", [4, 16, 20, 24, 32, 200])
-def test_a_quota_period_holds_whole_bursts(bursts):
-    count = quota_period_s(1 / bursts) * bursts
-    assert count == pytest.approx(round(count))
-    assert 0.08 <= quota_period_s(1 / bursts) < 0.08 + 1 / bursts
-
-
-def test_only_a_small_budget_for_many_vnfs_gets_a_longer_period():
-    cases = ((0.03, 2), (0.5, 4), (0.25, 4), (0.03, 4))
-    assert [fair_period_s(0.08, *case) for case in cases] == pytest.approx([0.08, 0.08, 0.16, 0.24])
-
-
 @pytest.mark.parametrize(("edge_servers", "requests"), [(300, 10), (20, 1000)])
 def test_a_slice_too_big_for_the_machine_is_refused(edge_servers, requests):
     size = ScenarioOptions(workload="paper", edge_servers=edge_servers, requests=requests, slots=1)
@@ -163,10 +132,15 @@ def with_link(latency_ms, limit_ms=700):
 
 @pytest.mark.parametrize(
     ("link_ms", "scale"),
-    [(600, 1), (500, 1), (270, 1.5), (50, 10), (0.5, 150), (0, 150), (900, 150)],
+    [(600, 1), (500, 1), (270, 1.5), (50, 10), (0.5, 400), (0, 400), (900, 400)],
 )
 def test_a_slow_link_is_not_stretched_unless_no_request_may_take_it(link_ms, scale):
     assert choose_latency_scale(with_link(link_ms), hop_seconds=0.0007) == scale
+
+
+def test_the_latency_scale_ignores_noise_and_follows_a_slow_machine():
+    found = [choose_latency_scale(with_link(0.1), s) for s in (0.0002, 0.0012, 0.003, 0.0049)]
+    assert found == [400, 400, 400, 1000]
 
 
 def changing(scenario, change):
