@@ -16,12 +16,14 @@ class Credits:
 
     def __init__(self) -> None:
         self.saved: dict[str, float] = {}  # by VNF
-        self.reserve = 0.0
         self.share(0.0, {})
 
     def share(self, cores: float, weights: Mapping[str, float]) -> None:
-        """Set the backing and the VNFs. Those that stay keep their savings or debts."""
-        self._cores, total = cores, sum(weights.values())
+        """Set the backing and the VNFs. Those that stay keep their savings or debts.
+
+        The reserve goes, or a server that has just become crowded would seem roomier at first.
+        """
+        self._cores, self.reserve, total = cores, 0.0, sum(weights.values())
         self._shares = {name: weight / total for name, weight in weights.items()}
         self.saved = {name: self.saved.get(name, 0.0) for name in weights}
 

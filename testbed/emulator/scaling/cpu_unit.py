@@ -11,7 +11,7 @@ from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, cost_table
 from testbed.emulator.scaling.self_measurement import BACKLOG_PPS, Specimen
 from testbed.emulator.scaling.vnf_demand import VnfDemand
 
-_NOISE = 1.1  # by which two measurements of one machine can differ
+_NOISE = 1.15  # by which two measurements of one machine can differ
 
 
 def cpu_unit(demands: Iterable[VnfDemand], rate_scale: float, cost_factor: float) -> float:

@@ -12,6 +12,9 @@ from testbed.emulator.scaling.demand import served_requests
 from testbed.emulator.scaling.self_measurement import Specimen
 from testbed.emulator.traffic.packets import SMALLEST_FRAME_BYTES, payload_of
 
+# So that no one kind, nor the noise of one measurement, decides what this machine is like.
+_ALWAYS_MEASURED = ("firewall", "nat", "driving")
+
 
 @dataclass(frozen=True)
 class VnfDemand:
@@ -51,8 +54,7 @@ def choose_specimens(scenario: Scenario) -> dict[str, Specimen]:
     size = packet_rates.frame_bytes(scenario)
     every = [s for r in served_requests(scenario) for s in _specimens(scenario, r, size)]
     chosen = {cost_key(s.vnf): s for s in sorted(every, key=lambda s: s.frame_bytes)}
-    # The firewall is the reference's twin, and outvotes a single kind that is costly here.
-    return {"firewall": Specimen(Vnf("firewall", "firewall", 1, 1, 0), size)} | chosen
+    return {kind: Specimen(Vnf(kind, kind, 1, 1, 0), size) for kind in _ALWAYS_MEASURED} | chosen
 
 
 def vnf_demands(

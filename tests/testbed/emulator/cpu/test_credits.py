@@ -75,7 +75,9 @@ def test_new_terms_forgive_no_debt_and_idleness_saves_only_a_moment():
     credits.share(0.1, {"a": 1, "b": 1})
     assert credits.saved == {"a": -0.01, "b": 0}
     credits.settle(3600, {})
-    assert 0 < credits.reserve + sum(credits.saved.values()) < 0.1 * 0.3
+    assert 0 < credits.reserve < 0.1 * 0.3 - sum(credits.saved.values())
+    credits.share(0.1, {"a": 1, "b": 2})
+    assert credits.reserve == 0
 
 
 def test_a_shared_servers_backing_ignores_its_vnfs_sizes_and_a_lone_vnf_has_more():

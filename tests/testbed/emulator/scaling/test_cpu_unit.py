@@ -32,7 +32,7 @@ def test_neither_a_declaration_nor_one_vnfs_cost_moves_the_unit():
 
 @pytest.mark.parametrize(
     ("all_kinds", "nat", "factor"),
-    [(1.05, 1, 1), (0.95, 1, 1), (1, 3, 1), (2.2, 1, 2), (0.5, 1, 0.55)],
+    [(1.05, 1, 1), (0.95, 1, 1), (1, 3, 1), (2.3, 1, 2), (0.4, 1, 0.46)],
 )
 def test_only_what_most_kinds_share_beyond_the_noise_counts_as_the_machines(all_kinds, nat, factor):
     specimens = choose_specimens(every_demand()[0])
