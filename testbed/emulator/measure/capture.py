@@ -57,7 +57,8 @@ def start_capture(running: Infrastructure, places: Sequence[CapturePoint], folde
 
     if not places:
         return
-    recorder = running.start_program("the capture", "testbed.emulator.traffic.recorder")
+    module, cpu = "testbed.emulator.traffic.recorder", running.cores.testbed[0]
+    recorder = running.start_program("the capture", module, cpu)
 
     def record(interface: str, stem: str) -> None:
         recorder.call("record", interface=interface, path=str(folder.resolve() / f"{stem}.pcap"))

@@ -3,10 +3,12 @@
 import hashlib
 import random
 import socket
+import struct
 import sys
 import threading
 import time
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 from testbed.emulator.host.namespaces import inside_namespace_of
@@ -22,7 +24,7 @@ class Download:
 
     def __init__(self, client: socket.socket, server: socket.socket, mbps: float) -> None:
         self._sent, self._received = hashlib.sha256(), hashlib.sha256()
-        self._sent_bytes = 0
+        self._sent_bytes, self._ends = 0, (client, server)
         self.timeline: Counter[int] = Counter()
         self._finishing = threading.Event()
         self._outcome = "stalled"
@@ -32,33 +34,35 @@ class Download:
 
     def _serve(self, server: socket.socket, mbps: float) -> None:
         rng, interval_s = random.Random(0), 8 * _CHUNK_BYTES / (mbps * 1e6)
-        with server:
+        with suppress(OSError):
             for _ in range(int(_LONGEST_SECONDS / interval_s)):
                 if self._finishing.wait(interval_s):
-                    return
+                    break
                 chunk = rng.randbytes(_CHUNK_BYTES)
                 self._sent.update(chunk)
                 self._sent_bytes += len(chunk)
-                try:
-                    server.sendall(chunk)
-                except OSError:
-                    return
+                server.sendall(chunk)
+            server.shutdown(socket.SHUT_WR)
 
     def _read(self, client: socket.socket) -> None:
-        with client:
-            try:
-                while data := client.recv(1 << 16):
-                    self._received.update(data)
-                    self.timeline[int(time.time() / STEP_SECONDS)] += len(data)
-                self._outcome = "complete"
-            except OSError:
-                self._outcome = "reset"
+        try:
+            while data := client.recv(1 << 16):
+                self._received.update(data)
+                self.timeline[int(time.time() / STEP_SECONDS)] += len(data)
+            self._outcome = "complete"
+        except OSError:
+            self._outcome = "reset"
 
     def finish(self, wait_s: float) -> dict[str, Any]:
         self._finishing.set()
         self._reader.join(wait_s)
+        outcome = self._outcome
+        for end in self._ends:  # aborted, or the kernel would send again for minutes
+            with end, suppress(OSError):
+                end.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+                end.shutdown(socket.SHUT_RDWR)
         return {
-            "outcome": self._outcome,
+            "outcome": outcome,
             "bytes_sent": self._sent_bytes,
             "bytes_received": sum(self.timeline.copy().values()),
             "sha256_sent": self._sent.hexdigest(),

@@ -1,5 +1,6 @@
 """What own kinds may ask for, routers, and the probe."""
 
+import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -11,8 +12,9 @@ from controller.model.emulation_settings import CustomKind
 from controller.model.errors import InputError, OlaiaError
 from controller.model.request import Vnf
 from testbed.emulator import own_kinds
-from testbed.emulator.host import cgroups
+from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.host.docker_client import connect
+from testbed.emulator.measure.observation import between, snapshot
 from testbed.install import distribution
 from testbed.scenario.file.reader import load_scenario
 from tests.testbed.emulator.helpers import assert_harmless, output, request
@@ -107,15 +109,18 @@ def test_it_gets_what_was_granted_and_a_copy_of_its_files(running, tmp_path, mon
     ]
 
 
-def test_cpu_weights_are_in_proportion_to_declared_cpu(running):
-    stops = [(Vnf(f"v{cpu}", "firewall", cpu, 1, 0), "e1") for cpu in (5, 40)]
-    running.start([service := running.place_chain("r", stops)])
-    file = "{}/cpu.weight" if cgroups.version() == 2 else "cpu/{}/cpu.shares"
-    small, large = (
-        int(Path("/sys/fs/cgroup", file.format(instance.group.path)).read_text())
-        for instance in service.instances.values()
-    )
-    assert large / small == pytest.approx(8, rel=0.01)
+def test_an_image_that_spins_in_two_processes_gets_only_its_share(running):
+    spin = "while :; do :; done"
+    running.kinds = {"mine": kind(running, f"({spin}) & {spin}", passes_markers=False)}
+    services = [running.place_chain("r", [(Vnf("v", "mine", cpu, 1, 0), "e1")]) for cpu in (5, 40)]
+    running.start(services)
+    running.sizing = Sizing(0.18 / 99, 1 << 20, overcommit=1)
+    running.enforce_budgets()
+    first = snapshot(running, services)
+    time.sleep(1)
+    interval = between(running, first, snapshot(running, services))
+    cores = [interval.cores(service.only_instance) for service in services]
+    assert cores == pytest.approx([0.02, 0.16], rel=0.15)
 
 
 def test_a_run_whose_own_kind_delivered_nothing_fails(running, monkeypatch):
