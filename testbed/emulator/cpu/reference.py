@@ -14,6 +14,7 @@ from vnf_images.runtime.forwarder import BATCH, Forwarder
 
 _FRAME_BYTES = 400
 _SMOOTHING = 0.25
+_MOST_CPU_SHARE = 0.07  # a slow machine is sampled less often
 _LARGEST_JUMP = 2.0  # a longer batch met an interrupt or the hypervisor, not a slower CPU
 
 
@@ -36,6 +37,7 @@ class Reference:
         for number in range(BATCH):
             port.send(_udp_frame(number))
         self.packet_seconds = min(self._time_batch() for _ in range(8))
+        self._next_at = 0.0
 
     def _time_batch(self) -> float:
         before = time.thread_time()
@@ -44,5 +46,8 @@ class Reference:
 
     def sample(self) -> None:
         """Forward the batch once more, and bring `packet_seconds` up to date."""
+        if (now := time.monotonic()) < self._next_at:
+            return
+        self._next_at = now + BATCH * self.packet_seconds / _MOST_CPU_SHARE
         seconds = min(self._time_batch(), _LARGEST_JUMP * self.packet_seconds)
         self.packet_seconds += _SMOOTHING * (seconds - self.packet_seconds)

@@ -38,12 +38,12 @@ requests:
 def round_costs(monkeypatch):
     """A declared unit stands for 0.005 of a core of real cost."""
     costs = {
-        "nat": Cost(0.005, 10, 0),
-        "compress": Cost(0, 10, 0),
-        "snort": Cost(0, 0, 50),
-        "snort:full": Cost(0, 30, 0),
+        "nat": Cost(0.005, 10, 0, 1),
+        "compress": Cost(0, 10, 0, 1),
+        "snort": Cost(0, 0, 50, 1),
+        "snort:full": Cost(0, 30, 0, 1),
     }
-    monkeypatch.setattr(vnf_costs, "cost_table", lambda: CostTable("a test rig", costs))
+    monkeypatch.setattr(vnf_costs, "cost_table", lambda: CostTable("a test rig", costs, 9))
     monkeypatch.setattr(vnf_costs, "CORES_PER_CPU_UNIT", 0.01)
     monkeypatch.setattr(vnf_costs, "PLANNED_USE", 0.5)
 
