@@ -24,17 +24,17 @@ from controller.model.slice import Slice
 from controller.openflow import addresses
 from testbed.emulator.host.namespaces import inside_namespace_of, quieten
 from testbed.emulator.host.processes import ip, run
-from testbed.emulator.measure.tcp_rate import tcp_mbps
 from testbed.emulator.network.mininet_slice import send_whole_frames
 from testbed.emulator.running_slice import RunningSlice, open_slice
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.agent import sending_interface
 from testbed.emulator.traffic.control import StreamSettings, Traffic
-from testbed.emulator.traffic.packets import SMALLEST_FRAME_BYTES, numbered_frames
+from testbed.emulator.traffic.packets import numbered_frames
+from testbed.run.interactive.tcp_rate import tcp_mbps
 from testbed.scenario.resolve import resolve_scenario
 
 TARGET, GOAL = 0.7, 0.9
-ROUNDS = 3
+ROUNDS, FRAME_BYTES = 3, 64
 SERVERS = ("e1", "e2", "e3", "e4")  # each is linked to the one before
 TCP_SECONDS, SLOW_START_SECONDS, PACKET_SECONDS = 2.0, 0.5, 0.4
 BURST_SECONDS = 0.002  # longer bursts would overflow the baseline's short queues
@@ -87,7 +87,6 @@ def plain_mininet(running: RunningSlice, service: Service) -> Iterator[Hosts]:
         _address(server, addresses.SERVER_MAC, addresses.SERVER_IP, addresses.CLIENT_MAC)
         with inside_namespace_of(server.pid):
             ip(f"route add local {addresses.SERVER_RANGE} dev lo")
-        (running.private_folder / "agent.sock").unlink()
         agent = running.start_program(
             "the sender",
             "testbed.emulator.traffic.agent",
@@ -125,7 +124,7 @@ def tcp(hosts: Hosts) -> float:
 def small_packet_pps(hosts: Hosts) -> float:
     """The most that reaches the sink, as the offered rate rises until it has fallen behind."""
     traffic, stream = hosts.traffic, hosts.service.stream
-    frames = numbered_frames(stream, SMALLEST_FRAME_BYTES)
+    frames = numbered_frames(stream, FRAME_BYTES)
     traffic.start(
         stream, frames, hosts.service.lanes, StreamSettings(FIRST_PPS, burst_seconds=BURST_SECONDS)
     )

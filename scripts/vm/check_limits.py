@@ -14,8 +14,7 @@ from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.host.processes import run
 from testbed.emulator.migration.move import Migration
 from testbed.emulator.running_slice import RunningSlice, open_slice
-from testbed.emulator.scaling.costs import backlog_seconds
-from testbed.emulator.scaling.self_measurement import BURST_SECONDS
+from testbed.emulator.scaling.self_measurement import BURST_SECONDS, backlog_seconds
 from testbed.emulator.slice.placing import build_request
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.control import Counts

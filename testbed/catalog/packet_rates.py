@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 
-from controller.model.emulation_settings import TrafficShape
+from controller.model.emulation_settings import Payload, TrafficShape
 from controller.model.request import IN, Flow, Request
 from controller.model.scenario import Scenario
 from controller.openflow.addresses import BUCKETS
@@ -67,6 +67,10 @@ def declared_gain(request: Request, lane: Lane) -> float:
 
 def resizes(request: Request) -> bool:
     return bool(_resizing_names(request))
+
+
+def payload_of(request: Request, traffic: TrafficShape) -> Payload:
+    return (request.traffic or traffic).payload or ("picture" if resizes(request) else "vehicle")
 
 
 def frame_bytes(scenario: Scenario) -> int:

@@ -130,9 +130,9 @@ def command(
     ensure_machine(yes=yes, no_install=no_install, ryu=controller == "ryu")
 
     from testbed.emulator.slice.options import EmulationOptions
-    from testbed.emulator.vnfs.hooks import require_images
     from testbed.emulator.vnfs.rule_check import load_rules
     from testbed.run.coefficients import store
+    from testbed.run.readiness.requirements import require_images
     from testbed.studies.calibration import campaign
     from testbed.studies.calibration.report.text import summarize
     from testbed.studies.sweep.inputs import machine_settings

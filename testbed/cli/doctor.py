@@ -6,7 +6,7 @@ from testbed.common.privileges import require_root
 
 def command() -> None:
     """Check this machine by starting a real switch and container (root). Installs nothing."""
-    from testbed.emulator.doctor import run_checks
+    from testbed.run.readiness.doctor import run_checks
 
     require_root("`olaia doctor`")
     failed = 0

@@ -18,17 +18,16 @@ from controller.openflow.rules import cut_rules
 from testbed.catalog import packet_rates
 from testbed.emulator.findings import Findings
 from testbed.emulator.measure.capture import resolve_places, start_capture
-from testbed.emulator.measure.sampling import oversized_vnfs, slot_samples
 from testbed.emulator.migration.measured_move import measured_handover, measured_move
 from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.migration.recovery import Recovery
 from testbed.emulator.migration.switchover import Switchover
-from testbed.emulator.own_kinds import OwnKinds
+from testbed.emulator.own_kinds import Deliveries, adopt_scenario_kinds
 from testbed.emulator.running_slice import RunningSlice, open_slice
+from testbed.emulator.sampling import oversized_vnfs, slot_samples
 from testbed.emulator.scaled_slice import ScaledSlice
 from testbed.emulator.scaling.demand import served_requests
 from testbed.emulator.scaling.fitting import Fitting, fit_to_machine
-from testbed.emulator.scaling.preflight import check_emulable
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.service import Service
 from testbed.emulator.vnfs.instance import QUEUE_SECONDS
@@ -39,27 +38,25 @@ _WARM_UP_SECONDS = 4 * QUEUE_SECONDS
 class Emulator:
     """Changes wait until a move or the slot needs them, so that containers start together."""
 
-    def __init__(
-        self, running: RunningSlice, scenario: Scenario, own_kinds: OwnKinds, fitting: Fitting
-    ) -> None:
-        self.running, self._traffic = running, scenario.traffic
-        self._own_kinds, self._fitting = own_kinds, fitting
+    def __init__(self, running: RunningSlice, scenario: Scenario, fitting: Fitting) -> None:
+        self.running, self._traffic, self._fitting = running, scenario.traffic, fitting
         self._scaled = ScaledSlice(running, scenario, fitting)
         self._recovery = Recovery(running, self._scaled.prepare)
         self.services: dict[str, Service] = {}
         self._coming: list[Service] = []
         self._leaving: list[Service] = []
         self._cuts: dict[int, int] = {}  # a failed link's meter → the cookie of its drop rules
-        self._notes = [*own_kinds.notes, *_ids_notes(running, scenario), *fitting.notes]
+        self._notes: list[str] = []
         self._versions = running.describe()  # now, since its programs are gone at the end
         self._slowness: tuple[float, ...] = ()  # the least and the most in any slot
         self._samples: list[dict[str, Any]] = []
         self._reports: list[dict[str, Any]] = []
         self._earlier_drops = running.drops()  # of the probes and the self-measurement
         self._drops: Counter[tuple[str, str]] = Counter()
+        self._deliveries = Deliveries(running.kinds)
 
-    def add_note(self, text: str) -> None:
-        self._notes.append(text)
+    def add_note(self, *texts: str) -> None:
+        self._notes += texts
 
     def take_findings(self) -> Findings:
         """Hand over the samples and reports since the last call. It works after the end, too."""
@@ -174,7 +171,7 @@ class Emulator:
             for name, pps in scaled.offered_pps(service).items()
         }
         if len(interval.vnfs) == len(expected) and not outages:
-            unsteady = ["some traffic is not steady UDP"] if scaled.unsteady() else []
+            unsteady = [] if scaled.is_steady() else ["some traffic is not steady UDP"]
             unsound = "; ".join((*bottlenecks, *unsteady))
             size = scaled.scales.frame_bytes
             self._samples += slot_samples(
@@ -187,7 +184,7 @@ class Emulator:
             )
             for service in services
         }
-        self._own_kinds.count(services, measured)
+        self._deliveries.count(services, measured)
         if slowness := (*self._slowness, *interval.slowness.values()):
             self._slowness = min(slowness), max(slowness)
         return SlotMeasurement(measured, bottlenecks, outages, tuple(scaled.cpu_use(interval)))
@@ -197,7 +194,7 @@ class Emulator:
         for service in list(self.services.values()):
             self.release(service.request)
         self.apply_changes()
-        self._own_kinds.check_deliveries()
+        self._deliveries.check()
 
 
 def _ids_notes(running: RunningSlice, scenario: Scenario) -> Iterator[str]:
@@ -212,16 +209,16 @@ def open_emulator(
     scenario: Scenario, options: EmulationOptions, folder: Path, notify: Callable[[str], None]
 ) -> Iterator[Emulator]:
     """A running slice at this machine's scales, as the controller's back end."""
-    check_emulable(scenario, options)
     places = resolve_places(scenario, options.capture)
     with open_slice(scenario.slice, options, folder / "logs", notify, scaled=True) as running:
         size = options.frame_bytes or packet_rates.frame_bytes(scenario)
         running.set_mtu(packet_rates.needed_mtu(scenario, size))
-        own_kinds = OwnKinds(running, scenario)
+        notes = adopt_scenario_kinds(running, scenario)
         fitting = fit_to_machine(running, scenario, options)
         running.sizing = fitting.sizing
         running.enforce_links(fitting.scales.latency_scale, 1000 * fitting.scales.wire_scale)
-        emulator = Emulator(running, scenario, own_kinds, fitting)
+        emulator = Emulator(running, scenario, fitting)
+        emulator.add_note(*notes, *_ids_notes(running, scenario), *fitting.notes)
         start_capture(running, places, folder)
         yield emulator
         emulator.finish()

@@ -23,38 +23,36 @@ START_SECONDS = 15.0
 _PROBE_PPS, _WINDOW_SECONDS, _MARKER_SECONDS = 200, 0.2, 1.0
 
 
-class OwnKinds:
-    """Those that a scenario uses. Making one probes them."""
+class Deliveries:
+    """A kind can pass its probe and still deliver nothing, as when it outgrows its limits."""
 
-    def __init__(self, running: RunningSlice, scenario: Scenario) -> None:
-        used = {vnf.kind for request in served_requests(scenario) for vnf in request.vnfs}
-        running.kinds = {kind.name: kind for kind in scenario.kinds}
-        self._kinds = [kind for kind in scenario.kinds if kind.name in used]
-        size, payload = packet_rates.frame_bytes(scenario), scenario.traffic.payload or "vehicle"
-        self.notes = adopt_kinds(running, self._kinds, size, payload, used - _udp_kinds(scenario))
-        self._sent: Counter[str] = Counter()
-        self._delivered: Counter[str] = Counter()
+    def __init__(self, kinds: Collection[str]) -> None:
+        self._kinds, self._sent, self._delivered = kinds, Counter[str](), Counter[str]()
 
     def count(self, services: Sequence[Service], slot: Mapping[str, RequestMeasurement]) -> None:
-        for service in services:
-            for kind in {vnf.kind for vnf in service.request.vnfs}:
-                self._sent[kind] += slot[service.request.name].sent
-                self._delivered[kind] += slot[service.request.name].delivered
+        for request in (service.request for service in services):
+            for kind in {vnf.kind for vnf in request.vnfs}:
+                self._sent[kind] += slot[request.name].sent
+                self._delivered[kind] += slot[request.name].delivered
 
-    def check_deliveries(self) -> None:
-        """A kind can pass its probe and still deliver nothing, as when it outgrows its limits."""
+    def check(self) -> None:
         for kind in self._kinds:
-            if self._sent[kind.name] and not self._delivered[kind.name]:
+            if self._sent[kind] and not self._delivered[kind]:
                 raise OlaiaError(
-                    f"the requests with kind {kind.name} delivered none of their "
-                    f"{self._sent[kind.name]:,} packets; see the VNFs' output under logs/"
+                    f"the requests with kind {kind} delivered none of their "
+                    f"{self._sent[kind]:,} packets; see the VNFs' output under logs/"
                 )
 
 
-def _udp_kinds(scenario: Scenario) -> set[str]:
-    """Those that get anything but TCP."""
-    others = (r for r in served_requests(scenario) if not r.traffic or r.traffic.protocol != "tcp")
-    return {vnf.kind for request in others for vnf in request.vnfs}
+def adopt_scenario_kinds(running: RunningSlice, scenario: Scenario) -> list[str]:
+    """Adopt the kinds that a scenario uses, each tried with the traffic that it will get."""
+    requests = served_requests(scenario)
+    used = {vnf.kind for request in requests for vnf in request.vnfs}
+    over_udp = (r for r in requests if not r.traffic or r.traffic.protocol != "tcp")
+    over_tcp = used - {vnf.kind for request in over_udp for vnf in request.vnfs}
+    kinds = [kind for kind in scenario.kinds if kind.name in used]
+    size, payload = packet_rates.frame_bytes(scenario), scenario.traffic.payload or "vehicle"
+    return adopt_kinds(running, kinds, size, payload, over_tcp)
 
 
 def adopt_kinds(

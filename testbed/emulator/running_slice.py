@@ -9,24 +9,20 @@ with open_slice(slice_) as running:
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from controller.engine.backend import MoveMeasurement, MoveOutcome
+from controller.engine.backend import MoveOutcome
 from controller.model.emulation_settings import Payload
 from controller.model.errors import OlaiaError
 from controller.model.request import Request, Vnf
 from controller.model.slice import Slice
-from controller.openflow import addresses
 from testbed.common.files import make_folder, temporary_folder
 from testbed.common.privileges import require_root
-from testbed.emulator.host.channel import Channel
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.host.ownership import remove_dead_runs, uninterrupted
 from testbed.emulator.measure.observation import MeasuredWindow, observe
-from testbed.emulator.migration.measured_move import measured_handover, measured_move
+from testbed.emulator.migration.measured_move import measured_move
 from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.slice.infrastructure import Infrastructure
 from testbed.emulator.slice.options import EmulationOptions
@@ -109,14 +105,6 @@ class RunningSlice(Infrastructure):
         """0 pauses its traffic."""
         self.traffic.set_rate(service.stream, pps)
 
-    @cached_property
-    def downloads(self) -> Channel:
-        """The program behind `start_download`; its `finish` call gives the outcome."""
-        return self.start_on_hosts("the download", "testbed.emulator.traffic.download")
-
-    def start_download(self, service: Service, mbps: float) -> None:
-        self.downloads.call("start", address=addresses.server_ip(service.stream, 1), mbps=mbps)
-
     def measure(
         self,
         seconds: float = 1.0,
@@ -134,20 +122,7 @@ class RunningSlice(Infrastructure):
         deployment = route_request(self.network, service.request, placement)
         return measured_move(service, vnf, deployment, MovePlan(**plan))
 
-    def hand_over(self, service: Service, ingress: str) -> MoveMeasurement | None:
-        """Have its traffic enter at another node, on the fastest routes. Its VNFs stay."""
-        request = replace(service.request, ingress=ingress)
-        deployment = route_request(self.network, request, service.deployment.placement)
-        service.request = request
-        return measured_handover(service, deployment)
-
-    def stop(self, service: Service) -> int:
-        """End its traffic, and wait for the last packet. Returns how many were sent."""
-        self._stop_sending(service)
-        service.drain()
-        return service.packets_sent
-
-    def _stop_sending(self, service: Service) -> None:
+    def stop_sending(self, service: Service) -> None:
         if service in self._sending:
             self._sending.remove(service)
             service.packets_sent = self.traffic.stop(service.stream)
@@ -157,7 +132,7 @@ class RunningSlice(Infrastructure):
         leaving = list(self.services if services is None else services)
         self.services = [service for service in self.services if service not in leaving]
         for service in leaving:
-            self._stop_sending(service)
+            self.stop_sending(service)
         for service in leaving:
             service.close()
         self.steering.remove([service.layout.cookie for service in leaving if service.layout])

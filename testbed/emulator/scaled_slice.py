@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from controller.engine.backend import VnfCpu
+from controller.model.emulation_settings import TrafficShape
 from controller.model.request import Request
 from controller.model.scenario import Scenario
 from testbed.catalog import packet_rates
@@ -15,9 +16,9 @@ from testbed.emulator.measure.observation import Interval
 from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.scaling.demand import served_requests
 from testbed.emulator.scaling.fitting import Fitting
-from testbed.emulator.scaling.synthetic_work import give_work
+from testbed.emulator.scaling.synthetic import give_work
 from testbed.emulator.slice.service import Service
-from testbed.emulator.traffic.packets import payload_of, replayed_frames
+from testbed.emulator.traffic.packets import replayed_frames
 from testbed.emulator.vnfs.instance import Instance, Queue
 
 
@@ -27,42 +28,33 @@ class ScaledSlice:
     def __init__(self, running: RunningSlice, scenario: Scenario, fitting: Fitting) -> None:
         self._running, self._shape = running, scenario.traffic
         self._measured, self.scales = fitting.measured, fitting.scales
-        self._captures = {  # read now, so that no slot waits for it
-            path: read_for_request(Path(path)).frames
-            for path in {
-                r.traffic.pcap.path
-                for r in served_requests(scenario)
-                if r.traffic and r.traffic.pcap
-            }
-        }
+        replays = (r.traffic.pcap for r in served_requests(scenario) if r.traffic)
+        paths = {pcap.path for pcap in replays if pcap}  # read now, so that no slot waits for it
+        self._captures = {path: read_for_request(Path(path)).frames for path in paths}
 
-    def unsteady(self) -> set[Instance]:
-        """The VNFs whose traffic is not the steady UDP that costs and α are measured with."""
-        shapes = {each: each.request.traffic or self._shape for each in self._running.services}
-        return {
-            instance
-            for service, shape in shapes.items()
-            if shape.pattern != "steady" or not shape.is_numbered_udp
-            for instance in service.instances.values()
-        }
+    def _shape_of(self, service: Service) -> TrafficShape:
+        return service.request.traffic or self._shape
 
-    def ingress_pps(self, request: Request) -> float:
-        packet_mbps = packet_rates.packet_mbps(request, self.scales.frame_bytes)
-        return packet_mbps * packet_rates.entry_share(request) * self.scales.rate_scale
+    def is_steady(self) -> bool:
+        """Tell whether all traffic is the steady UDP that costs and α are measured with."""
+        shapes = map(self._shape_of, self._running.services)
+        return all(shape.pattern == "steady" and shape.is_numbered_udp for shape in shapes)
+
+    def _pps(self, request: Request) -> float:
+        return packet_rates.packet_mbps(request, self.scales.frame_bytes) * self.scales.rate_scale
+
+    def _ingress_pps(self, request: Request) -> float:
+        return self._pps(request) * packet_rates.entry_share(request)
 
     def window_seconds(self) -> float:
         """The slot, in whole bursts of every request. Part of one would misread the rates."""
-        shapes = (service.request.traffic or self._shape for service in self._running.services)
+        shapes = map(self._shape_of, self._running.services)
         a_second = math.gcd(*(shape.bursts_per_second for shape in shapes))
         return max(1, round(self.scales.slot_seconds * a_second)) / a_second
 
     def offered_pps(self, service: Service) -> dict[str, float]:
         """What each of its VNFs gets if none before it loses anything."""
-        pps, shares = (
-            packet_rates.packet_mbps(service.request, self.scales.frame_bytes)
-            * self.scales.rate_scale,
-            packet_rates.packet_shares(service.request),
-        )
+        pps, shares = self._pps(service.request), packet_rates.packet_shares(service.request)
         return {name: pps * share for name, share in shares.items()}
 
     def prepare(self, service: Service, instance: Instance) -> None:
@@ -91,10 +83,10 @@ class ScaledSlice:
         self._size_queues(service)
         for instance in service.instances.values():
             self.prepare(service, instance)
-        self._running.set_rate(service, self.ingress_pps(service.request))
+        self._running.set_rate(service, self._ingress_pps(service.request))
 
     def _size_queues(self, service: Service) -> None:
-        request, shape = service.request, service.request.traffic or self._shape
+        request, shape = service.request, self._shape_of(service)
         crest = 1 + shape.off_ms / shape.on_ms if shape.pattern == "on-off" else 1
         burst_seconds = crest / shape.bursts_per_second  # of traffic, in one burst
         growth = request.peak_rate_mbps / request.rate_mbps
@@ -104,12 +96,12 @@ class ScaledSlice:
             service.instances[name].queue = replace(now, peak_frames=peak.frames)
 
     def _send(self, service: Service) -> None:
-        request, shape = service.request, service.request.traffic or self._shape
+        request, shape = service.request, self._shape_of(service)
         self._running.send(
             service,
-            self.ingress_pps(request),
+            self._ingress_pps(request),
             round(packet_rates.own_frame_bytes(request, self.scales.frame_bytes)),
-            payload_of(request, shape),
+            packet_rates.payload_of(request, shape),
             replayed_frames(service.stream, self._captures[shape.pcap.path]) if shape.pcap else (),
             flows=shape.flows,
             reply_every=shape.reply_every,

@@ -17,6 +17,7 @@ from testbed.emulator.findings import Findings
 from testbed.run.folder import RunFolder
 from testbed.run.page.live import LiveView
 from testbed.run.plan import RunPlan, seeded_generators
+from testbed.run.readiness.preflight import check_emulable
 from testbed.run.results.tables import SERVER_ROWS
 
 _REQUEST_ROWS = 50_000
@@ -114,6 +115,7 @@ def open_run(
         if emulation is not None:
             from testbed.emulator.backend import open_emulator
 
+            check_emulable(scenario, emulation)
             logs = folder or stack.enter_context(temporary_folder())
             backend = stack.enter_context(open_emulator(scenario, emulation, logs, notify))
         platform = take_findings().platform

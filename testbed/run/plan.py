@@ -10,10 +10,10 @@ from controller.model.errors import OlaiaError
 from controller.model.scenario import DEFAULT_SEED, Scenario
 from testbed.common.invocation import olaia_command
 from testbed.common.privileges import require_root
-from testbed.emulator.scaling.preflight import check_emulable
 from testbed.emulator.slice.options import EmulationOptions
 from testbed.run.coefficients.store import Coefficients, choose_coefficients
 from testbed.run.options import Consent, ModelOptions
+from testbed.run.readiness.preflight import check_emulable
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,8 @@ def prepare_machine(plan: RunPlan, consent: Consent | None) -> None:
         return
     require_root("emulation", ", or simulate instead")
 
-    from testbed.emulator.scaling.rule_memory import require_rules
-    from testbed.emulator.vnfs.hooks import require_images
     from testbed.install import machine
+    from testbed.run.readiness.requirements import require_images, require_rules
 
     ryu = plan.emulation.controller == "ryu"
     if consent is None and (missing := machine.find_missing(ryu=ryu).describe()):

@@ -39,8 +39,8 @@ class Runtime:
         running = (self.start, self.set_work, self.set_queue, self.counters, self.finish)
         self.loop = ControlLoop(control_path, running + copying)
 
-    def start(self, settings: dict[str, Any], table_bytes: int) -> None:
-        """`table_bytes` is for synthetic work."""
+    def start(self, settings: dict[str, Any]) -> None:
+        table_bytes = settings["memory_bytes"] if settings.get("extra_work") else 0
         self._function = self._create(settings)
         self._work = SyntheticWork(table_bytes, self._function.cpu_seconds)
         if server_side := self._function.start():

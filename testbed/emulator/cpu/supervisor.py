@@ -7,8 +7,7 @@ from typing import Any
 
 from controller.model.errors import OlaiaError
 from testbed.emulator.host.cgroups import Cgroup
-from testbed.emulator.host.channel import Channel
-from testbed.emulator.host.processes import Daemon
+from testbed.emulator.host.processes import Program
 
 _WATCH_SECONDS, _ANSWER_SECONDS = 0.2, 1.0
 
@@ -27,9 +26,9 @@ class SchedulerCounters:
 class Supervisor:
     """The scheduler starts at the first `revive`. While there is none, calls do nothing."""
 
-    def __init__(self, start: Callable[[], tuple[Daemon, Channel]]) -> None:
+    def __init__(self, start: Callable[[], Program]) -> None:
         self._start = start
-        self._process: tuple[Daemon, Channel] | None = None
+        self._process: Program | None = None
         self.servers: list[Cgroup] = []  # those on its CPU
         self.is_wanted = False
         self._lock, self._closed = threading.Lock(), threading.Event()
@@ -45,27 +44,27 @@ class Supervisor:
         if counters := self.counters():
             return counters.pid
         process = self._start()
-        process[1].call("counters")  # waits for it to start
+        process.channel.call("counters")  # waits for it to start
         self._process, self.is_wanted = process, True
-        return process[0].pid
+        return process.pid
 
     def call(self, name: str, **arguments: Any) -> Any:
         with self._lock:
             try:
-                return self._process and self._process[1].call(name, _ANSWER_SECONDS, **arguments)
+                process = self._process
+                return process and process.channel.call(name, _ANSWER_SECONDS, **arguments)
             except OlaiaError:
                 self._stop()
                 return None
 
     def counters(self) -> SchedulerCounters | None:
         process, totals = self._process, self.call("counters")
-        return SchedulerCounters(process[0].pid, **totals) if process and totals else None
+        return SchedulerCounters(process.pid, **totals) if process and totals else None
 
     def _stop(self) -> None:
         if self._process:
-            (daemon, channel), self._process = self._process, None
-            daemon.stop()
-            channel.close()
+            self._process.stop()
+            self._process = None
         for server in self.servers:
             server.thaw_all()
 

@@ -17,22 +17,14 @@ from testbed.emulator.host.processes import run
 
 _ROOT = Path("/sys/fs/cgroup")
 _RUN_GROUP = re.compile(r"olaia_([0-9a-f]{8})(\.slice)?")
+# Each file on version 1, with its hierarchy, and on version 2.
+_USAGE, _FREEZER = ("cpuacct/cpuacct.usage", "cpu.stat"), ("freezer/freezer.state", "cgroup.freeze")
+_THAWED_AND_FROZEN = {1: (b"THAWED", b"FROZEN"), 2: (b"0", b"1")}
 
 
 def version() -> int:
     """Of this machine's cgroups."""
     return 2 if (_ROOT / "cgroup.controllers").exists() else 1
-
-
-def _freezer() -> tuple[str, bytes, bytes]:
-    """The freezer's file, and the words that thaw and freeze a group."""
-    return (
-        ("cgroup.freeze", b"0", b"1") if version() == 2 else ("freezer.state", b"THAWED", b"FROZEN")
-    )
-
-
-def _usage_file() -> tuple[str, str]:
-    return ("cpu", "cpu.stat") if version() == 2 else ("cpuacct", "cpuacct.usage")
 
 
 def _used_seconds(usage: bytes) -> float:
@@ -72,57 +64,52 @@ class Cgroup:
     def docker_parent(self) -> str:
         return self._unit if self.systemd else f"/{self.path}"
 
-    def _file(self, controller: str, name: str) -> Path:
-        return (_ROOT if version() == 2 else _ROOT / controller) / self.path / name
+    def _file(self, first: str, second: str) -> Path:
+        hierarchy, name = first.split("/") if version() == 1 else ("", second)
+        return _ROOT / hierarchy / self.path / name
 
     def _create(self) -> None:
         if self.systemd:
             run("systemctl", "start", self._unit)
             return
         for controller in ("cpu", "memory"):
-            folder = self._file(controller, "")
+            folder = self._file(f"{controller}/", "")
             if version() == 2:
                 (folder.parent / "cgroup.subtree_control").write_text(f"+{controller}")
             folder.mkdir(exist_ok=True)
 
-    def _set(self, *properties: str) -> None:
-        # systemd would undo a write to the files.
-        run("systemctl", "set-property", "--runtime", self._unit, *properties)
+    def _set(self, for_systemd: str, first: str, second: str, value: int) -> None:
+        if self.systemd:  # it would undo a write to the file
+            run("systemctl", "set-property", "--runtime", self._unit, f"{for_systemd}={value}")
+        else:
+            self._file(first, second).write_text(str(value))
 
     def favour(self) -> None:
         """Let the group win the CPU against the machine's other work."""
-        if self.systemd:
-            self._set("CPUWeight=10000")
-        else:
-            name, most = ("cpu.weight", "10000") if version() == 2 else ("cpu.shares", "102400")
-            self._file("cpu", name).write_text(most)
+        most = 10_000 if self.systemd or version() == 2 else 102_400
+        self._set("CPUWeight", "cpu/cpu.shares", "cpu.weight", most)
+
+    def limit_memory(self, limit_bytes: int) -> None:
+        self._set("MemoryMax", "memory/memory.limit_in_bytes", "memory.max", limit_bytes)
 
     def thaw_all(self) -> None:
         """Thaw every container inside it."""
-        name, thawed, _ = _freezer()
+        own = self._file(*_FREEZER)
         # Unlike `rglob`, this goes on when a container vanishes meanwhile.
-        for folder, _, _ in os.walk(self._file("freezer", "")):
+        for folder, _, _ in os.walk(own.parent):
             with suppress(OSError):
-                Path(folder, name).write_bytes(thawed)
-
-    def limit_memory(self, limit_bytes: int) -> None:
-        if self.systemd:
-            self._set(f"MemoryMax={limit_bytes}")
-        else:
-            name = "memory.max" if version() == 2 else "memory.limit_in_bytes"
-            self._file("memory", name).write_text(str(limit_bytes))
+                Path(folder, own.name).write_bytes(_THAWED_AND_FROZEN[version()][False])
 
     def cpu_seconds(self) -> float:
-        return _used_seconds(self._file(*_usage_file()).read_bytes())
+        return _used_seconds(self._file(*_USAGE).read_bytes())
 
     def state_bytes(self) -> int:
         """What its programs have allocated, without the files that containers share."""
-        lines = self._file("memory", "memory.stat").read_text().splitlines()
+        lines = self._file("memory/memory.stat", "memory.stat").read_text().splitlines()
         return int(dict(map(str.split, lines))["anon" if version() == 2 else "rss"])
 
     def memory_bytes(self) -> int:
-        name = "memory.current" if version() == 2 else "memory.usage_in_bytes"
-        return int(self._file("memory", name).read_text())
+        return int(self._file("memory/memory.usage_in_bytes", "memory.current").read_text())
 
 
 class Freezer:
@@ -133,9 +120,9 @@ class Freezer:
     """
 
     def __init__(self, group: Cgroup) -> None:
-        name, *self._words = _freezer()
-        self._usage = group._file(*_usage_file()).open("rb", buffering=0)
-        self._state = group._file("freezer", name).open("r+b", buffering=0)
+        self._words = _THAWED_AND_FROZEN[version()]
+        self._usage = group._file(*_USAGE).open("rb", buffering=0)
+        self._state = group._file(*_FREEZER).open("r+b", buffering=0)
         self.is_frozen, self._seconds = False, 0.0
         self.take_cpu_seconds()
 

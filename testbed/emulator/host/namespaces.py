@@ -1,18 +1,12 @@
 """Network namespaces without names: they end with their last process, so none can be left over."""
 
-import ctypes
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from testbed.emulator.host.processes import checked, libc
+
 _CLONE_NEWNET = 0x40000000
-_libc = ctypes.CDLL(None, use_errno=True)
-
-
-def _check(status: int) -> None:
-    if status:
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
 @contextmanager
@@ -21,14 +15,14 @@ def _coming_back() -> Iterator[None]:
         try:
             yield
         finally:
-            _check(_libc.setns(home.fileno(), _CLONE_NEWNET))
+            checked(libc.setns(home.fileno(), _CLONE_NEWNET))
 
 
 @contextmanager
 def inside_new_namespace() -> Iterator[None]:
     """This thread, and the threads and processes that it starts, get an empty network."""
     with _coming_back():
-        _check(_libc.unshare(_CLONE_NEWNET))
+        checked(libc.unshare(_CLONE_NEWNET))
         yield
 
 
@@ -36,7 +30,7 @@ def inside_new_namespace() -> Iterator[None]:
 def inside_namespace_of(pid: int) -> Iterator[None]:
     """This thread, and what it starts, use that process's network."""
     with _coming_back(), Path(f"/proc/{pid}/ns/net").open("rb") as other:
-        _check(_libc.setns(other.fileno(), _CLONE_NEWNET))
+        checked(libc.setns(other.fileno(), _CLONE_NEWNET))
         yield
 
 

@@ -1,11 +1,13 @@
 """Commands and daemons, never through a shell."""
 
+import ctypes
 import os
 import subprocess
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from controller.model.errors import OlaiaError
 from testbed.common.files import open_log
@@ -13,6 +15,20 @@ from testbed.common.named_files import open_named
 from testbed.emulator.host.channel import Channel
 
 PACKAGE_ROOT = Path(__file__).resolve().parents[3]
+_PIDFD_OPEN = 434  # on every architecture
+libc = ctypes.CDLL(None, use_errno=True)
+
+
+def checked(result: int) -> int:
+    """Pass on what a call to `libc` returned, or raise its error."""
+    if result < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return result
+
+
+def open_pidfd(pid: int) -> int:
+    """It becomes readable when the process ends. Conda's builds of Python lack os.pidfd_open."""
+    return checked(libc.syscall(*map(ctypes.c_long, (_PIDFD_OPEN, pid, 0))))
 
 
 def run(*command: object, stdin: str = "", timeout_s: float = 60) -> str:
@@ -86,12 +102,22 @@ class Daemon:
         if (words := self.exit_reason()) is not None:
             raise OlaiaError(f"{self.name} has stopped: {words}")
 
-    def channel(self, path: Path) -> Channel:
-        return Channel(path, self.name, self.exit_reason)
-
     def stop(self) -> None:
         self._process.kill()
         self._process.wait()
+
+
+class Program(Daemon):
+    """A daemon of ours, which answers calls on the socket at `path`. Its command names that."""
+
+    def __init__(self, name: str, path: Path, *arguments: Any, **how: Any) -> None:
+        path.unlink(missing_ok=True)  # a dead predecessor's
+        super().__init__(name, *arguments, **how)
+        self.channel = Channel(path, name, self.exit_reason)
+
+    def stop(self) -> None:
+        self.channel.close()
+        super().stop()
 
 
 @contextmanager

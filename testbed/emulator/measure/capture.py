@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,37 +19,27 @@ if TYPE_CHECKING:
 
 _FIRST_TAP_PORT = 1500
 
-
-@dataclass(frozen=True)
-class CapturePoint:
-    """A request's VNF, or a link."""
-
-    stem: str  # of its files
-    vnf: tuple[str, str] | None = None
-    link: Link | None = None
+Places = Mapping[tuple[str, str] | Link, str]  # a request's VNF, or a link → its files' stem
 
 
-def resolve_places(scenario: Scenario, places: Sequence[str]) -> list[CapturePoint]:
-    """Looked up whole, since names may hold / and : themselves."""
+def resolve_places(scenario: Scenario, places: Sequence[str]) -> Places:
+    """Look each up whole, since names may hold / and : themselves."""
     if not places:
-        return []
+        return {}
     vnfs = {f"{r.name}/{v.name}": (r.name, v.name) for r in scenario.requests for v in r.vnfs}
     links = {f"{link.a}:{link.b}": link for link in scenario.slice.links}
     links |= {f"{link.b}:{link.a}": link for link in scenario.slice.links}
-    found: dict[object, CapturePoint] = {}
+    stems: dict[tuple[str, str] | Link, str] = {}
     for place in places:
-        target = vnfs.get(place) or links.get(place)
-        if target is None:
+        if (target := vnfs.get(place) or links.get(place)) is None:
             hint = did_you_mean(place, [*vnfs, *links]) or "; give REQUEST/VNF or NODE:NODE"
             raise InputError(f"--capture {place}: no such VNF or link{hint}")
-        stem = f"capture-{len(found) + 1}-{re.sub(r'[^A-Za-z0-9]+', '-', place)[:60]}"
-        found.setdefault(
-            target, CapturePoint(stem, vnfs.get(place), None if place in vnfs else links[place])
-        )
-    return list(found.values())
+        words = re.sub(r"[^A-Za-z0-9]+", "-", place)[:60]
+        stems.setdefault(target, f"capture-{len(stems) + 1}-{words}")
+    return stems
 
 
-def start_capture(running: Infrastructure, places: Sequence[CapturePoint], folder: Path) -> None:
+def start_capture(running: Infrastructure, places: Places, folder: Path) -> None:
     """Call it once the links have their meters. A VNF's files go on through its moves."""
     from testbed.emulator.host.processes import ip
     from testbed.emulator.network.mininet_slice import bridge_name
@@ -64,21 +53,19 @@ def start_capture(running: Infrastructure, places: Sequence[CapturePoint], folde
         recorder.call("record", interface=interface, path=str(folder.resolve() / f"{stem}.pcap"))
 
     # A patch port has no interface to listen on, so each end copies what it receives to a tap.
-    ends = [(p.stem, p.link, node) for p in places if p.link for node in (p.link.a, p.link.b)]
-    for port, (stem, link, node) in enumerate(ends, start=_FIRST_TAP_PORT):
+    ends = [(link, node) for link in places if isinstance(link, Link) for node in (link.a, link.b)]
+    for port, (link, node) in enumerate(ends, start=_FIRST_TAP_PORT):
         near, far = f"copy{port}", f"tap{port}"
         ip(f"link add {near} type veth peer {far}", f"link set {near} up", f"link set {far} up")
-        record(far, stem)
+        record(far, places[link])
         numbering = ("--", "set", "Interface", near, f"ofport_request={port}")
         running.ovs.vsctl("add-port", bridge_name(running.fabric.dpids[node]), near, *numbering)
-        running.steering.add(
-            [[tap_rule(running.fabric, running.fabric.wire(link.a, link.b), node, port)]]
-        )
+        wire = running.fabric.wire(link.a, link.b)
+        running.steering.add([[tap_rule(running.fabric, wire, node, port)]])
 
     def on_wired(instance: Instance) -> None:
-        for place in places:
-            if place.vnf == (instance.request, instance.vnf.name):
-                for interface, side in zip(instance.interfaces, ("client", "server"), strict=True):
-                    record(interface, f"{place.stem}-{side}-side")
+        if stem := places.get((instance.request, instance.vnf.name)):
+            for interface, side in zip(instance.interfaces, ("client", "server"), strict=True):
+                record(interface, f"{stem}-{side}-side")
 
     running.containers.on_wired = on_wired

@@ -75,9 +75,6 @@ class Interval:
             return f"VNF {instance.vnf.name}"
         return f"server {instance.budget.server.name}"
 
-    def is_at_own_limit(self, instance: Instance) -> bool:
-        return self.shortage(instance) == f"VNF {instance.vnf.name}"
-
     def cores(self, instance: Instance, follows_speed: bool = False) -> float:
         """The cores that it used: real ones, or those of the table's machine."""
         slowness = self.slowness.get(instance.budget.cpu, 1.0) if follows_speed else 1.0
@@ -202,7 +199,8 @@ class MeasuredWindow:
             size * declared_gain(service.request, lane)
             for size, lane in zip(counts.lane_bytes, service.lanes, strict=True)
         )
-        latency_s, stretch = max(counts.lane_latency_s, default=None), service.running.latency_scale
+        latencies_s, is_tcp = counts.lane_latency_s, counts.retransmitted is not None
+        ms_per_second = 1000 / service.running.latency_scale
         payload_bytes = sum(counts.lane_bytes) - TCP_HEADER_BYTES * counts.delivered
         shortages = map(self.interval.shortage, service.instances.values())
         short_of_cpu = tuple(dict.fromkeys(filter(None, shortages)))
@@ -210,7 +208,7 @@ class MeasuredWindow:
             sent=sum(counts.lane_sent),  # with the messages that TCP had no room for
             delivered=counts.delivered,
             throughput_mbps=8e-6 * weighted_bytes / seconds / wire_scale,
-            latency_ms=None if latency_s is None else 1000 * latency_s / stretch,
+            latency_ms=ms_per_second * max(latencies_s) if latencies_s else None,
             throttled=bool(short_of_cpu),
             replies_sent=replies.sent,
             replies_delivered=replies.delivered,
@@ -222,12 +220,8 @@ class MeasuredWindow:
                 for sent, delivered in zip(counts.lane_sent, counts.lane_packets, strict=False)
             ),
             lost_on_links=counts.lost_on_links,
-            latency_spread_ms=None
-            if latency_s is None
-            else 1000 * counts.latency_spread_s / stretch,
-            goodput_mbps=None
-            if counts.retransmitted is None
-            else 8e-6 * payload_bytes / seconds / wire_scale,
+            latency_spread_ms=ms_per_second * counts.latency_spread_s if latencies_s else None,
+            goodput_mbps=8e-6 * payload_bytes / seconds / wire_scale if is_tcp else None,
             retransmitted=counts.retransmitted,
         )
 

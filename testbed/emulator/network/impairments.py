@@ -40,11 +40,8 @@ def path_conditions(
 
     A lane waits for its VNFs' latencies, and for the links of each flow's slowest route.
     """
-    vnf_ms, seconds_per_ms = (
-        {vnf.name: vnf.latency_ms for vnf in request.vnfs},
-        latency_scale / 1000,
-    )
-    delays_s, jitters_s = [], []
+    vnf_ms = {vnf.name: vnf.latency_ms for vnf in request.vnfs}
+    seconds_per_ms, delays_s, jitters_s = latency_scale / 1000, [], []
     for lane in lanes:
         links = [link for flow in lane.flows for link in _slowest_links(fabric, flow, deployment)]
         total_ms = sum(vnf_ms[flow.target] for flow in lane.flows[:-1])

@@ -133,12 +133,8 @@ def set_mtu(net: Any, mtu: int) -> None:
     ip(*(f"link set {name} mtu {mtu}" for name in names))
     for host in DELAY_LINE_INLETS:
         with inside_namespace_of(net[host].pid):
-            ip(
-                *(
-                    f"link set {name(host)} mtu {mtu}"
-                    for name in (receiving_interface, sending_interface)
-                )
-            )
+            own = receiving_interface(host), sending_interface(host)
+            ip(*(f"link set {name} mtu {mtu}" for name in own))
 
 
 def send_whole_frames(interface: str) -> None:

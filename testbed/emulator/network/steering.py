@@ -4,13 +4,14 @@ import itertools
 import math
 from collections.abc import Collection, Iterable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from controller.model.errors import OlaiaError
 from controller.openflow.fabric import Fabric
 from controller.openflow.rules import Rule, loss_rules, meter_rules
-from testbed.emulator.host.processes import Daemon, python_module
+from testbed.emulator.host.processes import Program, python_module
 from testbed.emulator.network.mininet_slice import OPENFLOW_PORT
 
 _LARGEST_METER = (1 << 32) - 1
@@ -29,46 +30,34 @@ class Steering:
             from testbed.install.ryu import ryu_python
 
             command = python_module("controller.openflow.app", ryu_python())
-        self._path, self._log, self._cpus = (
-            folder / "controller.sock",
-            logs / "controller.log",
-            cpus,
-        )
-        self._command = [*command, framework, self._path, OPENFLOW_PORT]
+        path, log = folder / "controller.sock", logs / "controller.log"
+        command += [framework, path, OPENFLOW_PORT]
+        self._start = partial(Program, "the OpenFlow controller", path, command, log, cpus)
         self._cookies = itertools.count(1)
         self._rules: dict[int, list[Rule]] = {}
         self._metered: dict[int, tuple[int, str]] = {}  # by meter: its switch, and its link
         self._has_worked = False
         self.restarts = 0
-        self._start()
-        stack.callback(self._stop)
-
-    def _start(self) -> None:
-        self._path.unlink(missing_ok=True)
-        self.daemon = Daemon("the OpenFlow controller", self._command, self._log, self._cpus)
-        self._channel = self.daemon.channel(self._path)
-
-    def _stop(self) -> None:
-        self._channel.close()
-        self.daemon.stop()
+        self.daemon = self._start()
+        stack.callback(lambda: self.daemon.stop())
 
     def revive(self, wait_s: float = 0) -> bool:
         """Start it again if it has died. Meanwhile the switches forward by the rules they have."""
         if not self._has_worked or not self.daemon.has_died(wait_s):
             return False
-        self._stop()
-        self._start()
-        self._channel.call("reconcile", rules=self._listed(self._rules))
+        self.daemon.stop()
+        self.daemon = self._start()
+        self.daemon.channel.call("reconcile", rules=self._listed(self._rules))
         self.restarts += 1
         return True
 
     def _call(self, name: str, **arguments: Any) -> Any:
         try:
-            result = self._channel.call(name, **arguments)
+            result = self.daemon.channel.call(name, **arguments)
         except OlaiaError:
             if not self.revive(wait_s=1):
                 raise
-            result = self._channel.call(name, **arguments)
+            result = self.daemon.channel.call(name, **arguments)
         self._has_worked = True
         return result
 
@@ -101,9 +90,8 @@ class Steering:
 
     def meter_drops(self) -> dict[str, int]:
         """The packets that each link has dropped so far for want of bandwidth."""
-        meters = self._call(
-            "meter_drops", dpids=sorted({dpid for dpid, _ in self._metered.values()})
-        )
+        dpids = sorted({dpid for dpid, _ in self._metered.values()})
+        meters = self._call("meter_drops", dpids=dpids)
         return {self._metered[meter][1]: packets for meter, packets in meters}
 
     def remove(self, cookies: Iterable[int]) -> None:

@@ -1,6 +1,5 @@
 """A private Open vSwitch, so that the machine's own bridges are never touched."""
 
-import ctypes
 import os
 import socket
 import time
@@ -10,8 +9,7 @@ from pathlib import Path
 
 from controller.model.errors import OlaiaError
 from testbed.emulator.host.ownership import environment
-from testbed.emulator.host.pidfd import open_pidfd
-from testbed.emulator.host.processes import Daemon, run
+from testbed.emulator.host.processes import Daemon, checked, libc, open_pidfd, run
 from vnf_images.runtime import sockets
 
 # In user space it allocates and frees 32 buffers each time that it looks at a port.
@@ -20,7 +18,6 @@ _ALLOCATOR = "GLIBC_TUNABLES=glibc.malloc.tcache_count=128:glibc.malloc.trim_thr
 # or at once if the switch is slow to check its cache. Versions 2.17 and 3.1 take the 0 for a 1.
 _KEEP_CACHED_FLOWS = "other_config:max-idle=300000", "other_config:min-revalidate-pps=0"
 _PIDFD_GETFD = 438
-_libc = ctypes.CDLL(None, use_errno=True)
 
 
 def choose_datapath(wanted: str) -> str:
@@ -56,16 +53,9 @@ class OpenVSwitch:
             self._database.check()
             time.sleep(0.01)
         run("ovs-vsctl", "--timeout=30", "--retry", "--no-wait", "init")
-        command = [
-            "env",
-            _ALLOCATOR,
-            "ovs-vswitchd",
-            "--pidfile",
-            *quiet,
-            *(["--disable-system"] if self.datapath == "user" else []),
-        ]
+        command = ["env", _ALLOCATOR, "ovs-vswitchd", "--pidfile", *quiet]
         if self.datapath == "user":  # it sends frames, so it keeps to one CPU like our programs
-            cpus = [min(cpus)]
+            command, cpus = [*command, "--disable-system"], [min(cpus)]
         self._switch = Daemon("Open vSwitch", command, logs / "ovs-vswitchd.log", cpus, -10)
         stack.callback(self._close)
         if self.datapath == "kernel":
@@ -112,15 +102,17 @@ class OpenVSwitch:
                 with suppress(FileNotFoundError):
                     target = str(path.readlink())
                     if target in live and target not in self._ports:
-                        self._adopt(target, _libc.syscall(_PIDFD_GETFD, pidfd, int(path.name), 0))
+                        self._adopt(target, pidfd, int(path.name))
         finally:
             os.close(pidfd)
 
-    def _adopt(self, target: str, descriptor: int) -> None:
-        if descriptor < 0:
-            reason = os.strerror(ctypes.get_errno())
-            raise OlaiaError(f"cannot lengthen the switch's queues (needs Linux 5.6): {reason}")
-        self._ports[target] = socket.socket(fileno=descriptor)
+    def _adopt(self, target: str, pidfd: int, descriptor: int) -> None:
+        try:
+            copy = checked(libc.syscall(_PIDFD_GETFD, pidfd, descriptor, 0))
+        except OSError as error:
+            cause = f"(needs Linux 5.6): {error.strerror}"
+            raise OlaiaError(f"cannot lengthen the switch's queues {cause}") from None
+        self._ports[target] = socket.socket(fileno=copy)
         sockets.set_queue(self._ports[target], None)
         sockets.ignore_outgoing(self._ports[target])
 

@@ -1,15 +1,13 @@
-"""What packets cost a VNF: when it keeps up, and when it has a backlog."""
+"""What packets cost on this machine, as its self-measurement found."""
 
-import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from testbed.emulator.running_slice import RunningSlice
-from testbed.emulator.slice.service import Service
+from controller.model.emulation_settings import Payload
+from controller.model.request import Vnf
 
+BACKLOG_PPS = 1500  # at which the cost with a backlog is measured
 _LEAST_SLOPE = 0.1  # of the mean cost of a packet
-_SHORTAGE = 0.55  # of the CPU that a VNF takes when it is free; it then loses about a third
-_FREE_SECONDS, _FILLING_SECONDS = 0.25, 0.25
 
 
 @dataclass(frozen=True)
@@ -34,27 +32,25 @@ class MeasuredCost:
         return (cores - self.per_second) / self.per_packet
 
 
-def backlog_seconds(
-    running: RunningSlice, services: Sequence[Service], seconds: float
-) -> list[float]:
-    """Hold lone VNFs on one server short of CPU, and return what a packet then costs each.
+@dataclass(frozen=True)
+class Specimen:
+    """A VNF to measure, and the packets that it gets."""
 
-    That is less than it costs a VNF that keeps up, which wakes for a few packets at a time.
-    The seconds are those of the table's machine. The services' traffic must be flowing.
-    """
-    instances = [service.only_instance for service in services]
-    budget = instances[0].budget
-    budget.scheduler.revive()
-    free = running.measure(_FREE_SECONDS, drain_s=0).interval
-    cores = {instance: free.cores(instance, follows_speed=True) for instance in instances}
-    budget.share(_SHORTAGE * sum(cores.values()), dict(cores.items()), follows_speed=True)
-    time.sleep(_FILLING_SECONDS)
-    short = running.measure(seconds, drain_s=0).interval
-    costs = []
-    for instance in instances:
-        instance.lift_limit()
-        use, unhindered = short.vnfs[instance], free.vnfs[instance]
-        passed = unhindered.processed / max(1, unhindered.offered)  # the rest its rules drop
-        handled = use.processed / passed if 0 < passed < 0.75 else use.processed or use.offered
-        costs.append(short.cores(instance, follows_speed=True) * short.seconds / max(1, handled))
-    return costs
+    vnf: Vnf
+    frame_bytes: int
+    payload: Payload = "vehicle"
+    gain: float = 1.0
+
+
+@dataclass(frozen=True)
+class SelfMeasurement:
+    """What this machine did just now. The results keep it as `platform.profile`."""
+
+    costs: Mapping[str, MeasuredCost]  # by the specimens' names
+    state_bytes: Mapping[str, int]
+    work_seconds_per_byte: float | None  # None without synthetic work
+    hop_seconds: float  # the time that a hop takes
+    hop_cpu_seconds: float  # what it costs to take a packet from one port and send it on another
+    # Not measured under synthetic work. A packet's cost is in seconds of the table's machine.
+    backlog_seconds: Mapping[str, float] = field(default_factory=dict)
+    slowness: float = 1.0  # against that machine, by the scheduler's reference

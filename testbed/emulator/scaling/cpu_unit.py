@@ -8,7 +8,7 @@ import statistics
 from collections.abc import Iterable, Mapping
 
 from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, cost_table
-from testbed.emulator.scaling.self_measurement import BACKLOG_PPS, Specimen
+from testbed.emulator.scaling.costs import BACKLOG_PPS, Specimen
 from testbed.emulator.scaling.vnf_demand import VnfDemand
 
 _NOISE = 1.15  # by which two measurements of one machine can differ

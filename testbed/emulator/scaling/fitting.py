@@ -10,18 +10,12 @@ from testbed.catalog import packet_rates
 from testbed.common.numbers import listing
 from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.running_slice import RunningSlice
-from testbed.emulator.scaling.cpu_unit import machine_factor
+from testbed.emulator.scaling.costs import SelfMeasurement
 from testbed.emulator.scaling.demand import placeable_requests, served_requests
 from testbed.emulator.scaling.latency_scale import stretch_cautions
-from testbed.emulator.scaling.scales import (
-    Machine,
-    Scales,
-    VnfDemands,
-    choose_scales,
-    stated_scales,
-)
-from testbed.emulator.scaling.self_measurement import SelfMeasurement, self_measure
-from testbed.emulator.scaling.synthetic_work import SYNTHETIC_NOTE, SYNTHETIC_PPS
+from testbed.emulator.scaling.scales import Machine, Scales, choose_scales, stated_scales
+from testbed.emulator.scaling.self_measurement import self_measure
+from testbed.emulator.scaling.synthetic import SYNTHETIC_NOTE, SYNTHETIC_PPS
 from testbed.emulator.scaling.vnf_demand import choose_specimens, vnf_demands
 from testbed.emulator.slice.options import EmulationOptions
 
@@ -61,24 +55,20 @@ class Fitting:
 def fit_to_machine(running: RunningSlice, scenario: Scenario, options: EmulationOptions) -> Fitting:
     """Measure what packets cost here, unless flags give every scale, and choose the rest."""
     given = options.rate_scale and options.cpu_scale and options.latency_scale
-    if given and not options.extra_work:
+    if given and not (options.extra_work or options.follows_speed):
         scales = stated_scales(scenario, options)
         return Fitting(options, scales, None, (*_notes(running, scenario, options, scales),))
     specimens, server = choose_specimens(scenario), scenario.slice.servers[0].name
     pps, burst_seconds = _typical_pps(scenario, options), 1 / scenario.traffic.bursts_per_second
     measured = self_measure(running, server, specimens, pps, burst_seconds)
-    factor = machine_factor(specimens, measured.backlog_seconds)
-    machine = Machine(measured, running.cores, running.ovs.datapath, factor)
-    demands = vnf_demands(scenario, specimens, measured.costs)
-    scales = choose_scales(scenario, options, machine, demands)
-    if (size := scales.frame_bytes) != packet_rates.frame_bytes(scenario):  # they cost more each
-        demands = vnf_demands(scenario, specimens, measured.costs, size)
-        scales = choose_scales(scenario, replace(options, frame_bytes=size), machine, demands)
-    cautions = list(stretch_cautions(scenario, scales.latency_scale, measured.hop_seconds))
-    if options.follows_speed:
-        real_unit = scales.cpu_scale * measured.slowness
-        cautions += _cpu_cautions(scenario, demands, scales.rate_scale, real_unit)
-    notes = (*_notes(running, scenario, options, scales), *cautions)
+    scales = choose_scales(
+        scenario, options, Machine(measured, running.cores, running.ovs.datapath)
+    )
+    notes = (
+        *_notes(running, scenario, options, scales),
+        *stretch_cautions(scenario, scales.latency_scale, measured.hop_seconds),
+        *(_cpu_cautions(scenario, scales, measured) if options.follows_speed else ()),
+    )
     return Fitting(options, scales, measured, notes)
 
 
@@ -105,14 +95,14 @@ def _notes(
         yield SYNTHETIC_NOTE
 
 
-def _cpu_cautions(
-    scenario: Scenario, demands: VnfDemands, rate_scale: float, real_cores_per_unit: float
-) -> Iterator[str]:
+def _cpu_cautions(scenario: Scenario, scales: Scales, measured: SelfMeasurement) -> Iterator[str]:
+    demands = vnf_demands(scenario, measured.costs, scales.frame_bytes)
+    real_unit = scales.cpu_scale * measured.slowness
     if costly := [
         f"{request.name}/{each.vnf.name}"
         for request in placeable_requests(scenario)
         for each in demands[request.name]
-        if each.cores(rate_scale) > _NOTABLE_EXCESS * each.vnf.cpu * real_cores_per_unit
+        if each.cores(scales.rate_scale) > _NOTABLE_EXCESS * each.vnf.cpu * real_unit
     ]:
         yield (
             f"Declared and needed CPU are far apart: packets cost {listing(costly)} over "

@@ -1,14 +1,17 @@
 """Fitting a scenario onto this machine. The scales are the same whichever algorithm runs."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
 from controller.model.request import Request
 from controller.model.scenario import Scenario
 from testbed.catalog import packet_rates
 from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, PLANNED_USE
 from testbed.emulator.host.cores import Cores
-from testbed.emulator.scaling.cpu_unit import cpu_unit
+from testbed.emulator.scaling.costs import SelfMeasurement
+from testbed.emulator.scaling.cpu_unit import cpu_unit, machine_factor
 from testbed.emulator.scaling.demand import (
     CORE_LOAD,
     busy_slots,
@@ -20,9 +23,8 @@ from testbed.emulator.scaling.demand import (
     served_requests,
 )
 from testbed.emulator.scaling.latency_scale import choose_latency_scale
-from testbed.emulator.scaling.self_measurement import SelfMeasurement
-from testbed.emulator.scaling.synthetic_scales import synthetic_cpu_scale, synthetic_rate_scale
-from testbed.emulator.scaling.vnf_demand import VnfDemand
+from testbed.emulator.scaling.synthetic import with_synthetic_scales
+from testbed.emulator.scaling.vnf_demand import VnfDemand, choose_specimens, vnf_demands
 from testbed.emulator.slice.options import EmulationOptions
 
 _SLOT_SECONDS = 2.5
@@ -32,8 +34,6 @@ _LARGER_FRAME_BYTES = packet_rates.PROFILED_FRAME_BYTES
 _SWITCH_COST, _SENDER_AND_SINK_COST = 1.1, 0.6
 _TESTBED_LOAD = 0.55  # the rest is for waking up, for the switch's polling, and for drift
 _MEM_UNIT_BYTES, _ALL_MEM_BYTES = 4 << 20, 1 << 30
-
-VnfDemands = Mapping[str, Sequence[VnfDemand]]  # by request
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,6 @@ class Machine:
     measured: SelfMeasurement
     cores: Cores
     datapath: str
-    cost_factor: float = 1.0  # see `machine_factor`
 
     def most_carried(self, packets: float, hops: float) -> float:
         """How many times a second the testbed can carry so many packets and their hops.
@@ -87,43 +86,47 @@ def stated_scales(scenario: Scenario, options: EmulationOptions) -> Scales:
     )
 
 
-def choose_scales(
-    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: VnfDemands
-) -> Scales:
-    """The stated scales, with those that no flag gives fitted to the machine."""
+def choose_scales(scenario: Scenario, options: EmulationOptions, machine: Machine) -> Scales:
+    """Fit those scales that no flag gives to the machine."""
+    measured = machine.measured
+
+    def vnfs(size: int) -> list[VnfDemand]:
+        return [*chain(*vnf_demands(scenario, measured.costs, size).values())]
+
     stated = stated_scales(scenario, options)
-    if not demands:
+    if not served_requests(scenario):
         return stated
-    size, rate_scale = stated.frame_bytes, stated.rate_scale
-    vnfs = [demand for own in demands.values() for demand in own]
+    size = stated.frame_bytes
     if options.extra_work:
-        cpu_scale = options.cpu_scale or round_down(synthetic_cpu_scale(scenario, machine.cores))
-        rate_scale = options.rate_scale or synthetic_rate_scale(scenario, vnfs, cpu_scale)
-    else:
-        if not options.rate_scale:
-            most = _most_carried(scenario, options, machine, demands)
-            size = options.frame_bytes or _frame_bytes(scenario, size, most)
-            nominal = packet_rates.nominal_rate_scale(scenario.traffic, size)
-            rate_scale = nominal if nominal <= most else round_down(most)
-        cpu_scale = options.cpu_scale or cpu_unit(vnfs, rate_scale, machine.cost_factor)
-    stretch = options.latency_scale or choose_latency_scale(scenario, machine.measured.hop_seconds)
+        options = with_synthetic_scales(options, scenario, machine.cores, vnfs(size))
+    if not (rate_scale := options.rate_scale):
+        most_with = partial(_most_carried, scenario, options, machine, busy_slots(scenario))
+        size = options.frame_bytes or _frame_bytes(scenario, size, most_with(size))
+        nominal, most = packet_rates.nominal_rate_scale(scenario.traffic, size), most_with(size)
+        rate_scale = nominal if nominal <= most else round_down(most)
+    factor = machine_factor(choose_specimens(scenario), measured.backlog_seconds)
+    unit = options.cpu_scale or cpu_unit(vnfs(size), rate_scale, factor)
+    stretch = options.latency_scale or choose_latency_scale(scenario, measured.hop_seconds)
     return replace(
-        stated, latency_scale=stretch, rate_scale=rate_scale, cpu_scale=cpu_scale, frame_bytes=size
+        stated, latency_scale=stretch, rate_scale=rate_scale, cpu_scale=unit, frame_bytes=size
     )
 
 
 def _most_carried(
-    scenario: Scenario, options: EmulationOptions, machine: Machine, demands: VnfDemands
+    scenario: Scenario,
+    options: EmulationOptions,
+    machine: Machine,
+    slots: Sequence[Sequence[Request]],
+    sent_bytes: int,
 ) -> float:
     """The largest rate scale that the testbed, each VNF CPU and each VNF's thread can carry."""
-    slots, size = busy_slots(scenario), packet_rates.frame_bytes(scenario)
+    demands = vnf_demands(scenario, machine.measured.costs, sent_bytes)
+    size = packet_rates.frame_bytes(scenario)
 
     def peak(amount: Callable[[Request], float]) -> float:
         return max([1e-12, *(sum(map(amount, requests)) for requests in slots)])
 
     def on_one_cpu(cost: Callable[[VnfDemand], float]) -> float:
-        if len(machine.cores.vnfs) == 1:
-            return peak(lambda r: sum(map(cost, demands[r.name])))
         capacity = capacity_on_one_cpu(scenario, machine.cores)
         live = ([d for r in requests for d in demands[r.name]] for requests in slots)
         return max([1e-12, *(_costliest(vnfs, cost, capacity) for vnfs in live)])

@@ -2,62 +2,26 @@
 
 import statistics
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
-from controller.model.emulation_settings import Payload
 from controller.model.errors import OlaiaError
-from controller.model.request import Vnf
 from testbed.common.invocation import olaia_command
+from testbed.emulator.measure.observation import MeasuredWindow
 from testbed.emulator.running_slice import RunningSlice
-from testbed.emulator.scaling.costs import MeasuredCost, backlog_seconds
-from testbed.emulator.scaling.synthetic_work import measure_hashing
+from testbed.emulator.scaling.costs import BACKLOG_PPS, MeasuredCost, SelfMeasurement, Specimen
+from testbed.emulator.scaling.synthetic import measure_hashing
 from testbed.emulator.slice.service import Service
-from testbed.emulator.vnfs.instance import QUEUE_SECONDS, Queue
+from testbed.emulator.vnfs.instance import QUEUE_SECONDS, Instance, Queue
 
 BURST_SECONDS = 1 / 24  # waking a process costs far more than a packet does
-BACKLOG_PPS = 1500
 _BACKLOG_SECONDS, _MOST_BACKLOG_CORES = 1.5, 0.5
+_SHORTAGE = 0.55  # of the CPU that a VNF takes when it is free; it then loses about a third
 _STEP_SECONDS, _PHASE_SECONDS = 0.25, 0.75
 _STEPS = (1 / 64, 1 / 16, 1 / 4, 1)  # of the rate that is asked for
-_FEWEST_PPS = 48
+_FEWEST_PPS, _MOST_PPS_IN_ALL = 48, 20_000
 _LOW_SHARE = 1 / 6
-_MOST_PPS_IN_ALL = 20_000
 _USUAL_LATENCY_SECONDS = 0.0015  # if only a user's own kind runs, and it drops our packets
-
-
-@dataclass(frozen=True)
-class Specimen:
-    """A VNF to measure, and the packets that it gets."""
-
-    vnf: Vnf
-    frame_bytes: int
-    payload: Payload = "vehicle"
-    gain: float = 1.0
-
-
-@dataclass(frozen=True)
-class SelfMeasurement:
-    """What this machine did just now. The results keep it as `platform.profile`."""
-
-    costs: Mapping[str, MeasuredCost]  # by the specimens' names
-    state_bytes: Mapping[str, int]
-    work_seconds_per_byte: float | None  # None without synthetic work
-    hop_seconds: float  # the time that a hop takes
-    hop_cpu_seconds: float  # what it costs to take a packet from one port and send it on another
-    # Not measured under synthetic work. A packet's cost is in seconds of the table's machine.
-    backlog_seconds: Mapping[str, float] = field(default_factory=dict)
-    slowness: float = 1.0  # against that machine, by the scheduler's reference
-
-
-@dataclass(frozen=True)
-class _Phase:
-    pps: Mapping[str, float]
-    cores: Mapping[str, float]
-    latency_s: float
-    delay_line_cores: float
-    kept_up: bool
-    slowness: float
 
 
 def self_measure(
@@ -68,77 +32,110 @@ def self_measure(
     burst_seconds: float = BURST_SECONDS,
 ) -> SelfMeasurement:
     """Each specimen runs at `pps`, or at as much of it as this machine carries."""
-    services = {name: _service(running, server, each) for name, each in specimens.items()}
-    deployed = list(services.values())
-    for service, each in zip(deployed, specimens.values(), strict=True):
-        queue = Queue.for_rate(BACKLOG_PPS, each.frame_bytes)
-        service.only_instance.queue = replace(queue, peak_frames=round(pps * QUEUE_SECONDS))
-    running.start(deployed)
-    if not running.extra_work:
-        running.budget(server).scheduler.revive()
-    for service, each in zip(deployed, specimens.values(), strict=True):
-        running.send(
-            service, _FEWEST_PPS, each.frame_bytes, each.payload, burst_seconds=burst_seconds
-        )
+    services = {name: _service(running, server, each, pps) for name, each in specimens.items()}
+    deployed, budget = list(services.values()), running.budget(server)
 
-    def phase(pps: float, seconds: float) -> _Phase:
+    def set_rates(pps: float) -> None:
         for service in deployed:
             running.set_rate(service, pps)
+
+    def phase(pps: float, seconds: float) -> MeasuredWindow:
+        set_rates(pps)
         time.sleep(2 * burst_seconds)
-        return _measure(running, services, seconds)
+        seen = running.measure(seconds, drain_s=2)
+        for vnf in (s.only_instance.vnf for s in deployed if not seen.forward(s).delivered):
+            if vnf.kind not in running.kinds and not vnf.rules:  # a user's own may drop all
+                doctor = olaia_command("doctor", sudo=True)
+                raise OlaiaError(f"no packet came through a {vnf.kind} VNF; run `{doctor}`")
+        return seen
 
-    # The steps also warm the programs up: every flow's first packet costs more.
-    high_pps = _FEWEST_PPS / _LOW_SHARE
-    for step in _STEPS:
-        trial_pps = step * min(max(pps, high_pps), _MOST_PPS_IN_ALL / len(deployed))
-        if trial_pps >= high_pps:
-            if not phase(trial_pps, _STEP_SECONDS).kept_up:
-                break
-            high_pps = trial_pps
-    high, low = phase(high_pps, 2 * _PHASE_SECONDS), phase(high_pps * _LOW_SHARE, _PHASE_SECONDS)
-    phases, through = (low, high), MeasuredCost.through
-    costs = {n: through(*((each.pps[n], each.cores[n]) for each in phases)) for n in services}
-    line = through(*((sum(each.pps.values()), each.delay_line_cores) for each in phases))
-    state_bytes = {n: s.only_instance.group.state_bytes() for n, s in services.items()}
-    found = SelfMeasurement(costs, state_bytes, None, low.latency_s / 2, line.per_packet)
-    if running.extra_work:
-        hashing = measure_hashing(running, {services[n]: cost for n, cost in costs.items()})
-        found = replace(found, work_seconds_per_byte=hashing)
-    else:
-        cores = sum(cost.cores(BACKLOG_PPS) for cost in costs.values())
-        for service in deployed:
-            running.set_rate(service, BACKLOG_PPS * min(1, _MOST_BACKLOG_CORES / cores))
-        seconds = dict(
-            zip(services, backlog_seconds(running, deployed, _BACKLOG_SECONDS), strict=True)
+    with running.serving(deployed):
+        if running.work == "own":
+            budget.scheduler.revive()
+        for name, each in specimens.items():
+            packets = each.frame_bytes, each.payload
+            running.send(services[name], _FEWEST_PPS, *packets, burst_seconds=burst_seconds)
+        high_pps = _ramp_up(phase, pps, _MOST_PPS_IN_ALL / len(deployed))
+        high = phase(high_pps, 2 * _PHASE_SECONDS)
+        low = phase(high_pps * _LOW_SHARE, _PHASE_SECONDS)
+        instances = {name: service.only_instance for name, service in services.items()}
+        costs = {
+            name: MeasuredCost.through(_load(low, instance), _load(high, instance))
+            for name, instance in instances.items()
+        }
+        found = SelfMeasurement(
+            costs,
+            {name: instance.group.state_bytes() for name, instance in instances.items()},
+            None,
+            statistics.median(_latencies_s(low) or [_USUAL_LATENCY_SECONDS]) / 2,
+            MeasuredCost.through(_load(low), _load(high)).per_packet,
         )
-        found = replace(found, backlog_seconds=seconds, slowness=high.slowness)
-    running.withdraw(deployed)
-    return found
+        if running.work != "own":
+            hashing = measure_hashing(running, {services[n]: cost for n, cost in costs.items()})
+            return replace(found, work_seconds_per_byte=hashing)
+        cores = sum(cost.cores(BACKLOG_PPS) for cost in costs.values())
+        set_rates(BACKLOG_PPS * min(1, _MOST_BACKLOG_CORES / cores))
+        short = zip(services, backlog_seconds(running, deployed, _BACKLOG_SECONDS), strict=True)
+        slowness = high.interval.slowness.get(budget.cpu, 1.0)
+        return replace(found, backlog_seconds=dict(short), slowness=slowness)
 
 
-def _service(running: RunningSlice, server: str, specimen: Specimen) -> Service:
-    vnf = replace(
-        specimen.vnf, name="vnf", cpu=running.budget(server).server.cpu, mem=1, latency_ms=0
-    )
+def _service(running: RunningSlice, server: str, specimen: Specimen, pps: float) -> Service:
+    whole = running.budget(server).server.cpu
+    vnf = replace(specimen.vnf, name="vnf", cpu=whole, mem=1, latency_ms=0)
     service = running.place_chain(f"the self-measurement of {vnf.kind}", [(vnf, server)])
+    queue = Queue.for_rate(BACKLOG_PPS, specimen.frame_bytes)
+    service.only_instance.queue = replace(queue, peak_frames=round(pps * QUEUE_SECONDS))
     service.only_instance.settings["gain"] = specimen.gain
     return service
 
 
-def _measure(running: RunningSlice, services: Mapping[str, Service], seconds: float) -> _Phase:
-    seen = running.measure(seconds, drain_s=2)
-    window, interval = seen.window, seen.interval
-    pps, cores, latencies_s = {}, {}, []
-    for name, service in services.items():
-        kind, counts = service.vnfs["vnf"].kind, seen.forward(service)
-        if not counts.delivered and kind not in running.kinds and not service.vnfs["vnf"].rules:
-            doctor = olaia_command("doctor", sudo=True)
-            raise OlaiaError(f"no packet came through a {kind} VNF; run `{doctor}`")
-        use = seen.use(service, "vnf")
-        pps[name], cores[name] = use.offered / interval.seconds, use.cpu_seconds / interval.seconds
-        latencies_s += counts.lane_latency_s
-    latency_s = statistics.median(latencies_s or [_USUAL_LATENCY_SECONDS])
-    kept_up = not window.unsent and max(latencies_s, default=0) < _STEP_SECONDS / 2
-    line_cores = interval.delay_line_cpu_seconds / interval.seconds
-    slowness = interval.slowness.get(service.only_instance.budget.cpu, 1.0)
-    return _Phase(pps, cores, latency_s, line_cores, kept_up, slowness)
+def _ramp_up(phase: Callable[[float, float], MeasuredWindow], pps: float, most_pps: float) -> float:
+    """Return the highest rate at which all kept up. The steps also warm the programs up."""
+    kept_pps = _FEWEST_PPS / _LOW_SHARE
+    top_pps = min(max(pps, kept_pps), most_pps)
+    for trial_pps in [step * top_pps for step in _STEPS if step * top_pps >= kept_pps]:
+        seen = phase(trial_pps, _STEP_SECONDS)
+        if seen.window.unsent or max(_latencies_s(seen), default=0) >= _STEP_SECONDS / 2:
+            break
+        kept_pps = trial_pps
+    return kept_pps
+
+
+def _latencies_s(seen: MeasuredWindow) -> list[float]:
+    return [each for counts in seen.window.forward.values() for each in counts.lane_latency_s]
+
+
+def _load(seen: MeasuredWindow, instance: Instance | None = None) -> tuple[float, float]:
+    """Return the packets/s and the cores of a VNF, or else of the delay line."""
+    interval = seen.interval
+    if instance:
+        return interval.vnfs[instance].offered / interval.seconds, interval.cores(instance)
+    packets = sum(use.offered for use in interval.vnfs.values())
+    return packets / interval.seconds, interval.delay_line_cpu_seconds / interval.seconds
+
+
+def backlog_seconds(
+    running: RunningSlice, services: Sequence[Service], seconds: float
+) -> list[float]:
+    """Hold lone VNFs on one server short of CPU, and return what a packet then costs each.
+
+    That is less than it costs a VNF that keeps up, which wakes for a few packets at a time.
+    The seconds are those of the table's machine. The services' traffic must be flowing.
+    """
+    instances = [service.only_instance for service in services]
+    budget = instances[0].budget
+    budget.scheduler.revive()
+    free = running.measure(_STEP_SECONDS, drain_s=0).interval
+    cores = {instance: free.cores(instance, follows_speed=True) for instance in instances}
+    budget.share(_SHORTAGE * sum(cores.values()), dict(cores.items()), follows_speed=True)
+    time.sleep(_STEP_SECONDS)
+    short = running.measure(seconds, drain_s=0).interval
+    costs = []
+    for instance in instances:
+        instance.lift_limit()
+        use, unhindered = short.vnfs[instance], free.vnfs[instance]
+        passed = unhindered.processed / max(1, unhindered.offered)  # the rest its rules drop
+        handled = use.processed / passed if 0 < passed < 0.75 else use.processed or use.offered
+        costs.append(short.cores(instance, follows_speed=True) * short.seconds / max(1, handled))
+    return costs

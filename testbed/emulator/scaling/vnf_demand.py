@@ -7,13 +7,12 @@ from controller.model.request import Request, Vnf
 from controller.model.scenario import Scenario
 from testbed.catalog import packet_rates
 from testbed.catalog.vnf_costs import cost_key, cost_table
-from testbed.emulator.scaling.costs import MeasuredCost
+from testbed.emulator.scaling.costs import MeasuredCost, Specimen
 from testbed.emulator.scaling.demand import served_requests
-from testbed.emulator.scaling.self_measurement import Specimen
-from testbed.emulator.traffic.packets import SMALLEST_FRAME_BYTES, payload_of
 
 # So that no one kind, nor the noise of one measurement, decides what this machine is like.
 _ALWAYS_MEASURED = ("firewall", "nat", "driving")
+_SMALLEST_ETHERNET_BYTES = 64
 
 
 @dataclass(frozen=True)
@@ -41,12 +40,11 @@ class VnfDemand:
 
 
 def _specimens(scenario: Scenario, request: Request, size: int) -> Iterator[Specimen]:
-    payload = payload_of(request, scenario.traffic)
+    payload = packet_rates.payload_of(request, scenario.traffic)
     for vnf in request.vnfs:
-        arriving_bytes = max(
-            SMALLEST_FRAME_BYTES, packet_rates.arriving_frame_bytes(request, vnf.name, size)
-        )
-        yield Specimen(vnf, arriving_bytes, payload, packet_rates.gain(request, vnf.name))
+        arriving = packet_rates.arriving_frame_bytes(request, vnf.name, size)
+        gain = packet_rates.gain(request, vnf.name)
+        yield Specimen(vnf, max(_SMALLEST_ETHERNET_BYTES, arriving), payload, gain)
 
 
 def choose_specimens(scenario: Scenario) -> dict[str, Specimen]:
@@ -58,15 +56,12 @@ def choose_specimens(scenario: Scenario) -> dict[str, Specimen]:
 
 
 def vnf_demands(
-    scenario: Scenario,
-    specimens: Mapping[str, Specimen],
-    costs: Mapping[str, MeasuredCost],
-    sent_bytes: int | None = None,
+    scenario: Scenario, costs: Mapping[str, MeasuredCost], sent_bytes: int
 ) -> dict[str, list[VnfDemand]]:
-    """By request. `sent_bytes` is the size of the frames, if it is not the scenario's own."""
+    """Return each request's, if its frames are sent with `sent_bytes` in place of its own size."""
     size, table = packet_rates.frame_bytes(scenario), cost_table().costs
-
     nominal = packet_rates.nominal_rate_scale(scenario.traffic, size)
+    specimens = choose_specimens(scenario)
 
     def demand(own: Specimen, sent: Specimen, rate_mbps: float) -> VnfDemand:
         key = cost_key(own.vnf)
@@ -82,7 +77,7 @@ def vnf_demands(
     demands = {}
     for request in served_requests(scenario):
         shares = packet_rates.packet_shares(request)
-        both = (_specimens(scenario, request, each) for each in (size, sent_bytes or size))
+        both = (_specimens(scenario, request, each) for each in (size, sent_bytes))
         demands[request.name] = [
             demand(own, sent, packet_rates.load_mbps(request, size) * shares[own.vnf.name])
             for own, sent in zip(*both, strict=True)

@@ -24,7 +24,7 @@ from testbed.emulator.host.cores import Cores
 from testbed.emulator.host.docker_client import connect, docker_errors
 from testbed.emulator.host.namespaces import inside_new_namespace, quieten
 from testbed.emulator.host.ownership import live_runs, new_run
-from testbed.emulator.host.processes import Daemon, ip, python_module
+from testbed.emulator.host.processes import Daemon, Program, ip, python_module
 from testbed.emulator.network.mininet_slice import (
     DELAY_LINE_INLETS,
     DELAY_LINE_OUTLETS,
@@ -48,8 +48,7 @@ class Infrastructure:
     ) -> None:
         self.cores, self.images, self.fabric = cores, current_images(), Fabric(slice_)
         self.network = Network(slice_)
-        self.latency_scale, self.extra_work = 1.0, options.extra_work
-        self.work = "trimmed" if options.extra_work else "own"
+        self.latency_scale, self.work = 1.0, "trimmed" if options.extra_work else "own"
         self.sizing = Sizing(0.01, 1 << 20, options.overcommit)
         self.numbers = itertools.count(1)  # of layouts and legs
         self.streams = itertools.count(1)
@@ -67,9 +66,8 @@ class Infrastructure:
         self.run_id = self._run.id
         self.shared_cpus = bool(live_runs() - {self.run_id})  # at any `check` so far
         folder = self.private_folder = self._run.folder
-        self._framework = options.controller
+        self._framework, self._daemons = options.controller, list[Daemon]()
         self.steering = Steering(stack, options.controller, folder, logs, os.sched_getaffinity(0))
-        self._daemons: list[Daemon] = []
         self.ovs = OpenVSwitch(stack, folder, logs, cores.testbed, options.datapath)
         self.net = build_network(stack, self.fabric, self.ovs, lambda: self.steering.version)
         self.delay_line = self.start_program(
@@ -115,14 +113,10 @@ class Infrastructure:
         self._stack.callback(daemon.stop)
         self._daemons.append(daemon)
 
-    def _launch(
-        self, name: str, stem: str, module: str, arguments: Sequence[object], **how: Any
-    ) -> tuple[Daemon, Channel]:
+    def _launch(self, name: str, stem: str, module: str, *arguments: object, **how: Any) -> Program:
         path = self._run.folder / f"{stem}.sock"
-        path.unlink(missing_ok=True)  # a dead predecessor's
         command = [*python_module(module), path, *arguments]
-        daemon = Daemon(name, command, self._logs / f"{stem}.log", niceness=-15, **how)
-        return daemon, daemon.channel(path)
+        return Program(name, path, command, self._logs / f"{stem}.log", niceness=-15, **how)
 
     def start_program(self, name: str, module: str, cpu: int, *arguments: object) -> Channel:
         """Start one of our modules, until the slice closes.
@@ -130,11 +124,9 @@ class Infrastructure:
         It keeps to one CPU: older kernels can leave sent frames queued on one, and those sent from
         another would pass them.
         """
-        stem = module.rpartition(".")[2]
-        daemon, channel = self._launch(name, stem, module, arguments, cpus=[cpu])
-        self._adopt(daemon)
-        self._stack.callback(channel.close)
-        return channel
+        program = self._launch(name, module.rpartition(".")[2], module, *arguments, cpus=[cpu])
+        self._adopt(program)
+        return program.channel
 
     def start_on_hosts(self, name: str, module: str) -> Channel:
         """Start one of our programs that has a socket in the client and one in the server."""
@@ -153,7 +145,7 @@ class Infrastructure:
     def _take_cpu(self, cpu: int) -> Supervisor:
         """Give it a scheduler, which starts when a limit needs it."""
         self._keep_awake([cpu])
-        program = "the CPU scheduler", f"scheduler{cpu}", "testbed.emulator.cpu.scheduler", ()
+        program = "the CPU scheduler", f"scheduler{cpu}", "testbed.emulator.cpu.scheduler"
         # Asked to end, not killed, so that it thaws the containers if we are killed.
         start = partial(self._launch, *program, cpus=[cpu], death_signal="TERM")
         self.schedulers[cpu] = self._stack.enter_context(closing(Supervisor(start)))

@@ -1,11 +1,11 @@
 """Requests that a script places itself, with no controller to decide for it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from controller.model.deployment import Deployment, Route
 from controller.model.errors import InputError
-from controller.model.graph import paths
 from controller.model.request import IN, OUT, Flow, Request, Vnf
 from controller.routing.network import Network
 
@@ -39,23 +39,7 @@ def route_request(
         parts = (via or {}).get(ends) or {_fastest(network, node[flow.source], target): 1.0}
         rate_mbps = request.rate_mbps * flow.share / sum(parts.values())
         routes += [Route(*ends, nodes, rate_mbps * part) for nodes, part in parts.items()]
-    slowest_ms = max(path_latency_ms(network, request, routes, path) for path in paths(request))
-    return Deployment(dict(placement), tuple(routes), slowest_ms)
-
-
-def path_latency_ms(
-    network: Network, request: Request, routes: Sequence[Route], path: Sequence[str]
-) -> float:
-    """The latencies of a path's VNFs, and that of each of its flows' slowest route."""
-
-    def route_ms(route: Route) -> float:
-        numbers = (network.link_index[frozenset(ends)] for ends in pairwise(route.nodes))
-        return sum(network.slice.links[number].latency_ms for number in numbers)
-
-    return sum(vnf.latency_ms for vnf in request.vnfs if vnf.name in path) + sum(
-        max(route_ms(route) for route in routes if (route.source, route.target) == ends)
-        for ends in pairwise((IN, *path, OUT))
-    )
+    return Deployment(dict(placement), tuple(routes), math.nan)  # no controller judges its latency
 
 
 def _fastest(network: Network, source: str, target: str) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from typing import Any
 from controller.model.deployment import Deployment
 from controller.model.errors import OlaiaError
 from controller.model.graph import topological_order
-from controller.model.request import Request
+from controller.model.request import Request, Vnf
 from controller.openflow import addresses, rules
 from controller.openflow.buckets import alike_blocks, lanes, route_buckets
 from controller.openflow.rules import DirectedFlow, Leg
@@ -46,25 +46,20 @@ class Service:
         self.running, self.request, self.deployment = running, request, deployment
         self.stream = next(running.streams) % addresses.STREAMS
         self.lanes = lanes(request)
-        self.vnfs = {vnf.name: vnf for vnf in request.vnfs}
-        self.instances = {name: self.new_instance(name, deployment) for name in self.vnfs}
+        self.instances = {vnf.name: self._first_instance(vnf) for vnf in request.vnfs}
         self.standbys: dict[str, Instance] = {}  # started ahead of a move, by VNF
         self.layout: Layout | None = None
-        self.reports: dict[str, dict[str, Any]] = {name: {} for name in self.vnfs}
+        self.reports: dict[str, dict[str, Any]] = {name: {} for name in self.instances}
         self.packets_sent = 0  # once its traffic has stopped
         self.latency_s = 0.0  # of its slowest path, in wall time
         self._generations = count()
 
-    def new_instance(self, vnf: str, deployment: Deployment) -> Instance:
-        spec, budget = self.vnfs[vnf], self.running.budget(deployment.placement[vnf])
-        settings = {
-            "gain": gain(self.request, vnf),
-            **self.running.ids_rules.settings(spec.rules),
-            "extra_work": self.running.extra_work,
-        }
-        return Instance(
-            self.request.name, spec, budget, settings, self.running.kinds.get(spec.kind)
-        )
+    def _first_instance(self, vnf: Vnf) -> Instance:
+        running = self.running
+        settings = running.ids_rules.settings(vnf.rules)
+        settings |= {"gain": gain(self.request, vnf.name), "extra_work": running.work != "own"}
+        budget = running.budget(self.deployment.placement[vnf.name])
+        return Instance(self.request.name, vnf, budget, settings, running.kinds.get(vnf.kind))
 
     def successor(self, vnf: str, server: str) -> Instance:
         """An instance like the one in service, yet to be started."""
@@ -113,10 +108,8 @@ class Service:
         def port(name: str, towards_server: bool) -> int | None:
             return instances[name].ports[towards_server] if name in instances else None
 
-        running, hops = (
-            self.running,
-            [DirectedFlow(f, reply) for f in self.request.flows for reply in (False, True)],
-        )
+        running = self.running
+        hops = [DirectedFlow(f, reply) for f in self.request.flows for reply in (False, True)]
         legs = {
             hop: Leg(
                 next(running.numbers),

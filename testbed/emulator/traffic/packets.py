@@ -6,16 +6,12 @@ from collections.abc import Callable, Sequence
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 
-from controller.model.emulation_settings import Payload, TrafficShape
-from controller.model.request import Request
 from controller.openflow import addresses
-from testbed.catalog.packet_rates import resizes
 from testbed.emulator.traffic import replay
 from testbed.emulator.traffic.stream import FIRST_SOURCE_PORT, SINK_PORT
 from vnf_images.driving.function import vehicle_message
 from vnf_images.runtime.frames import BODY_OFFSET, PROBE, PROBE_MAGIC
 
-SMALLEST_FRAME_BYTES, LARGEST_FRAME_BYTES = 64, 1514
 # Odd, so that every flow sees every variant; many, so that an IDS cannot keep them in a cache.
 VARIANTS = 1023
 
@@ -38,10 +34,6 @@ BODIES: dict[str, Body] = {
     "picture": picture_body,
     "random": random.Random.randbytes,
 }
-
-
-def payload_of(request: Request, traffic: TrafficShape) -> Payload:
-    return (request.traffic or traffic).payload or ("picture" if resizes(request) else "vehicle")
 
 
 def numbered_frames(stream: int, frame_bytes: int, body: Body = vehicle_body) -> list[bytes]:

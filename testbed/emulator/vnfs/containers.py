@@ -25,8 +25,7 @@ from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.host.channel import Channel
 from testbed.emulator.host.docker_client import docker_errors
 from testbed.emulator.host.ownership import LABEL, Ownership, uninterrupted
-from testbed.emulator.host.pidfd import open_pidfd
-from testbed.emulator.host.processes import PACKAGE_ROOT
+from testbed.emulator.host.processes import PACKAGE_ROOT, open_pidfd
 from testbed.emulator.network.mininet_slice import bridge_name
 from testbed.emulator.network.steering import Steering
 from testbed.emulator.network.switches import OpenVSwitch
@@ -147,13 +146,11 @@ class Containers:
         settings = {
             **instance.settings,
             "mtu": self.mtu,
+            "memory_bytes": memory_bytes,
             "queue_frames": instance.queue
             and max(instance.queue.frames, instance.queue.peak_frames),
         }
-        table_bytes = memory_bytes if instance.settings.get("extra_work") else 0
-        instance.channel.call(
-            "start", START_TIMEOUT_S + 10, settings=settings, table_bytes=table_bytes
-        )
+        instance.channel.call("start", START_TIMEOUT_S + 10, settings=settings)
 
     def _start_custom(self, instance: Instance, kind: CustomKind, memory_bytes: int) -> None:
         """Its ports must exist before its ENTRYPOINT runs, so an idle container gets them first."""
@@ -277,10 +274,6 @@ class Containers:
             finally:
                 with docker_errors():
                     self._api.unpause(instance.container_id)
-
-    def kill(self, instance: Instance) -> None:
-        with docker_errors():
-            self._api.kill(instance.container_id)
 
     def remove(self, instances: Sequence[Instance]) -> None:
         """Also takes instances whose start failed half way."""

@@ -14,25 +14,13 @@ from typing import Any
 import docker
 
 from controller.model.emulation_settings import CustomKind
-from controller.model.errors import InputError, OlaiaError
-from testbed.emulator.host.docker_client import connect, docker_errors
+from controller.model.errors import OlaiaError
+from testbed.emulator.host.docker_client import docker_errors
 from testbed.emulator.vnfs.output import last_lines
 
 STATE_FOLDER, STATE_NAME = "/run/olaia", "state"
 _LARGEST_STATE_BYTES = 256 << 20
 _HOOK_SECONDS = 30
-
-
-def require_images(kinds: Sequence[CustomKind]) -> None:
-    """Raise InputError unless Docker has each kind's image."""
-    for kind in kinds:
-        with closing(connect()) as client:
-            try:
-                client.images.get(kind.image)
-            except docker.errors.DockerException:
-                raise InputError(
-                    f"kind {kind.name}: Docker has no image {kind.image}; build or pull it first"
-                ) from None
 
 
 class Hooks:

@@ -17,8 +17,8 @@ from controller.model.fault import Fault
 from controller.model.messages import did_you_mean, quoted
 from testbed.emulator.backend import Emulator
 from testbed.emulator.host.processes import run
-from testbed.emulator.measure.tcp_rate import tcp_mbps
 from testbed.run.interactive.nodes import Nodes, PathAddress
+from testbed.run.interactive.tcp_rate import tcp_mbps
 from testbed.run.open_run import OpenRun
 
 _PING_SECONDS = 3  # beyond the path's own time

@@ -9,6 +9,7 @@ from controller.engine.backend import MoveOutcome, SlotMeasurement
 from controller.model.deployment import Deployment
 from controller.model.fault import Fault
 from controller.model.request import Request
+from controller.openflow.addresses import server_ip
 from testbed.emulator.measure.observation import sender_bottlenecks
 from testbed.emulator.migration.measured_move import measured_move
 from testbed.emulator.migration.move import MovePlan
@@ -17,6 +18,7 @@ from testbed.emulator.slice.priming import prime
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.control import Counts
 from testbed.emulator.traffic.stream import TIMELINE_STEP_SECONDS
+from testbed.studies.migration_demo import download
 from testbed.studies.migration_demo.script import DOWNLOAD_MBPS, FRAME_BYTES, SLOT_SECONDS, Script
 
 _REPLY_EVERY = 7
@@ -53,6 +55,7 @@ class DemoBackend:
     ) -> None:
         """`on_phase` gets a VNF and its phase, which is empty once the move is over."""
         self.running, self._script, self._on_phase = running, script, on_phase
+        self.downloads = running.start_on_hosts("the download", download.__name__)
         self.flowing = False
         self.began = 0.0
         self.spans: list[MoveSpan] = []
@@ -83,8 +86,12 @@ class DemoBackend:
         self._open_flows()
         self.running.set_rate(service, pps)
         self._span = self.running.traffic.open_window()
-        self.running.start_download(self.service, DOWNLOAD_MBPS)
+        self._start_download()
         self.began, self.flowing = time.time(), True
+
+    def _start_download(self) -> None:
+        address = server_ip(self.service.stream, 1)
+        self.downloads.call("start", address=address, mbps=DOWNLOAD_MBPS)
 
     def _open_flows(self) -> None:
         """A packet of each flow, so that even the first move has all the state to carry."""
@@ -106,8 +113,8 @@ class DemoBackend:
             self.findings["before_moves"] = self._end_span()
         if cold:
             self.findings["stream"] = self._end_span()
-            self.findings["download"] = self.running.downloads.call("finish", wait_s=_DRAIN_SECONDS)
-            self.running.start_download(self.service, DOWNLOAD_MBPS)
+            self.findings["download"] = self.downloads.call("finish", wait_s=_DRAIN_SECONDS)
+            self._start_download()
             time.sleep(SLOT_SECONDS)
         began = time.time()
         phases: dict[str, float] = {}
@@ -153,9 +160,7 @@ class DemoBackend:
 
     def finish(self) -> list[tuple[int, int]]:
         """Returns the sink's arrivals by time step."""
-        self.findings["cold_download"] = self.running.downloads.call(
-            "finish", wait_s=_STALL_SECONDS
-        )
+        self.findings["cold_download"] = self.downloads.call("finish", wait_s=_STALL_SECONDS)
         self.flowing = False
         first_step = int(self.began / TIMELINE_STEP_SECONDS)
         arrivals = self.running.traffic.timeline(self.service.stream, first_step)

@@ -43,7 +43,7 @@ class Screen:
         steps = backend.running.traffic.timeline(backend.service.stream, now_step - _STEPS_SHOWN)
         packets = sum(count for step, count in steps if step < now_step)
         pps = packets / (_STEPS_SHOWN * TIMELINE_STEP_SECONDS)
-        downloaded_mb = backend.running.downloads.call("received_bytes") / 1e6
+        downloaded_mb = backend.downloads.call("received_bytes") / 1e6
         table = Table("VNF", f"edge ({EDGE})", f"core ({CORE})", "phase", min_width=60)
         table.caption = f"measured: {pps:,.0f} packets/s at the sink; {downloaded_mb:.1f} MB by TCP"
         for vnf in CHAIN:

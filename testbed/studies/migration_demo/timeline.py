@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from testbed.common.plots import COLORS, figure_png, new_figure, plot_style
-from testbed.emulator.traffic.download import STEP_SECONDS
 from testbed.emulator.traffic.stream import TIMELINE_STEP_SECONDS
 from testbed.studies.migration_demo.backend import MoveSpan
+from testbed.studies.migration_demo.download import STEP_SECONDS
 
 _LIVE, _COLD, _LINE = COLORS[2], COLORS[1], COLORS[0]
 _MOST_LABELS = 8

@@ -59,6 +59,16 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "networkx", "matplotlib", "docker", "scapy", "jinja2"} & set(words)
 
 
+def test_a_simulation_loads_none_of_the_emulators_libraries():
+    code = (
+        "import sys; from testbed import api;"
+        "api.simulate(api.load_scenario('autonomous', slots=2), out=False); print(*sys.modules)"
+    )
+    words = subprocess.check_output([sys.executable, "-c", code], cwd=CHECKOUT, text=True).split()
+    assert "testbed.run.readiness.preflight" in words
+    assert not {"docker", "mininet", "scapy"} & set(words)
+
+
 def test_run_shows_decisions_notes_and_marked_figures(olaia, emulator):
     status, out, _ = olaia("run s.yaml --out o --latency-scale 50 --no-extra-work")
     assert status == 0

@@ -2,11 +2,16 @@
 
 import subprocess
 import time
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 
 from controller.model.request import IN, OUT, Vnf
 from controller.model.slice import Link, Server, Slice
-from testbed.emulator.slice.placing import build_request
+from controller.openflow.addresses import server_ip
+from testbed.emulator.migration.measured_move import measured_handover
+from testbed.emulator.slice.placing import build_request, route_request
+from testbed.studies.migration_demo import download
 
 # A loop; the last link is narrow, and slow, so only a `via` takes it. e3 lies off it.
 SLICE = Slice(
@@ -32,6 +37,34 @@ def request(kinds, shares=None):
     """`kinds` maps each VNF to its kind. Traffic enters and leaves at e1."""
     vnfs = [Vnf(name, kind, 10, 1, 0) for name, kind in kinds.items()]
     return build_request("r", "e1", vnfs, shares, egress="e1")
+
+
+def stop(service):
+    """End its traffic, and wait for the last packet. Returns how many were sent."""
+    service.running.stop_sending(service)
+    service.drain()
+    return service.packets_sent
+
+
+def hand_over(service, ingress):
+    """Have its traffic enter at another node, on the fastest routes. Its VNFs stay."""
+    service.request = replace(service.request, ingress=ingress)
+    placement = service.deployment.placement
+    return measured_handover(
+        service, route_request(service.running.network, service.request, placement)
+    )
+
+
+@lru_cache(maxsize=1)
+def _downloads(running):
+    return running.start_on_hosts("the tests' download", download.__name__)
+
+
+def start_download(service):
+    """Returns the function that finishes it."""
+    downloads = _downloads(service.running)
+    downloads.call("start", address=server_ip(service.stream, 1), mbps=1)
+    return partial(downloads.call, "finish")
 
 
 def assert_harmless(outcome):

@@ -123,16 +123,15 @@ def test_an_image_that_spins_in_two_processes_gets_only_its_share(running):
     assert cores == pytest.approx([0.02, 0.16], rel=0.15)
 
 
-def test_a_run_whose_own_kind_delivered_nothing_fails(running, monkeypatch):
-    monkeypatch.setattr(own_kinds, "adopt_kinds", lambda *_: [])
+def test_a_run_whose_own_kind_delivered_nothing_fails(running):
     scenario = load_scenario(Path(__file__).parents[3] / "examples/counter_vnf/scenario.yaml")
-    kinds, car = own_kinds.OwnKinds(running, scenario), scenario.requests[0]
+    kinds, car = own_kinds.Deliveries(["counter"]), scenario.requests[0]
     services = [running.place(car)]
     kinds.count(services, {car.name: SimpleNamespace(sent=9, delivered=0)})
     with pytest.raises(OlaiaError, match="kind counter delivered none of their 9 packets"):
-        kinds.check_deliveries()
+        kinds.check()
     kinds.count(services, {car.name: SimpleNamespace(sent=9, delivered=1)})
-    kinds.check_deliveries()
+    kinds.check()
 
 
 def test_the_router_example_builds_and_passes_packets_both_ways(running, monkeypatch):

@@ -16,7 +16,7 @@ from testbed.emulator.measure.observation import between, sender_bottlenecks, sn
 from testbed.emulator.network.mininet_slice import interface_packets
 from testbed.emulator.slice.priming import prime
 from testbed.emulator.traffic.packets import numbered_frames, picture_body
-from tests.testbed.emulator.helpers import DIAMOND, output, request
+from tests.testbed.emulator.helpers import DIAMOND, output, request, stop
 
 pytestmark = pytest.mark.emulation
 
@@ -98,7 +98,7 @@ def test_a_flow_is_split_over_two_routes(running):
     service = running.deploy(chain, {"v": "c1"}, via={(IN, "v"): split})
     running.send(service, 500)
     counts = running.measure().forward(service)
-    sent = running.stop(service)
+    sent = stop(service)
     dump = output("ovs-ofctl", "-O", "OpenFlow13", "dump-flows", "s3", "table=2").splitlines()
     tag = route_tag(next(iter(service.layout.legs.values())).number, 1)
     (line,) = [line for line in dump if f"dl_dst={tag} " in line]
@@ -111,7 +111,7 @@ def test_pktstat_counts_what_was_sent(running):
     service = running.deploy(request({"monitor": "pktstat"}))
     running.send(service, 2000, frame_bytes=123, flows=3000)
     running.measure()
-    sent = running.stop(service)
+    sent = stop(service)
     running.withdraw()
     assert service.reports["monitor"]["totals"] == {"udp_frames": sent, "udp_bytes": 123 * sent}
 
@@ -147,7 +147,7 @@ def test_a_packet_passes_the_delay_line_once_and_each_vnf_once(running):
     before = interface_packets()
     running.send(service, 2000)
     time.sleep(0.5)
-    sent = running.stop(service)
+    sent = stop(service)
     # What the switch took in: packets from the line and from each VNF, and a few markers.
     ports = [name for name in before if name.startswith(("hub-", "v"))]
     taken = sum(interface_packets()[name][0] - before[name][0] for name in ports)
@@ -168,7 +168,7 @@ def test_a_sender_that_cannot_keep_up_is_reported(running):
     service = running.deploy(request({"v": "firewall"}))
     running.send(service, 2_000_000, burst_seconds=0.001)
     window = running.traffic.collect(running.traffic.open_window(0.3), [], 0.1)
-    running.stop(service)
+    stop(service)
     assert "sender" in sender_bottlenecks(window)[0]
 
 

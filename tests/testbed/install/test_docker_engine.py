@@ -8,9 +8,9 @@ from http.server import BaseHTTPRequestHandler
 
 import pytest
 
-from testbed.emulator.doctor import run_checks
 from testbed.install import docker_engine, machine
 from testbed.install.docker_engine import UnusableEngine, engine_fault
+from testbed.run.readiness.doctor import run_checks
 
 NATIVE = {
     "KernelVersion": os.uname().release,

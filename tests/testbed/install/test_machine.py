@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from controller.model.errors import OlaiaError
-from testbed.emulator import doctor as checks
 from testbed.install import docker_engine, machine, packages, scratch, system
+from testbed.run.readiness import doctor as checks
 
 
 class Terminal(io.StringIO):

@@ -8,7 +8,7 @@ from random import Random
 from statistics import fmean
 
 from testbed.catalog.vnf_costs import PLANNED_USE
-from testbed.emulator.scaling.costs import backlog_seconds
+from testbed.emulator.scaling.self_measurement import backlog_seconds
 from testbed.emulator.slice.service import Service
 from testbed.run.results.samples import Sample
 from testbed.studies.calibration.measure.alphas import Turn, to_samples

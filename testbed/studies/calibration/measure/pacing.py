@@ -3,10 +3,10 @@
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
-from testbed.emulator.host.processes import Daemon, python_module
+from testbed.emulator.host.processes import Program, python_module
 from testbed.emulator.running_slice import RunningSlice
 from testbed.emulator.vnfs.instance import Instance
 
@@ -20,12 +20,11 @@ Pace = Callable[[], float]
 def open_pace_probe(running: RunningSlice, logs: Path) -> Iterator[Pace]:
     path = running.private_folder / "pace.sock"
     command = [*python_module("testbed.studies.calibration.measure.pace_probe"), path]
-    with ExitStack() as stack:
-        daemon = Daemon("the speed probe", command, logs / "pace.log", running.cores.vnfs, -20)
-        stack.callback(daemon.stop)
-        channel = daemon.channel(path)
-        stack.callback(channel.close)
-        yield lambda: float(channel.call("seconds_per_byte"))
+    probe = Program("the speed probe", path, command, logs / "pace.log", running.cores.vnfs, -20)
+    try:
+        yield lambda: float(probe.channel.call("seconds_per_byte"))
+    finally:
+        probe.stop()
 
 
 def set_work(instance: Instance, work_seconds: float, seconds_per_byte: float) -> None:

@@ -20,16 +20,12 @@ from testbed.emulator.host.cores import Cores
 from testbed.emulator.measure.observation import MeasuredWindow, sender_bottlenecks
 from testbed.emulator.own_kinds import adopt_kinds
 from testbed.emulator.running_slice import RunningSlice, open_slice
-from testbed.emulator.scaling.costs import MeasuredCost
+from testbed.emulator.scaling.costs import MeasuredCost, Specimen
 from testbed.emulator.scaling.demand import round_down
 from testbed.emulator.scaling.scales import Machine
-from testbed.emulator.scaling.self_measurement import (
-    BURST_SECONDS,
-    Specimen,
-    self_measure,
-)
-from testbed.emulator.scaling.synthetic_work import SYNTHETIC_PPS, give_work
-from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.scaling.self_measurement import BURST_SECONDS, self_measure
+from testbed.emulator.scaling.synthetic import SYNTHETIC_PPS, SYNTHETIC_USE, give_work
+from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.packets import replayed_frames
 from testbed.emulator.vnfs.instance import Instance, Queue

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 
-from testbed.emulator.slice.options import SYNTHETIC_USE
+from testbed.emulator.scaling.synthetic import SYNTHETIC_USE
 from testbed.emulator.slice.service import Service
 from testbed.studies.calibration.measure.pacing import pacing, set_work
 from testbed.studies.calibration.measure.plan import Tenant

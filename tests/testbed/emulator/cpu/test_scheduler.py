@@ -11,10 +11,9 @@ import pytest
 from controller.model.request import Vnf
 from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.network.mininet_slice import interface_packets
-from testbed.emulator.scaling.costs import backlog_seconds
-from testbed.emulator.scaling.self_measurement import BURST_SECONDS
+from testbed.emulator.scaling.self_measurement import BURST_SECONDS, backlog_seconds
 from testbed.emulator.vnfs.instance import QUEUE_SECONDS, Queue
-from tests.testbed.emulator.helpers import frozen
+from tests.testbed.emulator.helpers import frozen, stop
 
 pytestmark = pytest.mark.emulation
 
@@ -76,7 +75,7 @@ def test_pktstat_short_of_cpu_forwards_only_what_it_counts(running):
     (service,) = start(running, ("e1", 1, 10_000), kind="pktstat")
     back_by(running, 0.03)
     time.sleep(2)
-    sent = running.stop(service)
+    sent = stop(service)
     forwarded = interface_packets()[service.only_instance.interfaces[1]][0]
     running.withdraw()
     assert forwarded < 0.8 * sent

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from testbed.emulator.host.pidfd import open_pidfd
+from testbed.emulator.host.processes import open_pidfd
 
 
 def test_it_tells_when_a_process_ends_without_pythons_own_call(monkeypatch):

@@ -10,7 +10,13 @@ from testbed.emulator.migration.measured_move import measured_handover, measured
 from testbed.emulator.migration.move import MovePlan
 from testbed.emulator.migration.switchover import Switchover
 from testbed.emulator.slice.placing import route_request
-from tests.testbed.emulator.helpers import DIAMOND, assert_harmless, request
+from tests.testbed.emulator.helpers import (
+    DIAMOND,
+    assert_harmless,
+    hand_over,
+    request,
+    start_download,
+)
 from tests.testbed.emulator.runs import OLAIA, finish, results
 
 pytestmark = pytest.mark.emulation
@@ -57,16 +63,16 @@ def latency_ms(running, service):
 def test_a_download_and_the_nats_mappings_outlive_handovers(running):
     service = running.deploy(request({"fw": "firewall", "nat": "nat"}))
     running.send(service, 1000, flows=200, reply_every=3, watched=True)
-    running.start_download(service, mbps=1)
-    away = running.hand_over(service, "c1")
+    finish_download = start_download(service)
+    away = hand_over(service, "c1")
     assert away.gap_ms > 30  # the way is 40 ms longer
     assert latency_ms(running, service) > 40
     running.traffic.restart_mapping_check(service.stream)
-    back = running.hand_over(service, "e2")
+    back = hand_over(service, "e2")
     assert 5 < latency_ms(running, service) < 40
     for measured in (away, back):
         assert_harmless(MoveOutcome(measured=measured))
-    download = running.downloads.call("finish", wait_s=10)
+    download = finish_download(wait_s=10)
     assert download["outcome"] == "complete"
     assert download["sha256_received"] == download["sha256_sent"]
     assert running.traffic.mappings(service.stream) == (200, 0)

@@ -7,7 +7,14 @@ from testbed.emulator.migration.move import Migration, MovePlan
 from testbed.emulator.slice.placing import route_request
 from testbed.emulator.traffic.packets import VARIANTS, numbered_frames
 from testbed.emulator.vnfs.instance import Queue
-from tests.testbed.emulator.helpers import DIAMOND, assert_harmless, output, request
+from tests.testbed.emulator.helpers import (
+    DIAMOND,
+    assert_harmless,
+    output,
+    request,
+    start_download,
+    stop,
+)
 
 pytestmark = pytest.mark.emulation
 
@@ -32,14 +39,14 @@ def test_state_moves_with_every_kind(running):
     kinds = {kind: kind for kind in ("firewall", "nat", "snort", "driving", "pktstat")}
     service = running.deploy(request(kinds))
     running.send(service, 500, flows=200, watched=True)
-    running.start_download(service, mbps=1)
+    finish_download = start_download(service)
     for vnf in kinds:
         assert_harmless(running.move(service, vnf, "e2"))
-    download = running.downloads.call("finish", wait_s=10)
+    download = finish_download(wait_s=10)
     assert download["outcome"] == "complete"
     assert download["sha256_received"] == download["sha256_sent"]
     assert running.traffic.mappings(service.stream) == (200, 0)
-    sent = running.stop(service)
+    sent = stop(service)
     assert move_while_idle(service, "driving").channel.call("counters")["state_entries"] == VARIANTS
     running.withdraw()
     assert service.reports["pktstat"]["totals"]["udp_frames"] == sent
@@ -51,16 +58,16 @@ def test_moves_to_standbys_start_no_container_and_carry_only_fresh_state(running
     service.start_standbys(dict.fromkeys(kinds, "e2"))
     containers = output("docker", "ps", "-aq")
     running.send(service, 5000, flows=200, reply_every=7, watched=True)
-    running.start_download(service, mbps=1)
+    finish_download = start_download(service)
     for vnf, server in product(kinds, ("e2", "e1")):
         outcome = running.move(service, vnf, server)
         assert_harmless(outcome)
         assert outcome.measured.standby
         assert service.standbys[vnf].channel.call("counters")["state_entries"] == 0
     assert output("docker", "ps", "-aq") == containers
-    assert running.downloads.call("finish", wait_s=10)["outcome"] == "complete"
+    assert finish_download(wait_s=10)["outcome"] == "complete"
     assert running.traffic.mappings(service.stream) == (200, 0)
-    sent = running.stop(service)
+    sent = stop(service)
     running.withdraw()
     assert service.reports["pktstat"]["totals"]["udp_frames"] == pytest.approx(
         sent * 8 / 7, abs=300
@@ -97,9 +104,9 @@ def test_the_ids_goes_on_inspecting_after_a_move(running):
 def test_a_move_without_state_breaks_the_connection(running, kind):
     service = running.deploy(request({"v": kind}))
     running.send(service, 200, flows=20, watched=True)
-    running.start_download(service, mbps=1)
+    finish_download = start_download(service)
     running.move(service, "v", "e2", copy_state=False)
-    assert running.downloads.call("finish", wait_s=1)["outcome"] != "complete"
+    assert finish_download(wait_s=1)["outcome"] != "complete"
     assert running.traffic.mappings(service.stream)[1] == (20 if kind == "nat" else 0)
 
 
@@ -115,7 +122,7 @@ def test_a_cold_move_loses_packets(running):
 def _kill_at(phase, running):
     def on_phase(name, move):
         if name == phase:
-            running.containers.kill(move.new)
+            output("docker", "kill", move.new.container_id)
             time.sleep(0.05)
 
     return {"on_phase": on_phase}

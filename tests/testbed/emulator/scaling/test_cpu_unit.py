@@ -3,9 +3,8 @@ from dataclasses import replace
 import pytest
 
 from testbed.catalog.vnf_costs import PLANNED_USE, cost_key, cost_table
-from testbed.emulator.scaling.costs import MeasuredCost
+from testbed.emulator.scaling.costs import BACKLOG_PPS, MeasuredCost
 from testbed.emulator.scaling.cpu_unit import cpu_unit, machine_factor
-from testbed.emulator.scaling.self_measurement import BACKLOG_PPS
 from testbed.emulator.scaling.vnf_demand import choose_specimens
 from tests.testbed.emulator.scaling.test_scales import scaled
 

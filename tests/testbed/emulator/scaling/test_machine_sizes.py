@@ -10,13 +10,13 @@ from controller.model.errors import InputError
 from controller.model.request import Vnf
 from controller.model.scenario import Scenario
 from controller.model.slice import Link, Server, Slice
-from testbed.emulator.scaling import preflight
+from testbed.emulator.scaling.costs import MeasuredCost, SelfMeasurement
 from testbed.emulator.scaling.demand import CORE_LOAD
 from testbed.emulator.scaling.scales import Machine, choose_scales
-from testbed.emulator.scaling.self_measurement import MeasuredCost, SelfMeasurement
-from testbed.emulator.scaling.vnf_demand import choose_specimens, vnf_demands
-from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.scaling.synthetic import SYNTHETIC_USE
+from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.placing import build_request
+from testbed.run.readiness import preflight
 from tests.testbed.emulator.machines import NUMBERINGS, SIZES, cores_of
 
 COSTS = {"firewall": MeasuredCost(0.001, 1e-4), "nat": MeasuredCost(0.001, 3e-4)}
@@ -45,8 +45,7 @@ def machine(cores, datapath="kernel", hop_s=1e-6):
 
 
 def scales_on(cores, scenario, **options):
-    demands = vnf_demands(scenario, choose_specimens(scenario), COSTS)
-    return choose_scales(scenario, EmulationOptions(**options), machine(cores), demands)
+    return choose_scales(scenario, EmulationOptions(**options), machine(cores))
 
 
 def most_servers_on_a_cpu(cores, scenario):
@@ -111,7 +110,7 @@ def test_the_testbed_carries_what_its_busiest_thread_or_cpu_does(datapath, cpus,
     ],
 )
 def test_more_cores_take_more_vnfs_on_the_kernels_datapath(monkeypatch, datapath, numbering, most):
-    monkeypatch.setattr(preflight, "choose_datapath", lambda _: datapath)
+    monkeypatch.setattr("testbed.emulator.network.switches.choose_datapath", lambda _: datapath)
     options = EmulationOptions(cpu_scale=0.001)
     for cpus, vnfs in zip(SIZES, most, strict=True):
         preflight.check_emulable(full_slice(20, vnfs // 20), options, cores_of(cpus, numbering))

@@ -7,15 +7,15 @@ from controller.model.request import Change, Vnf
 from controller.model.scenario import Scenario
 from controller.model.slice import Link, Server, Slice
 from testbed.catalog.vnf_costs import cost_table
-from testbed.emulator.scaling.costs import MeasuredCost
+from testbed.emulator.scaling.costs import MeasuredCost, SelfMeasurement
 from testbed.emulator.scaling.demand import busy_slots
 from testbed.emulator.scaling.latency_scale import choose_latency_scale, stretch_cautions
-from testbed.emulator.scaling.preflight import check_emulable
 from testbed.emulator.scaling.scales import Machine, choose_scales
-from testbed.emulator.scaling.self_measurement import SelfMeasurement
+from testbed.emulator.scaling.synthetic import SYNTHETIC_USE
 from testbed.emulator.scaling.vnf_demand import choose_specimens, vnf_demands
-from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.placing import build_request
+from testbed.run.readiness.preflight import check_emulable
 from testbed.scenario.resolve import ScenarioOptions, resolve_scenario
 from tests.testbed.emulator.machines import cores_of
 
@@ -43,8 +43,8 @@ def scaled(
     machine = Machine(
         SelfMeasurement(costs, {}, 2e-9, 0.0005, 1e-6 * hop_us * slowness), cores or cores_of(2), on
     )
-    demands = vnf_demands(scenario, specimens, costs)
-    return scenario, demands, choose_scales(scenario, EmulationOptions(**options), machine, demands)
+    scales = choose_scales(scenario, EmulationOptions(**options), machine)
+    return scenario, vnf_demands(scenario, costs, scales.frame_bytes), scales
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
@@ -80,8 +80,7 @@ def test_only_a_request_that_can_be_placed_sets_the_rates_and_never_above_the_sw
         specimens = choose_specimens(big)
         costs = dict.fromkeys(specimens, MeasuredCost(0, 1e-5))
         machine = Machine(SelfMeasurement(costs, {}, None, 0.0005, 5e-6), cores_of(2), "user")
-        demands = vnf_demands(big, specimens, costs)
-        return choose_scales(big, EmulationOptions(), machine, demands).rate_scale
+        return choose_scales(big, EmulationOptions(), machine).rate_scale
 
     assert rate_scale(cpu=10**6) == 312.5
     assert 5000 * rate_scale(cpu=1) < 50_000
@@ -157,7 +156,7 @@ def test_the_machine_is_sized_for_a_requests_largest_rate():
     growing = changing(with_link(1), Change(1, rate_mbps=7))
     assert {request.rate_mbps for slot in busy_slots(growing) for request in slot} == {7}
     costs = {"firewall": MeasuredCost(0, 1e-6)}
-    (demand,) = vnf_demands(growing, choose_specimens(growing), costs)["crew"]
+    (demand,) = vnf_demands(growing, costs, 200)["crew"]
     assert demand.rate_mbps == 7
 
 

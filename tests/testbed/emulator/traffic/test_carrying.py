@@ -15,7 +15,13 @@ from testbed.emulator.host.namespaces import inside_namespace_of
 from testbed.emulator.migration.switchover import Switchover
 from testbed.emulator.network.mininet_slice import interface_packets
 from testbed.emulator.traffic.packets import replayed_frames
-from tests.testbed.emulator.helpers import DIAMOND, assert_harmless, output, request
+from tests.testbed.emulator.helpers import (
+    DIAMOND,
+    assert_harmless,
+    output,
+    request,
+    stop,
+)
 
 pytestmark = pytest.mark.emulation
 
@@ -71,7 +77,7 @@ def test_a_capture_of_unusual_frames_crosses_a_split_and_what_is_dropped_has_a_r
     assert sum(counts.lane_bytes) == pytest.approx(100 * sum(map(len, frames[:-1])), rel=0.015)
     assert sorted(counts.lane_packets) == pytest.approx([0.3 * 800, 0.7 * 800], rel=0.1)
     assert 0 < max(counts.lane_latency_s) < 0.1
-    total = jumbo.stop(service)
+    total = stop(service)
     monitored = interface_packets()[service.instances["c"].interfaces[1]][0]  # with a few markers
     jumbo.withdraw()
     counted = sum(n for key, n in service.reports["c"]["totals"].items() if key.endswith("frames"))
@@ -105,7 +111,7 @@ def test_a_narrow_link_and_a_flow_with_no_route_count_what_they_drop(running):
     before = running.drops()
     running.send(service, 2000, 1000)
     assert running.measure(0.3, drain_s=0.1).forward(service).delivered == 0
-    sent = running.stop(service)
+    sent = stop(service)
     dropped = running.drops() - before
     assert set(dropped) == {("link c1–e1", "over its bandwidth"), ("switch c1", "no rule matched")}
     assert dropped.total() == sent

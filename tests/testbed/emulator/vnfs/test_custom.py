@@ -14,7 +14,12 @@ from testbed.emulator.host.docker_client import connect
 from testbed.emulator.host.ownership import LABEL
 from testbed.emulator.traffic.packets import numbered_frames
 from testbed.install.images import current_images
-from tests.testbed.emulator.helpers import assert_harmless, output, request
+from tests.testbed.emulator.helpers import (
+    assert_harmless,
+    output,
+    request,
+    stop,
+)
 from tests.testbed.emulator.runs import SCENARIO
 
 pytestmark = pytest.mark.emulation
@@ -50,7 +55,7 @@ def test_a_users_vnf_forwards_and_moves_with_its_state(running, counter, passes_
     service = running.deploy(request({"mine": "counter"}))
     running.send(service, 200)
     assert_harmless(running.move(service, "mine", "c1"))
-    sent = running.stop(service)
+    sent = stop(service)
     time.sleep(0.1)
     root = Path(f"/proc/{service.instances['mine'].pid}")
     assert int((root / "root/tmp/count").read_text()) == sent

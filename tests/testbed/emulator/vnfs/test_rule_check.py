@@ -9,9 +9,9 @@ from controller.model.errors import InputError
 from controller.openflow import addresses
 from testbed.api import load_scenario
 from testbed.emulator.host.namespaces import inside_namespace_of
-from testbed.emulator.scaling import rule_memory
 from testbed.emulator.vnfs.rule_check import RulesInUse, load_rules
 from testbed.install.images import current_images
+from testbed.run.readiness import requirements
 from tests.testbed.emulator.helpers import request
 
 pytestmark = pytest.mark.emulation
@@ -61,10 +61,10 @@ def test_rules_that_outgrow_the_machine_are_refused_with_their_memory(folder, mo
     first = scenario.requests[0]
     vnf = replace(first.vnfs[0], kind="snort", rules=str(folder / "a.rules"))
     scenario = replace(scenario, requests=(replace(first, vnfs=(vnf, *first.vnfs[1:])),))
-    rule_memory.require_rules(scenario, skip_bad=False)
-    monkeypatch.setattr(rule_memory, "free_memory_bytes", lambda: 1 << 20)
+    requirements.require_rules(scenario, skip_bad=False)
+    monkeypatch.setattr(requirements, "free_memory_bytes", lambda: 1 << 20)
     with pytest.raises(InputError, match=r"need \d+ MiB.* has 1 free"):
-        rule_memory.require_rules(scenario, skip_bad=False)
+        requirements.require_rules(scenario, skip_bad=False)
 
 
 def test_stock_variables_match_the_clients_and_reject_resets(running, folder):

@@ -31,7 +31,7 @@ def test_a_nat_that_moves_without_its_state_is_caught_before_any_flow_would_repe
     demo.migrate(request, "nat", route_request(running.network, request, placement | {"nat": "e2"}))
     demo.serve(1)
     stream = demo._end_span()
-    running.downloads.call("finish", wait_s=0)
+    demo.downloads.call("finish", wait_s=0)
     assert 90 < stream["flows_checked"] <= stream["remapped"] < 3000
     assert f"{stream['remapped']} NAT mappings changed" in shortcomings(results(stream))
 

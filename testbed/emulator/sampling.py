@@ -6,8 +6,8 @@ from typing import Any
 from testbed.catalog.vnf_costs import PLANNED_USE
 from testbed.emulator.cpu.budgets import Sizing
 from testbed.emulator.measure.observation import Interval
+from testbed.emulator.scaling.synthetic import SYNTHETIC_USE
 from testbed.emulator.slice.infrastructure import Infrastructure
-from testbed.emulator.slice.options import SYNTHETIC_USE
 from testbed.emulator.vnfs.instance import Instance
 
 _FULL_RATE = 0.93
@@ -53,7 +53,7 @@ def slot_samples(
             "overcommit": sizing.overcommit,
             "discarded": unsound or flagged or (thinning if thinned else idling if idle else ""),
             "offered_pps": use.offered / interval.seconds,
-            "planned_use": SYNTHETIC_USE if running.extra_work else PLANNED_USE,
+            "planned_use": PLANNED_USE if running.work == "own" else SYNTHETIC_USE,
             "work": running.work,
             "frame_bytes": frame_bytes,
             "rules": instance.settings["rules_label"] if ids else "",
@@ -72,5 +72,6 @@ def oversized_vnfs(interval: Interval) -> dict[Instance, str]:
     return {
         instance: f"{instance.label} needed more than its own CPU at these scales"
         for instance, use in interval.vnfs.items()
-        if use.processed < (1 - _NOTABLE_LOSS) * use.offered and interval.is_at_own_limit(instance)
+        if use.processed < (1 - _NOTABLE_LOSS) * use.offered
+        if len(instance.budget.tenants) == 1 and interval.shortage(instance)
     }

@@ -7,7 +7,6 @@ from testbed.catalog.permissions import check_permissions
 from testbed.common.invocation import olaia_command
 from testbed.emulator.host.cores import Cores
 from testbed.emulator.measure.capture import resolve_places
-from testbed.emulator.network.switches import choose_datapath
 from testbed.emulator.scaling.demand import (
     CORE_LOAD,
     fitting_vnfs,
@@ -16,8 +15,8 @@ from testbed.emulator.scaling.demand import (
     typical_cpu,
     units_on_one_cpu,
 )
-from testbed.emulator.scaling.synthetic_scales import synthetic_cpu_scale
-from testbed.emulator.slice.options import SYNTHETIC_USE, EmulationOptions
+from testbed.emulator.scaling.synthetic import SYNTHETIC_USE, synthetic_cpu_scale
+from testbed.emulator.slice.options import EmulationOptions
 
 MAX_NODES = 100
 _VNFS_PER_CPU = 120
@@ -44,9 +43,7 @@ def check_emulable(
     offered = peak_offered(scenario, lambda request: len(request.vnfs))
     live = min(offered, sum(server.cpu for server in scenario.slice.servers) / typical)
     # Asking for the datapath may load a kernel module, so it waits until the answer matters.
-    if live > _VNFS_PER_CPU and live > (
-        most := most_vnfs(cores, choose_datapath(options.datapath))
-    ):
+    if live > _VNFS_PER_CPU and live > (most := _most_vnfs(cores, options)):
         raise InputError(
             f"{live:.0f} VNFs at once are too many to emulate here (at most {most}). {advice}"
         )
@@ -61,9 +58,12 @@ def check_emulable(
         )
 
 
-def most_vnfs(cores: Cores, datapath: str) -> int:
+def _most_vnfs(cores: Cores, options: EmulationOptions) -> int:
     """More CPUs do not help the user-space switch, whose one thread polls every VNF's ports."""
-    return _VNFS_PER_CPU if datapath == "user" else min(_MOST_VNFS, _VNFS_PER_CPU * len(cores.vnfs))
+    from testbed.emulator.network.switches import choose_datapath
+
+    cpus = len(cores.vnfs) if choose_datapath(options.datapath) == "kernel" else 1
+    return min(_MOST_VNFS, _VNFS_PER_CPU * cpus)
 
 
 def _refuse_routed_replays(scenario: Scenario) -> None:

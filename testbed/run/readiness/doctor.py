@@ -77,7 +77,7 @@ def _describe_machine() -> str:
 
 
 def _try_for_real() -> Diagnosis:
-    from testbed.emulator.selftest import start_switch_and_container
+    from testbed.run.readiness.selftest import start_switch_and_container
 
     try:
         start_switch_and_container()

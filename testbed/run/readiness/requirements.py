@@ -1,10 +1,29 @@
-"""Refusing a scenario whose IDS rules this machine's engine or memory cannot take."""
+"""Refusing a scenario whose own images or IDS rules this machine cannot run."""
 
+from collections.abc import Sequence
+from contextlib import closing
+
+import docker
+
+from controller.model.emulation_settings import CustomKind
 from controller.model.errors import InputError
 from controller.model.scenario import Scenario
 from testbed.common.limits import MIB
+from testbed.emulator.host.docker_client import connect
 from testbed.emulator.scaling.demand import peak_offered, served_requests
 from testbed.emulator.vnfs.rule_check import free_memory_bytes, load_rules
+
+
+def require_images(kinds: Sequence[CustomKind]) -> None:
+    """Raise InputError unless Docker has each kind's image."""
+    for kind in kinds:
+        with closing(connect()) as client:
+            try:
+                client.images.get(kind.image)
+            except docker.errors.DockerException:
+                raise InputError(
+                    f"kind {kind.name}: Docker has no image {kind.image}; build or pull it first"
+                ) from None
 
 
 def require_rules(scenario: Scenario, skip_bad: bool) -> None:
