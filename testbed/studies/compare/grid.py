@@ -24,7 +24,7 @@ Value = bool | int | float | str
 GridPoint = tuple[tuple[str, Value], ...]  # one value for each of some keys
 
 PARAMETER_PREFIX, _SCENARIO_PREFIX = "algorithm.", "scenario."
-_NOT_FLAGS = ("seed", "mininet_cli", "capture", "frame_bytes", "allow")
+_NOT_FLAGS = ("seed", "mininet_cli", "capture", "frame_bytes", "allow", "cpu_follows_speed")
 FLAGS: dict[str, type] = {
     field.name: group
     for group in (ScenarioOptions, ModelOptions, EmulationOptions)

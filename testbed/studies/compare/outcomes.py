@@ -18,11 +18,6 @@ from testbed.studies.sweep.guarantees import guarantees
 SCALES = ("latency_scale", "slot_seconds", "rate_scale", "cpu_scale")
 
 
-def shared_scales(extra_work: bool) -> tuple[str, ...]:
-    """Those that a seed's runs share. With their own work, the CPU unit follows the machine."""
-    return SCALES if extra_work else SCALES[:-1]
-
-
 @dataclass(frozen=True)
 class Outcome:
     """One finished run."""

@@ -9,7 +9,7 @@ from controller.model.errors import InputError, OlaiaError
 from testbed.common.files import make_folder, read_saved, remove, writing
 from testbed.studies.compare.grid import describe_point
 from testbed.studies.compare.job import RunJob, unpack_run
-from testbed.studies.compare.outcomes import Outcome, read_outcome, shared_scales
+from testbed.studies.compare.outcomes import SCALES, Outcome, read_outcome
 from testbed.studies.compare.plan import ComparisonPlan
 from testbed.studies.compare.variants import Variant
 from testbed.studies.sweep.engine import Listener, Sweep, Workers
@@ -52,7 +52,7 @@ class ComparisonRuns(Sweep[Outcome]):
         emulation = conditions.emulation
         if emulation:
             chosen = self.store.section("scales").get(_scenario_key(variant, seed), {})
-            shared = (*shared_scales(emulation.extra_work), "frame_bytes")
+            shared = (*SCALES, "frame_bytes", "cpu_follows_speed")
             emulation = replace(emulation, **{k: chosen[k] for k in shared if chosen.get(k)})
         scenario = conditions.scenarios[seed]
         return RunJob(variant, scenario, conditions.coefficients, emulation, self._reports)

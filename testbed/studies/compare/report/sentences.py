@@ -10,7 +10,7 @@ from testbed.run.results.wire import wire_sentence
 from testbed.run.results.work import synthetic_warning
 from testbed.studies.compare.findings import BOTTLENECK_REWARD, DECIDING_REWARD, Findings
 from testbed.studies.compare.grid import describe_point, shown
-from testbed.studies.compare.outcomes import shared_scales
+from testbed.studies.compare.outcomes import SCALES
 from testbed.studies.compare.plan import ComparisonPlan
 from testbed.studies.compare.ranking import rank
 
@@ -134,8 +134,7 @@ def _emulation_warnings(findings: Findings) -> Iterator[str]:
         )
     scales = defaultdict(set)
     for run in findings.outcomes:
-        shared = shared_scales(extra_work=run.figures.get("work") == "trimmed")
-        scales[run.seed, run.variant.point].add(tuple(run.figures[key] for key in shared))
+        scales[run.seed, run.variant.point].add(tuple(run.figures[key] for key in SCALES))
     if uneven := dict.fromkeys(str(seed) for (seed, _), seen in scales.items() if len(seen) > 1):
         yield f"The runs of seed {', '.join(uneven)} did not all use the same scales."
     if len(systems := {str(run.platform.get("system")) for run in findings.outcomes}) > 1:

@@ -32,6 +32,7 @@ def machine(monkeypatch):
         emulator = FakeEmulator(limited=(1,), share=share)
         scaling = {key: getattr(options, key) or len(machine.runs) for key in SCALES}
         scaling["frame_bytes"] = options.frame_bytes or 300 + len(machine.runs)
+        scaling["cpu_follows_speed"] = options.follows_speed
         emulator.platform |= {"scaling": {**scaling, "overcommit": options.overcommit}}
         emulator.platform |= machine.platform
         yield emulator
@@ -60,11 +61,12 @@ def test_runs_are_shuffled_and_keep_a_seeds_scales_across_a_resume(olaia, machin
     table = api.load_comparison("c").table("runs")
     scales = {(row["seed"], row["rate_scale"], row["slot_seconds"]) for row in table}
     assert scales == {(1, 1, 0.5), (2, 4, 0.5), (3, 7, 0.5)}
-    assert len({row["cpu_scale"] for row in table}) == 9  # it follows the machine in every run
+    assert all(row["cpu_scale"] == row["rate_scale"] for row in table)
     assert "same scales" not in out
     for row in table:
         results = api.load_run(Path("c", row["folder"])).results
         assert results["platform"]["scaling"]["frame_bytes"] == 300 + row["rate_scale"]
+        assert results["platform"]["scaling"]["cpu_follows_speed"]  # a shared unit is not a flag's
         summary = results["summary"]
         assert row["measured_reward_mbps"] == pytest.approx(summary["measured_reward_mbps"])
 
