@@ -41,7 +41,7 @@ class Emulator:
     def __init__(self, running: RunningSlice, scenario: Scenario, fitting: Fitting) -> None:
         self.running, self._traffic, self._fitting = running, scenario.traffic, fitting
         self._scaled = ScaledSlice(running, scenario, fitting)
-        self._recovery = Recovery(running, self._scaled.prepare)
+        self._recovery = Recovery(running)
         self.services: dict[str, Service] = {}
         self._coming: list[Service] = []
         self._leaving: list[Service] = []
@@ -135,9 +135,7 @@ class Emulator:
 
     def migrate(self, request: Request, vnf: str, deployment: Deployment) -> MoveOutcome:
         self.apply_changes()
-        service = self.services[request.name]
-        plan = MovePlan(prepare=partial(self._scaled.prepare, service))
-        return measured_move(service, vnf, deployment, plan)
+        return measured_move(self.services[request.name], vnf, deployment, MovePlan())
 
     def serve(self, slot: int) -> SlotMeasurement:
         services = self.apply_changes()

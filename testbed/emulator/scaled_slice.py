@@ -19,7 +19,7 @@ from testbed.emulator.scaling.fitting import Fitting
 from testbed.emulator.scaling.synthetic import give_work
 from testbed.emulator.slice.service import Service
 from testbed.emulator.traffic.packets import replayed_frames
-from testbed.emulator.vnfs.instance import Instance, Queue
+from testbed.emulator.vnfs.instance import Queue
 
 
 class ScaledSlice:
@@ -57,21 +57,12 @@ class ScaledSlice:
         pps, shares = self._pps(service.request), packet_rates.packet_shares(service.request)
         return {name: pps * share for name, share in shares.items()}
 
-    def prepare(self, service: Service, instance: Instance) -> None:
-        """Give a new instance its synthetic work, if the run has any."""
-        vnf, pps = instance.vnf, self.offered_pps(service)[instance.vnf.name]
-        if pps and self._measured and (per_byte_s := self._measured.work_seconds_per_byte):
-            bare = self._measured.costs[cost_key(vnf)]
-            give_work(instance, bare, per_byte_s, vnf.cpu * self.scales.cpu_scale, pps)
-
     def start(self, services: Sequence[Service]) -> None:
-        """Deploy them with queues for their rates, and begin their traffic."""
+        """Deploy them, sized for their rates, and begin their traffic."""
         for service in services:
-            self._size_queues(service)
+            self._size(service)
         self._running.start(services)
         for service in services:
-            for instance in service.instances.values():
-                self.prepare(service, instance)
             self._send(service)
 
     def set_rate(self, service: Service, rate_mbps: float) -> None:
@@ -80,12 +71,11 @@ class ScaledSlice:
             return
         service.request = replace(service.request, rate_mbps=rate_mbps)
         service.lift_limits()  # the queues get their new length when the limits return
-        self._size_queues(service)
-        for instance in service.instances.values():
-            self.prepare(service, instance)
+        self._size(service)
         self._running.set_rate(service, self._ingress_pps(service.request))
 
-    def _size_queues(self, service: Service) -> None:
+    def _size(self, service: Service) -> None:
+        """Give its VNFs the queues for its rate, and their synthetic work if the run has any."""
         request, shape = service.request, self._shape_of(service)
         crest = 1 + shape.off_ms / shape.on_ms if shape.pattern == "on-off" else 1
         burst_seconds = crest / shape.bursts_per_second  # of traffic, in one burst
@@ -93,7 +83,11 @@ class ScaledSlice:
         for name, pps in self.offered_pps(service).items():
             size = packet_rates.arriving_frame_bytes(request, name, self.scales.frame_bytes)
             now, peak = (Queue.for_rate(each, size, burst_seconds) for each in (pps, growth * pps))
-            service.instances[name].queue = replace(now, peak_frames=peak.frames)
+            instance = service.instances[name]
+            instance.queue = replace(now, peak_frames=peak.frames)
+            if pps and self._measured and (per_byte_s := self._measured.work_seconds_per_byte):
+                bare = self._measured.costs[cost_key(instance.vnf)]
+                give_work(instance, bare, per_byte_s, instance.vnf.cpu * self.scales.cpu_scale, pps)
 
     def _send(self, service: Service) -> None:
         request, shape = service.request, self._shape_of(service)

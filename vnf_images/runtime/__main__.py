@@ -43,6 +43,7 @@ class Runtime:
         table_bytes = settings["memory_bytes"] if settings.get("extra_work") else 0
         self._function = self._create(settings)
         self._work = SyntheticWork(table_bytes, self._function.cpu_seconds)
+        self.set_work(**settings.get("work", {"bytes_per_packet": 0}))
         if server_side := self._function.start():
             client, server = sockets.open_port(CLIENT_SIDE), sockets.open_port(server_side)
             self._ports = [client, server]

@@ -9,7 +9,6 @@ from controller.model.deployment import Deployment
 from controller.model.errors import OlaiaError
 from testbed.emulator.migration.switchover import DRAIN_SECONDS, Switchover
 from testbed.emulator.slice.service import Layout, Service
-from testbed.emulator.vnfs.instance import Instance
 
 _FORGET_SECONDS = 150  # an IDS loads its rules again
 
@@ -20,7 +19,6 @@ class MovePlan:
     copy_state: bool = True
     copy_seconds: float = 30.0
     drain_seconds: float = DRAIN_SECONDS
-    prepare: Callable[[Instance], None] = lambda _: None  # the new one, before any packet
     on_phase: Callable[[str, "Migration"], None] = lambda _phase, _move: None
 
 
@@ -77,7 +75,6 @@ class Migration(Switchover):
         with self._phase("start"):
             if not self.to_standby:
                 self._running.containers.start([self.new], self._running.sizing)
-            self._plan.prepare(self.new)
             layout = self._add_layout({**self.service.instances, self._vnf: self.new})
             self.service.await_ready([self.new])
             if not self._plan.cold:

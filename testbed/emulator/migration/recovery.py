@@ -3,7 +3,7 @@
 import select
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from controller.engine.backend import Outage
 from controller.model.errors import OlaiaError
@@ -18,10 +18,8 @@ _MOST_RESTARTS_A_SLOT = 5
 class Recovery:
     """Restarts dead VNFs as cold moves, and keeps their outages until they are taken."""
 
-    def __init__(
-        self, running: Infrastructure, prepare: Callable[[Service, Instance], None]
-    ) -> None:
-        self._running, self._prepare = running, prepare
+    def __init__(self, running: Infrastructure) -> None:
+        self._running = running
         self._outages: list[Outage] = []
 
     def take_outages(self) -> tuple[Outage, ...]:
@@ -54,8 +52,7 @@ class Recovery:
         earlier = Counter((outage.request, outage.vnf) for outage in self._outages)
         if earlier[instance.request, name] >= _MOST_RESTARTS_A_SLOT:
             raise OlaiaError(f"{instance.label} keeps dying: {cause}")
-        plan = MovePlan(cold=True, prepare=lambda new: self._prepare(service, new))
-        move = Migration(service, name, service.deployment, plan)
+        move = Migration(service, name, service.deployment, MovePlan(cold=True))
         move.run()
         self._outages.append(
             Outage(instance.request, name, cause, 1000 * (move.switched_at - died_at))

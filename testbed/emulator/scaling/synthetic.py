@@ -80,16 +80,15 @@ def measure_hashing(running: RunningSlice, bare: Mapping[Service, MeasuredCost])
 
 
 def give_work(
-    instance: Instance, bare: MeasuredCost, seconds_per_byte: float, cores: float, pps: float
+    instance: Instance, bare: MeasuredCost, per_byte_s: float, cores: float, pps: float
 ) -> None:
-    """Have the VNF trim its work so that it uses `SYNTHETIC_USE` of `cores` at `pps`.
+    """Have the VNF and its successors use `SYNTHETIC_USE` of `cores` at `pps`.
 
     Trimming follows the machine's drift, and hides what neighbours do to the VNF's caches.
     """
     wanted_s, packets = SYNTHETIC_USE * cores / pps, max(1, round(pps * _TRIM_SECONDS))
-    spare_s = max(0.0, wanted_s - bare.cores(pps) / pps)
-    instance.channel.call(
-        "set_work",
-        bytes_per_packet=round(spare_s / seconds_per_byte),
-        trim=vars(Trim(wanted_s, seconds_per_byte, packets)),
-    )
+    size = round(max(0.0, wanted_s - bare.cores(pps) / pps) / per_byte_s)
+    trim = vars(Trim(wanted_s, per_byte_s, packets))
+    instance.settings["work"] = {"bytes_per_packet": size, "trim": trim}
+    if instance.pid:
+        instance.channel.call("set_work", **instance.settings["work"])

@@ -67,3 +67,16 @@ def test_requests_lose_only_while_their_server_is_crowded_and_the_scales_never_m
     assert {report["request"] for report in late.vnf_reports} == {car.name for car in CARS}
     for key in ("cpu_scale", "rate_scale", "latency_scale"):
         assert late.platform["scaling"][key] == early.platform["scaling"][key]
+
+
+def test_synthetic_work_uses_the_declared_cpu_after_a_move_and_at_a_new_rate(tmp_path):
+    car = replace(CAR, vnfs=(Vnf("v", "nat", 10, 1, 0.1),))
+    options = EmulationOptions(slot_seconds=1, latency_scale=10, extra_work=True)
+    with open_emulator(replace(SCENARIO, requests=(car,)), options, tmp_path, print) as emulator:
+        emulator.admit(car, on(car, "e1"))
+        slots = [emulator.serve(0)]
+        assert not emulator.migrate(car, "v", on(car, "c1")).failure
+        slots.append(emulator.serve(1))
+        emulator.change(replace(car, rate_mbps=2), on(car, "c1"))
+        slots.append(emulator.serve(2))
+    assert [slot.vnfs[0].used_cpu for slot in slots] == pytest.approx([9, 9, 9], rel=0.1)
