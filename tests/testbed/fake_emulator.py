@@ -109,6 +109,7 @@ class FakeEmulator:
     ):
         self.platform = {
             "datapath": "fake",
+            "cpu_sharing": "credits",
             "ids_engine": "Suricata 7.0.10",
             "work": "own",
             "scaling": {"latency": 100.0, "wire_scale": 0.5},

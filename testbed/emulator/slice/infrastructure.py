@@ -204,5 +204,6 @@ class Infrastructure:
             "docker": self._docker["ServerVersion"],
             "cgroup": f"v{cgroups.version()}, {self._docker['CgroupDriver']}",
             "work": self.work,
+            "cpu_sharing": "credits",
             "vnf_cores": len(self.cores.vnfs),
         }

@@ -1,4 +1,4 @@
-"""How a run's rules, frames, IDS engine, datapath and work differ from those of its calibration."""
+"""How a run's conditions, such as its rules, frames and datapath, differ from its calibration's."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -34,6 +34,9 @@ def emulation_differences(
     work, own_work = work_of(theirs), work_of(ours)
     if work and own_work and work != own_work:
         yield f"It was measured with {work} work, and this run's VNFs do {own_work} work."
+    sharing, own_sharing = theirs.get("cpu_sharing"), ours.get("cpu_sharing")
+    if sharing and own_sharing and sharing != own_sharing:
+        yield f"It shared servers' CPU by {sharing}, and this run by {own_sharing}. Calibrate anew."
 
 
 def _rules_in_use(scenario: Scenario) -> set[str | None]:

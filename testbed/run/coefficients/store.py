@@ -31,6 +31,7 @@ _CONDITIONS = (
     "ids_engine",
     "datapath",
     "work",
+    "cpu_sharing",
 )
 
 
@@ -105,6 +106,8 @@ def read_calibration(path: Path) -> Calibration:
     platform = document.get("platform")
     if not isinstance(platform, dict):
         platform = {"machine": platform} if platform else {}
+    if "run_id" in platform:  # the emulator measured it, and once had only the kernel's quotas
+        platform.setdefault("cpu_sharing", "quotas")
     cautions = document.get("cautions")
     cautions = list(map(str, cautions)) if isinstance(cautions, list) else []
     if label := synthetic_work(document):

@@ -52,6 +52,8 @@ def prepare(kind, **changes):
             {"datapath": "kernel"},
             ["kernel datapath, and this run on the fake"],
         ),
+        (api.emulate, "nat", {"run_id": "0a1b2c3d"}, ["by quotas, and this run by credits"]),
+        (api.emulate, "nat", {"run_id": "0a1b2c3d", "cpu_sharing": "credits"}, []),
         (api.simulate, "nat", {"datapath": "kernel"}, []),
         (api.simulate, "snort", {"rules": "full"}, ["rules full, and this run uses light"]),
         (api.simulate, "snort", {"ids_engine": "Snort 3", "frame_bytes": 400}, []),
