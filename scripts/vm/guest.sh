@@ -88,6 +88,12 @@ step_calibration() {
     check calibrate "$out/calibrate"
 }
 
+# A run's idle loops would keep every emulated CPU busy, and the host may have fewer than the VM.
+step_no_idle_loops() {
+    printf '#!/bin/sh\nexec sleep infinity\n' >/usr/local/bin/chrt
+    chmod +x /usr/local/bin/chrt
+}
+
 step_unharmed() {
     state | diff /srv/before -
     ping -q -c 3 -i 0.2 10.0.0.1
@@ -96,7 +102,7 @@ step_unharmed() {
 }
 
 steps=(neighbours install mininet doctor limits scenario migration calibration unharmed)
-[ "$(nproc)" = 1 ] || steps=(scenario migration)
+[ "$(nproc)" = 1 ] || steps=(no_idle_loops scenario migration)
 [ $# = 0 ] || steps=("$@")
 failed=()
 for name in "${steps[@]}"; do
