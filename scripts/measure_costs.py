@@ -11,9 +11,9 @@ import statistics
 from controller.model.request import BUILT_IN_KINDS, Vnf
 from controller.model.slice import Server, Slice
 from testbed.catalog.ids_rules import FULL
-from testbed.catalog.vnf_costs import TABLE_PATH, Cost, cost_key
+from testbed.catalog.vnf_costs import BACKLOG_PPS, TABLE_PATH, Cost, cost_key
 from testbed.emulator.running_slice import open_slice
-from testbed.emulator.scaling.costs import BACKLOG_PPS, SelfMeasurement, Specimen
+from testbed.emulator.scaling.costs import SelfMeasurement, Specimen
 from testbed.emulator.scaling.self_measurement import self_measure
 from testbed.run.results.machine import this_platform
 

@@ -1,4 +1,4 @@
-"""The default scenario and the links against their targets. Run it as root on an idle machine."""
+"""A default run, a long one and links, against targets. Run it as root on an idle machine."""
 
 import json
 import statistics
@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from tenancy import alone_rows
 
 from controller.model.request import IN, OUT, Vnf
 from controller.model.slice import Link, Server, Slice
+from testbed import api
 from testbed.common.files import temporary_folder
 from testbed.emulator.running_slice import open_slice
 from testbed.emulator.slice.placing import build_request
@@ -82,10 +84,31 @@ def split_and_link() -> Iterator[Target]:
     )
 
 
+def long_run() -> Iterator[Target]:
+    """Short slots on packets, so that any cost which grows with the run stands out."""
+    scenario = api.load_scenario("autonomous", workload="profiled")
+    requests = tuple(replace(r, arrival=0, duration=550) for r in scenario.requests[:5])
+    scenario = replace(scenario, slots=550, requests=requests)
+    options, seconds = api.EmulationOptions(slot_seconds=0.125, latency_scale=10), [0.0]
+    with (
+        temporary_folder() as folder,
+        api.start_slice(scenario, "aia", out=folder / "run", options=options) as running,
+    ):
+        running.cpu_limits = True
+        while not running.finished:
+            began = time.monotonic()
+            running.step()
+            seconds.append(time.monotonic() - began)
+    # The files are made anew only in some slots, so each figure is a mean of those around it.
+    early, late = statistics.fmean(seconds[5:16]), statistics.fmean(seconds[450:])
+    subject = f"a slot's wall time around slot 500 ({late:.3f} s) ÷ around slot 10 ({early:.3f} s)"
+    yield between(subject, late / early, 0.9, 1.1)
+
+
 def main() -> int:
     with temporary_folder() as scratch:
         out = Path(sys.argv[1]).resolve() if sys.argv[1:] else scratch / "run"
-        return judge(chain(default_run(out), split_and_link()))
+        return judge(chain(default_run(out), split_and_link(), long_run()))
 
 
 if __name__ == "__main__":

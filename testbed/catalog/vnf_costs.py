@@ -24,9 +24,11 @@ from testbed.catalog.packet_rates import (
 TABLE_PATH = Path(__file__).with_name("vnf_costs.json")
 CORES_PER_CPU_UNIT = 0.005  # of a core of the table's machine
 PLANNED_USE = 0.8  # of what a VNF declares; the rest is headroom
+BACKLOG_PPS = 1500  # at which the cost with a backlog is measured
 AUTO_CPU = 0.0  # a VNF's `cpu` until `declare_cpu` fills it in; no input can state it
 
 _STEPS_PER_UNIT = 10
+_SHORT_QUEUE_PPS = 250
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,10 @@ class Cost:
         return self.idle_cores + pps * self.packet_seconds(frame_bytes)
 
     def backlog_cores(self, pps: float, frame_bytes: int) -> float:
-        return self.backlog_share * self.cores(pps, frame_bytes)
+        """With a backlog it wakes less often at lower rates, until each turn empties its queue."""
+        in_proportion = self.cores(BACKLOG_PPS, frame_bytes) * pps / BACKLOG_PPS
+        least = self.cores(min(pps, _SHORT_QUEUE_PPS), frame_bytes)
+        return self.backlog_share * max(in_proportion, least)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from controller.model.emulation_settings import Payload
 from controller.model.request import Vnf
 
-BACKLOG_PPS = 1500  # at which the cost with a backlog is measured
 _LEAST_SLOPE = 0.1  # of the mean cost of a packet
 
 

@@ -4,20 +4,35 @@ A VNF with `cpu: auto` declares a quarter more than its kind costs in the shippe
 sized so that it needs just that share when it has a backlog, since that is when shares matter.
 """
 
-import statistics
 from collections.abc import Iterable, Mapping
+from statistics import median_low
 
-from testbed.catalog.vnf_costs import CORES_PER_CPU_UNIT, cost_table
-from testbed.emulator.scaling.costs import BACKLOG_PPS, Specimen
+from testbed.catalog.vnf_costs import BACKLOG_PPS, CORES_PER_CPU_UNIT, cost_key, cost_table
+from testbed.emulator.scaling.costs import Specimen
 from testbed.emulator.scaling.vnf_demand import VnfDemand
 
 _NOISE = 1.15  # by which two measurements of one machine can differ
 
 
-def cpu_unit(demands: Iterable[VnfDemand], rate_scale: float, cost_factor: float) -> float:
-    """In cores of the table's machine. It heeds no declaration, and no VNF's measured cost."""
-    shares = [share for d in demands if (share := d.backlog_share(rate_scale))]
-    return float(f"{CORES_PER_CPU_UNIT * statistics.median_low(shares or [1]) * cost_factor:.3g}")
+def cpu_unit(
+    demands: Iterable[VnfDemand], rate_scale: float, factor: float, backlog_s: Mapping[str, float]
+) -> float:
+    """Return it in cores of the table's machine. No one VNF among several moves it.
+
+    Where CPU is guessed too low for the rates, it grows until half of the VNFs need no more than
+    they declare, and nine in ten no more than twice that.
+    """
+    documented, needed = [], []
+    for each in demands:
+        key, pps = cost_key(each.vnf), each.rate_mbps * rate_scale
+        cores = pps * backlog_s.get(key, 0.0)
+        if row := cost_table().costs.get(key):
+            cores = factor * row.backlog_cores(pps, each.frame_bytes)
+            documented.append(CORES_PER_CPU_UNIT * cores / each.table_cores)
+        needed.append(cores / each.vnf.cpu if each.vnf.cpu else 0.0)
+    unit = median_low(documented or [factor * CORES_PER_CPU_UNIT])
+    high = sorted(needed)[9 * (len(needed) - 1) // 10]
+    return float(f"{max(unit, median_low(needed), high / 2):.3g}")
 
 
 def machine_factor(specimens: Mapping[str, Specimen], backlog_s: Mapping[str, float]) -> float:
@@ -32,5 +47,5 @@ def machine_factor(specimens: Mapping[str, Specimen], backlog_s: Mapping[str, fl
         for key, seconds in backlog_s.items()
         if key in table
     ]
-    ratio = statistics.median_low(ratios or [1.0])
+    ratio = median_low(ratios or [1.0])
     return max(ratio / _NOISE, min(1.0, ratio * _NOISE))

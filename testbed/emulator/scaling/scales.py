@@ -105,7 +105,7 @@ def choose_scales(scenario: Scenario, options: EmulationOptions, machine: Machin
         nominal, most = packet_rates.nominal_rate_scale(scenario.traffic, size), most_with(size)
         rate_scale = nominal if nominal <= most else round_down(most)
     factor = machine_factor(choose_specimens(scenario), measured.backlog_seconds)
-    unit = options.cpu_scale or cpu_unit(vnfs(size), rate_scale, factor)
+    unit = options.cpu_scale or cpu_unit(vnfs(size), rate_scale, factor, measured.backlog_seconds)
     stretch = options.latency_scale or choose_latency_scale(scenario, measured.hop_seconds)
     return replace(
         stated, latency_scale=stretch, rate_scale=rate_scale, cpu_scale=unit, frame_bytes=size

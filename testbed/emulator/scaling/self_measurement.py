@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from controller.model.errors import OlaiaError
+from testbed.catalog.vnf_costs import BACKLOG_PPS
 from testbed.common.invocation import olaia_command
 from testbed.emulator.measure.observation import MeasuredWindow
 from testbed.emulator.running_slice import RunningSlice
-from testbed.emulator.scaling.costs import BACKLOG_PPS, MeasuredCost, SelfMeasurement, Specimen
+from testbed.emulator.scaling.costs import MeasuredCost, SelfMeasurement, Specimen
 from testbed.emulator.scaling.synthetic import measure_hashing
 from testbed.emulator.slice.service import Service
 from testbed.emulator.vnfs.instance import QUEUE_SECONDS, Instance, Queue

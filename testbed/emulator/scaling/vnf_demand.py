@@ -31,13 +31,6 @@ class VnfDemand:
     def most_rate_scale(self, cores: float) -> float:
         return self.cost.most_pps(cores) / self.rate_mbps
 
-    def backlog_share(self, rate_scale: float) -> float | None:
-        """By the table: its need with a backlog at this scale ÷ the cost that `cpu: auto` takes."""
-        if not self.table_cores:
-            return None
-        row = cost_table().costs[cost_key(self.vnf)]
-        return row.backlog_cores(self.rate_mbps * rate_scale, self.frame_bytes) / self.table_cores
-
 
 def _specimens(scenario: Scenario, request: Request, size: int) -> Iterator[Specimen]:
     payload = packet_rates.payload_of(request, scenario.traffic)

@@ -49,22 +49,23 @@ def emulator(monkeypatch):
     return emulator
 
 
-def test_help_imports_nothing_heavy():
+def printed_and_imported(*arguments):
     code = (
         "import atexit, sys; from testbed.cli.main import main;"
-        "atexit.register(lambda: print(*sys.modules)); main(['--help'])"
+        "atexit.register(lambda: print(*sys.modules)); main(sys.argv[1:])"
     )
-    words = subprocess.check_output([sys.executable, "-c", code], cwd=CHECKOUT, text=True).split()
+    command = [sys.executable, "-c", code, *arguments]
+    return subprocess.check_output(command, cwd=CHECKOUT, text=True).split()
+
+
+def test_help_imports_nothing_heavy():
+    words = printed_and_imported("--help")
     assert "simulate" in words
     assert not {"numpy", "networkx", "matplotlib", "docker", "scapy", "jinja2"} & set(words)
 
 
-def test_a_simulation_loads_none_of_the_emulators_libraries():
-    code = (
-        "import sys; from testbed import api;"
-        "api.simulate(api.load_scenario('autonomous', slots=2), out=False); print(*sys.modules)"
-    )
-    words = subprocess.check_output([sys.executable, "-c", code], cwd=CHECKOUT, text=True).split()
+def test_a_simulation_loads_none_of_the_emulators_libraries(tmp_path):
+    words = printed_and_imported("simulate", "autonomous", "--slots", "2", "--out", tmp_path / "o")
     assert "testbed.run.readiness.preflight" in words
     assert not {"docker", "mininet", "scapy"} & set(words)
 
