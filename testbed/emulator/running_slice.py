@@ -96,7 +96,7 @@ class RunningSlice(Infrastructure):
         frames: Sequence[bytes] = (),
         **settings: Any,
     ) -> None:
-        """Numbered frames, or `frames` in turn, until `stop`. See `StreamSettings`."""
+        """Numbered frames, or `frames` in turn, until it is withdrawn. See `StreamSettings`."""
         frames = frames or numbered_frames(service.stream, frame_bytes, BODIES[payload])
         self.traffic.start(service.stream, frames, service.lanes, StreamSettings(pps, **settings))
         self._sending.add(service)
