@@ -32,7 +32,8 @@ from testbed.emulator.slice.options import EmulationOptions
 from testbed.emulator.slice.service import Service
 from testbed.emulator.vnfs.instance import QUEUE_SECONDS
 
-_WARM_UP_SECONDS = 4 * QUEUE_SECONDS
+# A queue that fills only during the window hides its loss. This fills one that is an eighth short.
+_WARM_UP_SECONDS = 8 * QUEUE_SECONDS
 
 
 class Emulator:

@@ -19,13 +19,13 @@ class Credits:
         self.share(0.0, {})
 
     def share(self, cores: float, weights: Mapping[str, float]) -> None:
-        """Set the backing and the VNFs. Those that stay keep their savings or debts.
+        """Set the backing and the VNFs. Those that stay keep their debts.
 
-        The reserve goes, or a server that has just become crowded would seem roomier at first.
+        Savings and the reserve go, or a newly crowded server would seem roomier at first.
         """
         self._cores, self.reserve, total = cores, 0.0, sum(weights.values())
         self._shares = {name: weight / total for name, weight in weights.items()}
-        self.saved = {name: self.saved.get(name, 0.0) for name in weights}
+        self.saved = {name: min(0.0, self.saved.get(name, 0.0)) for name in weights}
 
     def settle(self, seconds: float, used: Mapping[str, float]) -> None:
         """Charge each VNF what it `used` in the last `seconds`, and share out their earnings."""

@@ -77,7 +77,7 @@ def test_new_terms_forgive_no_debt_and_idleness_saves_only_a_moment():
     credits.settle(3600, {})
     assert 0 < credits.reserve < 0.1 * 0.3 - sum(credits.saved.values())
     credits.share(0.1, {"a": 1, "b": 2})
-    assert credits.reserve == 0
+    assert (credits.reserve, credits.saved) == (0, {"a": 0, "b": 0})
 
 
 def test_a_shared_servers_backing_ignores_its_vnfs_sizes_and_a_lone_vnf_has_more():
