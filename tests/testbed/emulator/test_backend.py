@@ -79,4 +79,5 @@ def test_synthetic_work_uses_the_declared_cpu_after_a_move_and_at_a_new_rate(tmp
         slots.append(emulator.serve(1))
         emulator.change(replace(car, rate_mbps=2), on(car, "c1"))
         slots.append(emulator.serve(2))
-    assert [slot.vnfs[0].used_cpu for slot in slots] == pytest.approx([9, 9, 9], rel=0.1)
+    # Trimming trails the machine's speed. Without work it is under 2, and 4.5 at the old size.
+    assert [slot.vnfs[0].used_cpu for slot in slots] == pytest.approx([9, 9, 9], rel=0.25)

@@ -70,22 +70,17 @@ def test_an_unknown_capture_is_refused_with_a_hint():
         resolve_places(SCENARIO, ["r/nta"])
 
 
-def _kill(instance):
-    os.kill(instance.pid, signal.SIGKILL)
-
-
-def _kill_engine(instance):
-    os.kill(int(output("pgrep", "-P", str(instance.pid)).split()[0]), signal.SIGKILL)
-
-
 @pytest.mark.emulation
-@pytest.mark.parametrize(("vnf", "harm"), [("nat", _kill), ("ids", _kill_engine)])
-def test_a_dead_vnf_is_restarted_and_its_outage_reported(serving, vnf, harm):
-    threading.Timer(0.2, harm, [serving.services["r"].instances[vnf]]).start()
+@pytest.mark.parametrize("vnf", ["nat", "ids"])
+def test_a_dead_vnf_is_restarted_and_its_outage_reported(serving, vnf):
+    pid = serving.services["r"].instances[vnf].pid
+    if vnf == "ids":  # its engine, whose container needs most of the window to follow it
+        pid = int(output("pgrep", "-P", str(pid)).split()[0])
+    threading.Timer(0.1, os.kill, [pid, signal.SIGKILL]).start()
     measured = serving.serve(1)
     (outage,), counts = measured.outages, measured.requests["r"]
     assert (outage.request, outage.vnf) == ("r", vnf)
-    assert ("status 137" if harm is _kill else "engine ended") in outage.cause
+    assert ("status 137" if vnf == "nat" else "engine ended") in outage.cause
     assert 0 < counts.sent - counts.delivered <= 0.1 * outage.outage_ms + 30
     assert delivered(serving) == 1
 
