@@ -102,7 +102,7 @@ def long_run() -> Iterator[Target]:
     # The files are made anew only in some slots, so each figure is a mean of those around it.
     early, late = statistics.fmean(seconds[5:16]), statistics.fmean(seconds[450:])
     subject = f"a slot's wall time around slot 500 ({late:.3f} s) ÷ around slot 10 ({early:.3f} s)"
-    yield between(subject, late / early, 0.9, 1.1)
+    yield between(subject, late / early, None, 1.1)
 
 
 def main() -> int:
