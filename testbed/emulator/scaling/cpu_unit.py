@@ -17,7 +17,7 @@ _NOISE = 1.15  # by which two measurements of one machine can differ
 def cpu_unit(
     demands: Iterable[VnfDemand], rate_scale: float, factor: float, backlog_s: Mapping[str, float]
 ) -> float:
-    """Return it in cores of the table's machine. No one VNF among several moves it.
+    """Return it in cores of the table's machine. The costliest of several VNFs never sets it.
 
     Where CPU is guessed too low for the rates, it grows until half of the VNFs need no more than
     they declare, and nine in ten no more than twice that.
